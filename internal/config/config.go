@@ -1,0 +1,180 @@
+// Package config reads Portner's settings, and reports all problems at once.
+//
+//	a site's entry ▶ a variable ▶ the env file ▶ the top of the YAML file ▶ the default
+//
+// Each source becomes a layer of nodes that remember their name and place, so
+// that a problem is told in the words that the operator used.
+package config
+
+import (
+	"crypto"
+	"crypto/rsa"
+	"crypto/x509"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Config is the settings of one process.
+type Config struct {
+	Listen, AdminListen string
+	AccessLog           bool
+	TrustedProxies      []netip.Prefix
+	InsecureAllowHTTP   bool
+	Redis               Redis
+	Sites               []*Site
+}
+
+// Redis is where replicas share state. The zero value is nowhere.
+type Redis struct {
+	URL     string
+	Connect func() redis.UniversalClient
+}
+
+// Site is the settings of one site.
+type Site struct {
+	// Name is the base URL's host. Sessions and shared state are bound to it.
+	Name    string
+	BaseURL *url.URL
+	// Secrets has the one that seals first, then those that only open.
+	Secrets []string
+	// SharedSecrets are those that another site has too.
+	SharedSecrets map[string]bool
+
+	Upstream       *url.URL
+	ProtectedPaths []string
+	IdleTimeout    time.Duration
+	ExposeTokens   bool
+	Paths          Paths
+	Look           Look
+
+	CMS       *CMS
+	Unilogin  *Unilogin
+	Providers []Provider
+	Services  map[string]Service
+	Hook      *Hook
+}
+
+// URL makes a path on the site absolute.
+func (s *Site) URL(path string) string { return s.BaseURL.Scheme + "://" + s.BaseURL.Host + path }
+
+// CallbackURL is the redirect URI of a provider.
+func (s *Site) CallbackURL(provider string) string { return s.URL("/auth/callback/" + provider) }
+
+// Clients gives the issuer and client id of each OpenID provider, as one text.
+func (s *Site) Clients() map[string]string {
+	clients := map[string]string{}
+	if s.Unilogin != nil {
+		clients[UniloginID] = s.Unilogin.Issuer + " " + s.Unilogin.ClientID
+	}
+	for _, p := range s.Providers {
+		if p.Issuer != "" {
+			clients[p.ID] = p.Issuer + " " + p.ClientID
+		}
+	}
+	return clients
+}
+
+// Paths says where a visitor is sent.
+type Paths struct {
+	AfterLogin, AfterLogout                          string
+	Refused, UniloginFailed, AdgangsplatformenFailed string
+}
+
+// IsErrorPage reports whether a login that did not succeed can end at path.
+func (p Paths) IsErrorPage(path string) bool {
+	return path == PathOf(p.Refused) || path == PathOf(p.UniloginFailed) || path == PathOf(p.AdgangsplatformenFailed)
+}
+
+// PathOf drops the query of one of the Paths.
+func PathOf(target string) string {
+	path, _, _ := strings.Cut(target, "?")
+	return path
+}
+
+// Look is how a site's pages appear.
+type Look struct {
+	Name, Language, Color string
+	Logo                  []byte
+	LogoType              string
+}
+
+// CMS is a library's CMS and the GraphQL consumer that Portner is there.
+type CMS struct{ URL, User, Password string }
+
+// Unilogin is the school login. An empty secret or municipality comes from the CMS.
+type Unilogin struct {
+	Issuer, DiscoveryURL   string
+	ClientID, ClientSecret string
+	Municipality           int
+	// TestInstitutions maps each to the id that it is reported as.
+	TestInstitutions map[string]string
+	// STIL is nil only where test institutions are all there is.
+	STIL *STIL
+}
+
+// STIL is the institution service and the identity that signs calls to it.
+type STIL struct {
+	URL, SystemID string
+	Key           *rsa.PrivateKey
+	Certificate   *x509.Certificate
+}
+
+// Service is an API behind /ap-service.
+type Service struct {
+	URL                        *url.URL
+	LibraryToken, RequireLogin bool
+}
+
+// Hook is the URL that hears of each login.
+type Hook struct{ URL, Secret string }
+
+// The ids of the two logins that have settings of their own.
+const (
+	UniloginID          = "unilogin"
+	AdgangsplatformenID = "adgangsplatformen"
+)
+
+// The types of Provider.
+const (
+	TypeOIDC     = "oidc"
+	TypeLoginGov = "logingov"
+	TypeOAuth2   = "oauth2"
+)
+
+// The ways in which a client proves itself.
+const (
+	AuthBasic      = "client_secret_basic"
+	AuthPost       = "client_secret_post"
+	AuthPrivateKey = "private_key_jwt"
+	AuthNone       = "none"
+)
+
+// Provider is a login from the YAML file.
+type Provider struct {
+	ID, Type, Label, Description string
+	ExposeToken                  bool
+
+	ClientID, ClientSecret string
+	TokenAuth              string
+	PrivateKey             crypto.Signer
+	KeyID                  string
+	Scopes                 []string
+	AuthParams             map[string]string
+	Require                map[string][]string
+
+	// For OpenID Connect.
+	Issuer, DiscoveryURL string
+	IDTokenAlgs          []string
+	PAR                  bool
+	BearerAudience       string
+	ServiceLevel         string
+
+	// For plain OAuth 2.
+	AuthorizeURL, TokenURL, RefreshURL, UserinfoURL string
+	JSONRequests, RefreshTokenOnly                  bool
+	SubjectClaim                                    string
+}

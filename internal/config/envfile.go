@@ -1,0 +1,96 @@
+package config
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// The dotenv libraries silently expand a $ in a secret, keep no line numbers
+// and quote the file in their errors, so this parser is our own.
+
+var (
+	assignment = regexp.MustCompile(`^(?:export\s+)?([A-Za-z_][\w.-]*)[\s\x{a0}]*=(.*)$`)
+	// reference is what shells, Compose and Next.js replace, and docker run does not.
+	reference      = regexp.MustCompile(`(?:^|[^\\])\$[A-Za-z_{]`)
+	inlineComment  = regexp.MustCompile(`\s#.*`)
+	doubleUnescape = strings.NewReplacer(`\n`, "\n", `\r`, "\r", `\"`, `"`, `\$`, `$`, `\\`, `\`)
+)
+
+// parseEnvFile returns the variables of a dotenv file. What is merely doubtful
+// is noted on the node, since most such files also hold the frontend's variables.
+func parseEnvFile(path, text string, problems *Problems) map[string]*node {
+	variables := map[string]*node{}
+	lines := strings.Split(text, "\n")
+	for i := 0; i < len(lines); i++ {
+		line, place := strings.TrimSpace(lines[i]), fmt.Sprintf("%s:%d", path, i+1)
+		if line == "" || line[0] == '#' {
+			continue
+		}
+		match := assignment.FindStringSubmatch(line)
+		if match == nil {
+			problems.add(place, "", "expected NAME=value; a value of several lines needs quotes")
+			continue
+		}
+		n := &node{name: match[1], place: place, file: path}
+		extraLines, ok := readValue(n, match[2], lines[i+1:])
+		if !ok {
+			problems.at(n, "the quote is not closed, or there is text after it")
+			continue
+		}
+		i += extraLines
+		if n.text = strings.TrimSpace(n.text); n.text == "" {
+			continue
+		}
+		if earlier := variables[n.name]; earlier != nil && earlier.text != n.text {
+			n.doubt = "has another value at " + earlier.place + "; keep one"
+		}
+		variables[n.name] = n
+	}
+	return variables
+}
+
+func readValue(n *node, raw string, following []string) (extraLines int, ok bool) {
+	value := strings.TrimSpace(raw)
+	if value == "" || !strings.ContainsAny(value[:1], "\"'`") {
+		n.text = inlineComment.ReplaceAllString(raw, "")
+		n.doubtReferences()
+		n.text = strings.ReplaceAll(n.text, `\$`, "$")
+		return 0, true
+	}
+	quote, value := value[0], value[1:]
+	end := closingQuote(value, quote)
+	for ; end < 0 && extraLines < len(following); extraLines++ {
+		if end = closingQuote(following[extraLines], quote); end >= 0 {
+			end += len(value) + 1
+		}
+		value += "\n" + following[extraLines]
+	}
+	if end < 0 {
+		return 0, false
+	}
+	if n.text = value[:end]; quote == '"' {
+		n.doubtReferences()
+		n.text = doubleUnescape.Replace(n.text)
+	}
+	rest := strings.TrimSpace(value[end+1:])
+	return extraLines, rest == "" || rest[0] == '#'
+}
+
+func closingQuote(text string, quote byte) int {
+	for i := 0; i < len(text); i++ {
+		if text[i] == quote {
+			return i
+		}
+		if text[i] == '\\' && quote == '"' {
+			i++
+		}
+	}
+	return -1
+}
+
+func (n *node) doubtReferences() {
+	if reference.MatchString(n.text) {
+		n.doubt = "has a $ that some tools read as a variable; write the value out, in single quotes"
+	}
+}

@@ -1,0 +1,149 @@
+package config
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// Source says where the settings are.
+type Source struct {
+	// File is the YAML file; PORTNER_CONFIG if it is empty.
+	File    string
+	EnvFile string
+	// Environ is the variables, as os.Environ returns them.
+	Environ []string
+}
+
+type loader struct {
+	problems  Problems
+	variables map[string]*node
+	used      map[string]bool
+	nodes     int
+	// incomplete means that a file could not be read, so anything may seem missing.
+	incomplete        bool
+	insecureAllowHTTP bool
+}
+
+func (l *loader) unreadable(path string, err error) {
+	l.problems.add(path, "", "%v", err)
+	l.incomplete = true
+}
+
+// open reads the sources, and returns the scope of the top of the file.
+func open(source Source) scope {
+	l := &loader{used: map[string]bool{}}
+	l.readVariables(source.Environ, source.EnvFile)
+	if n := l.variable(configVariable); n != nil && source.File == "" {
+		source.File = n.path()
+	}
+	file := newMapping()
+	if source.File != "" {
+		file = l.readYAML(source.File)
+	}
+	l.problems.unknownKeys(file, keysOf(allSettings, "providers", "services", "sites"))
+	return scope{loader: l, layers: []*node{l.variableLayer(), file}}
+}
+
+// LoadSecrets reads the session secrets of all sites, and needs no other setting.
+func LoadSecrets(source Source) ([]string, error) {
+	top := open(source)
+	scopes := []scope{top}
+	if sites := top.find("sites"); sites != nil {
+		for _, entry := range sites.items {
+			scopes = append(scopes, scope{loader: top.loader, layers: []*node{entry}})
+		}
+	}
+	var secrets []string
+	for _, s := range scopes {
+		secrets = slices.Concat(secrets, []string{s.text("session_secret")}, s.list("old_session_secrets"))
+	}
+	if secrets = slices.DeleteFunc(secrets, isEmpty); len(secrets) == 0 {
+		top.require("it opens the cookie", "session_secret")
+		return nil, top.problems
+	}
+	return secrets, nil
+}
+
+// Load reads the settings. Its error is of type Problems.
+func Load(source Source) (*Config, error) {
+	top := open(source)
+	l := top.loader
+	if l.incomplete {
+		return nil, l.problems
+	}
+	l.insecureAllowHTTP = top.flag("insecure_allow_http", false)
+	cfg := &Config{
+		Listen:            top.address("listen", ":8080"),
+		AdminListen:       top.address("admin_listen", ""),
+		AccessLog:         top.flag("access_log", true),
+		TrustedProxies:    top.networks("trusted_proxies"),
+		InsecureAllowHTTP: l.insecureAllowHTTP,
+		Redis:             top.redis("redis_url"),
+		Sites:             top.sites(),
+	}
+	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
+		top.fail("admin_listen", "must differ from the public address")
+	}
+	if len(l.problems) > 0 {
+		return nil, l.problems
+	}
+	return cfg, nil
+}
+
+func (s scope) networks(key string) []netip.Prefix {
+	var networks []netip.Prefix
+	for _, word := range s.words(key) {
+		network, err := netip.ParsePrefix(word)
+		if address, notAddress := netip.ParseAddr(word); notAddress == nil {
+			network, err = address.Unmap().Prefix(address.Unmap().BitLen())
+		}
+		if err != nil {
+			s.fail(key, "%q is neither an address nor a network such as 10.0.0.0/8", word)
+		}
+		networks = append(networks, network)
+	}
+	return networks
+}
+
+func (s scope) sites() []*Site {
+	list := s.find("sites")
+	if list == nil {
+		return []*Site{s.site()}
+	}
+	if len(list.items) == 0 {
+		s.fail("sites", "expected a list of one site or more, each starting with a dash")
+	}
+	var sites []*Site
+	users := map[string]int{}
+	for _, entry := range list.items {
+		own := s.within(s.withoutProcessSettings(entry), keysOf(siteSettings, "providers", "services"))
+		own.layers = append(own.layers, s.layers...)
+		site := own.site()
+		if site.Name != "" && slices.ContainsFunc(sites, func(other *Site) bool { return other.Name == site.Name }) {
+			s.problems.at(entry, "an earlier site has the host %s too", site.Name)
+		}
+		sites = append(sites, site)
+		for _, secret := range slices.Compact(slices.Sorted(slices.Values(site.Secrets))) {
+			users[secret]++
+		}
+	}
+	for _, site := range sites {
+		site.SharedSecrets = map[string]bool{}
+		for _, secret := range site.Secrets {
+			site.SharedSecrets[secret] = users[secret] > 1
+		}
+	}
+	return sites
+}
+
+func (s scope) withoutProcessSettings(entry *node) *node {
+	entry.order = slices.DeleteFunc(entry.order, func(key string) bool {
+		misplaced := slices.Contains(keysOf(processSettings), key)
+		if misplaced {
+			s.problems.at(entry.fields[key], "holds for the whole process; move it to the top of the file")
+		}
+		return misplaced
+	})
+	return entry
+}

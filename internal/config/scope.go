@@ -1,0 +1,229 @@
+package config
+
+import (
+	"cmp"
+	"net"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/portner/portner/internal/outside"
+)
+
+// scope reads typed values from layers, of which the first to have a key wins.
+// A bad value is reported and read as the zero value, so that reading goes on.
+type scope struct {
+	*loader
+	layers []*node
+	// owner is the entry being read; nil at the top of the file.
+	owner *node
+}
+
+func (l *loader) within(n *node, known []string) scope {
+	if n.fields == nil {
+		l.problems.at(n, "expected keys such as %s", known[0])
+	}
+	l.problems.unknownKeys(n, known)
+	return scope{loader: l, layers: []*node{n}, owner: n}
+}
+
+// find returns a key's value, or the content of the file that its twin names.
+func (s scope) find(key string) *node {
+	for _, layer := range s.layers {
+		direct, twin := layer.fields[key], layer.fields[key+"_file"]
+		if direct != nil && twin != nil {
+			s.problems.at(direct, "%s is set too; keep one", twin.name)
+		}
+		if direct != nil {
+			return direct
+		}
+		if twin != nil {
+			content := *twin
+			text, err := readText(twin.path())
+			if content.text = strings.TrimSpace(text); err != nil {
+				s.problems.at(twin, "%v", err)
+			} else if content.text == "" {
+				s.problems.at(twin, "the file is empty")
+			}
+			content.standsIn = true
+			return &content
+		}
+	}
+	return nil
+}
+
+func (n *node) path() string {
+	if n.file == "" || filepath.IsAbs(n.text) {
+		return n.text
+	}
+	return filepath.Join(filepath.Dir(n.file), n.text)
+}
+
+// has is false for an empty text, with which a site turns off what it would inherit.
+func (s scope) has(key string) bool {
+	n := s.find(key)
+	return n != nil && (n.text != "" || n.items != nil || n.fields != nil || n.standsIn)
+}
+
+func (s scope) fail(key, format string, args ...any) {
+	n := s.find(key)
+	if n == nil {
+		n = cmp.Or(s.owner, &node{})
+	}
+	s.problems.at(n, format, args...)
+}
+
+func (s scope) require(why string, keys ...string) {
+	for _, key := range keys {
+		if s.has(key) {
+			continue
+		}
+		owner := cmp.Or(s.owner, &node{})
+		s.problems.at(owner, "%s is missing: %s", bothNames(key), why)
+	}
+}
+
+func (s scope) text(key string) string {
+	n := s.find(key)
+	if n == nil {
+		return ""
+	}
+	if n.items != nil || n.fields != nil {
+		s.problems.at(n, "expected a single value")
+	}
+	return n.text
+}
+
+// list reads a YAML list, or a text cut at commas and line ends.
+func (s scope) list(key string) []string {
+	n := s.find(key)
+	if n == nil {
+		return nil
+	}
+	values := strings.FieldsFunc(n.text, func(r rune) bool { return r == ',' || r == '\n' })
+	for _, item := range n.items {
+		values = append(values, item.text)
+	}
+	if n.fields != nil || slices.ContainsFunc(n.items, func(item *node) bool { return item.items != nil || item.fields != nil }) {
+		s.problems.at(n, "expected a list of values")
+	}
+	for i := range values {
+		values[i] = strings.TrimSpace(values[i])
+	}
+	return slices.DeleteFunc(values, isEmpty)
+}
+
+// words is list for values that hold no spaces.
+func (s scope) words(key string) []string { return strings.Fields(strings.Join(s.list(key), " ")) }
+
+// mapping returns the keys and values below key; none if it is unset.
+func (s scope) mapping(key string) *node {
+	n := cmp.Or(s.find(key), newMapping())
+	if n.text != "" || len(n.items) > 0 {
+		s.problems.at(n, "expected lines of the form name: value")
+	}
+	return n
+}
+
+func (s scope) oneOf(key, fallback string, allowed ...string) string {
+	value := cmp.Or(strings.ToLower(s.text(key)), fallback)
+	if value != "" && !slices.Contains(allowed, value) {
+		s.fail(key, "must be one of %s; did you mean %s?", strings.Join(allowed, ", "), nearest(value, allowed))
+		return ""
+	}
+	return value
+}
+
+// Bool reads the spellings of true and false that people use.
+func Bool(text string) (value, ok bool) {
+	switch strings.ToLower(text) {
+	case "true", "yes", "y", "on", "1":
+		return true, true
+	case "false", "no", "n", "off", "0":
+		return false, true
+	}
+	return false, false
+}
+
+func (s scope) flag(key string, fallback bool) bool {
+	text := s.text(key)
+	if text == "" {
+		return fallback
+	}
+	value, ok := Bool(text)
+	if !ok {
+		s.fail(key, "%q is neither true nor false", text)
+	}
+	return value
+}
+
+func (s scope) duration(key string) time.Duration {
+	text := cmp.Or(s.text(key), "0")
+	duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", "")))
+	if err != nil || duration < 0 {
+		s.fail(key, "%q needs a number and a unit, such as 90s, 30m or 2h", text)
+	}
+	return duration
+}
+
+func (s scope) address(key, fallback string) string {
+	address := cmp.Or(s.text(key), fallback)
+	_, port, _ := net.SplitHostPort(address)
+	if _, err := strconv.ParseUint(port, 10, 16); address != "" && err != nil {
+		s.fail(key, "%q is not host:port, such as :8080 or 127.0.0.1:8080", address)
+	}
+	return address
+}
+
+// anyURL reads an http or https URL as it was written.
+func (s scope) anyURL(key string) *url.URL {
+	text := s.text(key)
+	if text == "" {
+		return nil
+	}
+	u, err := url.Parse(text)
+	switch {
+	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" || strings.ContainsFunc(text, unicode.IsSpace):
+		s.fail(key, "expected a URL that starts with https:// or http://")
+	case u.User != nil || u.Fragment != "":
+		s.fail(key, "the URL must have no user name and no #fragment")
+	default:
+		u.Host = strings.ToLower(u.Host)
+		return u
+	}
+	return nil
+}
+
+// endpoint reads the URL of an outside service, where a trailing slash can matter.
+func (s scope) endpoint(key string) string {
+	u := s.anyURL(key)
+	if u == nil {
+		return ""
+	}
+	if !outside.Secure(u) && !s.insecureAllowHTTP {
+		s.fail(key, "needs https, unless it is on loopback or %s is set", bothNames("insecure_allow_http"))
+	}
+	return u.String()
+}
+
+// base reads the URL of an outside service that paths are added to.
+func (s scope) base(key string) string {
+	base := s.endpoint(key)
+	if strings.Contains(base, "?") {
+		s.fail(key, "the URL must have no ?query")
+	}
+	return strings.TrimRight(base, "/")
+}
+
+// localPath reads a path on the site, with or without a query.
+func (s scope) localPath(key, fallback string) string {
+	path := cmp.Or(s.text(key), fallback)
+	if _, err := url.Parse(path); err != nil || path[0] != '/' || strings.HasPrefix(path, "//") || strings.Contains(path, `\`) {
+		s.fail(key, "%q is not a path on this site, such as %s", path, fallback)
+	}
+	return path
+}

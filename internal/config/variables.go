@@ -1,0 +1,96 @@
+package config
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Kubernetes sets these for any Service whose name starts with "portner".
+var kubernetesVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT|PORT_\d+_(TCP|UDP)(_PROTO|_PORT|_ADDR)?)$`)
+
+func (l *loader) readVariables(environ []string, envFile string) {
+	l.variables = map[string]*node{}
+	if envFile != "" {
+		if text, err := readText(envFile); err != nil {
+			l.unreadable(envFile, err)
+		} else {
+			l.variables = parseEnvFile(envFile, text, &l.problems)
+		}
+	}
+	for _, pair := range environ {
+		name, value, _ := strings.Cut(pair, "=")
+		if value = unquote(value); value != "" {
+			l.variables[name] = &node{name: name, text: value}
+		}
+	}
+}
+
+// unquote removes quotes that `docker run --env-file` passes on as they are.
+func unquote(value string) string {
+	value = strings.TrimSpace(value)
+	if last := len(value) - 1; last > 0 && value[0] == value[last] && strings.ContainsAny(value[:1], `"'`) {
+		return strings.TrimSpace(value[1:last])
+	}
+	return value
+}
+
+// variable returns a variable, which from then on counts as known.
+func (l *loader) variable(name string) *node {
+	l.used[name] = true
+	n := l.variables[name]
+	if n != nil && n.doubt != "" {
+		l.problems.at(n, "%s", n.doubt)
+	}
+	return n
+}
+
+// variableLayer gives the variables the shape of the YAML file.
+func (l *loader) variableLayer() *node {
+	layer, services := newMapping(), newMapping()
+	layer.set("services", services)
+	known := []string{configVariable}
+	for _, s := range withTwins(allSettings) {
+		known = append(known, s.variable)
+		if n := l.variable(s.variable); n != nil {
+			layer.set(s.key, n)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(l.variables)) {
+		service, key, isService := splitServiceVariable(name)
+		switch n := l.variables[name]; {
+		case isService:
+			if services.fields[service] == nil {
+				services.set(service, &node{name: name, place: n.place, fields: map[string]*node{}})
+			}
+			services.fields[service].set(key, l.variable(name))
+		case l.used[name] || !strings.HasPrefix(strings.ToUpper(name), "PORTNER_"):
+		case kubernetesVariable.MatchString(name) && l.variables["KUBERNETES_SERVICE_HOST"] != nil:
+		case strings.HasPrefix(name, "PORTNER_SERVICE"):
+			l.problems.at(n, "unknown variable; did you mean %s<NAME>_URL?", servicePrefix)
+		default:
+			l.problems.at(n, "unknown variable; did you mean %s?", nearestVariable(name, known))
+		}
+	}
+	return layer
+}
+
+func nearestVariable(name string, known []string) string {
+	for _, s := range withTwins(allSettings) {
+		if strings.EqualFold(name, "PORTNER_"+s.key) {
+			return s.variable
+		}
+	}
+	return nearest(name, known)
+}
+
+func splitServiceVariable(name string) (service, key string, ok bool) {
+	rest, ok := strings.CutPrefix(name, servicePrefix)
+	for _, key := range serviceKeys {
+		if service, found := strings.CutSuffix(rest, variableSuffix(key)); ok && found {
+			return strings.ReplaceAll(strings.ToLower(service), "_", "-"), key, true
+		}
+	}
+	return "", "", false
+}

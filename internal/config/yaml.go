@@ -1,0 +1,172 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// node is a value as the operator wrote it: a text, a list or a mapping.
+// Scalars stay text, so 0101 is not octal and "no" is not yet false.
+type node struct {
+	name, place string
+	// file is where the value stands; paths in it start from that file's folder.
+	file string
+	// doubt is a problem that counts only if the value is used.
+	doubt string
+	// standsIn means that an empty text has been reported, and is not also missing.
+	standsIn bool
+
+	text   string
+	items  []*node
+	fields map[string]*node
+	order  []string
+	empty  map[string]*node
+}
+
+func newMapping() *node { return &node{fields: map[string]*node{}} }
+
+func (n *node) set(key string, value *node) {
+	if n.fields[key] == nil {
+		n.order = append(n.order, key)
+	}
+	n.fields[key] = value
+}
+
+// maxNodes stops aliases that refer to themselves or multiply without end.
+const maxNodes = 100_000
+
+var (
+	placeholder = regexp.MustCompile(`\$?\$\{[^}]*\}`)
+	quotedText  = regexp.MustCompile(` '[^']{2,}'`)
+)
+
+func (l *loader) readYAML(path string) *node {
+	text, err := readText(path)
+	if err != nil {
+		l.unreadable(path, err)
+		return newMapping()
+	}
+	var document, second yaml.Node
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	if err = decoder.Decode(&document); errors.Is(err, io.EOF) {
+		return newMapping()
+	}
+	if err == nil {
+		if err = decoder.Decode(&second); errors.Is(err, io.EOF) || err == nil && second.Content[0].Tag == "!!null" {
+			return l.convertDocument(path, document.Content[0])
+		}
+	}
+	if err == nil {
+		err = fmt.Errorf("line %d: a second document; remove the ---", second.Line)
+	}
+	// The parser quotes a value that starts with *, and that may be a secret.
+	l.unreadable(path, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")))
+	return newMapping()
+}
+
+func (l *loader) convertDocument(path string, root *yaml.Node) *node {
+	top := l.convert(root, "", path, root.Line)
+	switch {
+	case l.nodes > maxNodes:
+		l.unreadable(path, errors.New("its aliases expand without end"))
+	case top != nil && top.fields == nil:
+		l.unreadable(path, errors.New("expected lines of the form key: value"))
+	case top != nil:
+		return top
+	}
+	return newMapping()
+}
+
+// convert returns nil for a null.
+func (l *loader) convert(from *yaml.Node, name, path string, line int) *node {
+	if l.nodes++; l.nodes > maxNodes || len(name) > 500 {
+		l.nodes = maxNodes + 1
+		return nil
+	}
+	if from.Kind == yaml.AliasNode {
+		return l.convert(from.Alias, name, path, line)
+	}
+	n := &node{name: name, place: fmt.Sprintf("%s:%d", path, line), file: path}
+	switch {
+	case from.Style&yaml.TaggedStyle != 0 && !strings.HasPrefix(from.Tag, "!!"):
+		l.problems.at(n, "a value that starts with ! needs quotes")
+	case from.Tag == "!!null":
+		return nil
+	case from.Kind == yaml.ScalarNode:
+		n.text = strings.TrimSpace(l.expand(n, from.Value))
+	case from.Kind == yaml.SequenceNode:
+		n.items = []*node{}
+		for i, item := range from.Content {
+			if converted := l.convert(item, fmt.Sprintf("%s[%d]", name, i), path, item.Line); converted != nil {
+				n.items = append(n.items, converted)
+			}
+		}
+	default:
+		l.convertMapping(from, n)
+	}
+	return n
+}
+
+func (l *loader) convertMapping(from *yaml.Node, n *node) {
+	n.fields = map[string]*node{}
+	var merged []*node
+	for i := 0; i < len(from.Content); i += 2 {
+		key, value := from.Content[i], from.Content[i+1]
+		if key.Tag == "!!merge" {
+			if other := l.convert(value, n.name, n.file, value.Line); other != nil {
+				merged = append(append(merged, other), other.items...)
+			}
+			continue
+		}
+		field := strings.TrimSpace(key.Value)
+		converted := l.convert(value, strings.TrimPrefix(n.name+"."+field, "."), n.file, key.Line)
+		if converted == nil {
+			l.noteEmpty(n, field, key)
+			continue
+		}
+		if earlier := n.fields[field]; earlier != nil {
+			l.problems.at(converted, "is also at %s; keep one", earlier.place)
+		}
+		n.set(field, converted)
+	}
+	for _, other := range merged {
+		for _, field := range other.order {
+			if n.fields[field] == nil {
+				n.set(field, other.fields[field])
+			}
+		}
+	}
+}
+
+// noteEmpty records a key with no value. It is unset, but may be misspelt or,
+// like `color: #fff`, have lost its value to a comment.
+func (l *loader) noteEmpty(parent *node, field string, key *yaml.Node) {
+	empty := &node{name: strings.TrimPrefix(parent.name+"."+field, "."), place: fmt.Sprintf("%s:%d", parent.file, key.Line)}
+	if comment := key.LineComment; len(comment) > 1 && comment[1] != ' ' {
+		l.problems.at(empty, "a value that starts with # needs quotes")
+	}
+	if parent.empty == nil {
+		parent.empty = map[string]*node{}
+	}
+	parent.empty[field] = empty
+}
+
+// expand runs after parsing, so that no variable's value can change the file's structure.
+func (l *loader) expand(n *node, text string) string {
+	return placeholder.ReplaceAllStringFunc(text, func(found string) string {
+		if strings.HasPrefix(found, "$$") {
+			return found[1:]
+		}
+		if variable := l.variable(found[2 : len(found)-1]); variable != nil {
+			return variable.text
+		}
+		l.problems.at(n, "%s is not set", found)
+		n.standsIn = true
+		return ""
+	})
+}
