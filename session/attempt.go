@@ -1,0 +1,109 @@
+package session
+
+import (
+	"crypto/rand"
+	"crypto/sha512"
+	"encoding/hex"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/portner/portner/internal/digest"
+)
+
+const (
+	attemptPrefix = ownPrefix + "login."
+	// attemptPath keeps these cookies off every page request.
+	attemptPath = "/auth/"
+	// attemptLife leaves a child time to ask the teacher for a password.
+	attemptLife     = 30 * time.Minute
+	maxAttempts     = 6
+	maxAttemptBytes = 3600
+)
+
+// Attempt is a login that has begun. Each has a cookie of its own, so that
+// tabs do not disturb each other.
+type Attempt struct {
+	Provider string `json:"p"`
+	ReturnTo string `json:"r,omitempty"`
+	// Seed stands for the state, the nonce and the verifier, to keep the cookie small.
+	Seed  string `json:"s"`
+	Began int64  `json:"t"`
+}
+
+// NewAttempt returns an attempt with a new random seed.
+func NewAttempt(provider, returnTo string) Attempt {
+	return Attempt{Provider: provider, ReturnTo: returnTo, Seed: rand.Text() + rand.Text(), Began: time.Now().UnixMilli()}
+}
+
+// State is OAuth's state parameter.
+func (a Attempt) State() string { return a.derive("state")[:48] }
+
+// Nonce is OpenID Connect's nonce.
+func (a Attempt) Nonce() string { return a.derive("nonce")[:48] }
+
+// Verifier is the PKCE verifier. STIL asks for the longest allowed, 128 characters.
+func (a Attempt) Verifier() string { return a.derive("verifier") }
+
+func (a Attempt) derive(purpose string) string {
+	sum := sha512.Sum512([]byte(purpose + "\x00" + a.Seed))
+	return hex.EncodeToString(sum[:])
+}
+
+func (a Attempt) cookieName() string { return attemptPrefix + digest.Text(a.Seed)[:8] }
+
+// Attempts returns the logins that this browser has begun, newest first.
+func (c *Cookies) Attempts() []Attempt {
+	var attempts []Attempt
+	for _, sent := range c.jar {
+		var attempt Attempt
+		if isAttempt(sent.name) && c.store.attempts.open(sent.value, &attempt) && sent.name == attempt.cookieName() {
+			attempts = append(attempts, attempt)
+		}
+	}
+	slices.Reverse(attempts) // Browsers send the oldest first, which settles ties.
+	slices.SortStableFunc(attempts, func(a, b Attempt) int { return time.UnixMilli(b.Began).Compare(time.UnixMilli(a.Began)) })
+	return attempts
+}
+
+// AddAttempt stores an attempt, and drops the oldest ones that no longer fit.
+func (c *Cookies) AddAttempt(attempt Attempt) error {
+	seal, err := c.store.attempts.seal(attempt, attemptLife)
+	if err != nil {
+		return err
+	}
+	var kept []string
+	size := len(attempt.cookieName()) + len(seal)
+	for _, earlier := range c.Attempts() {
+		name := earlier.cookieName()
+		size += len(c.jar[slices.IndexFunc(c.jar, func(sent cookie) bool { return sent.name == name })].raw)
+		if size <= maxAttemptBytes && len(kept)+1 < maxAttempts {
+			kept = append(kept, name)
+		}
+	}
+	c.dropAttempts(func(name string) bool { return !slices.Contains(kept, name) })
+	c.put(change{attempt.cookieName(), seal, c.options(attemptPath, attemptLife)})
+	return nil
+}
+
+// DropAttempt removes an attempt that has had its callback.
+func (c *Cookies) DropAttempt(attempt Attempt) {
+	c.dropAttempts(func(name string) bool { return name == attempt.cookieName() })
+}
+
+// DropAllAttempts leaves no login for the next person at this browser to finish.
+func (c *Cookies) DropAllAttempts() { c.dropAttempts(func(string) bool { return true }) }
+
+func (c *Cookies) dropAttempts(matches func(name string) bool) {
+	for _, sent := range c.jar {
+		if isAttempt(sent.name) && matches(sent.name) {
+			c.put(change{sent.name, "", c.options(attemptPath, -time.Second)})
+		}
+	}
+}
+
+// isAttempt checks the whole name, because deleting a cookie echoes it.
+func isAttempt(name string) bool {
+	id, ok := strings.CutPrefix(name, attemptPrefix)
+	return ok && len(id) == 8 && !strings.ContainsFunc(id, func(r rune) bool { return r <= ' ' || r > '~' })
+}

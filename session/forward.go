@@ -1,0 +1,69 @@
+package session
+
+import (
+	"slices"
+	"strings"
+)
+
+// Header returns the Cookie header of a browser that has taken the changes and
+// holds the session s. The frontend opens the session itself, so it gets that
+// one alone, and in one piece, since iron-session cannot join parts.
+func (c *Cookies) Header(s *Session) string {
+	if c.holds(s) {
+		return c.rewritten()
+	}
+	view := *c
+	view.changes = slices.Clone(c.changes)
+	if view.SetSession(s) != nil {
+		view.ClearSession()
+	}
+	return view.rewritten()
+}
+
+func (c *Cookies) holds(s *Session) bool {
+	if c.next == nil {
+		return s == nil
+	}
+	return c.next.session == s
+}
+
+func (c *Cookies) rewritten() string {
+	if c.tidy() {
+		return c.header
+	}
+	var pairs []string
+	for _, sent := range c.jar {
+		changed := slices.ContainsFunc(c.changes, func(ch change) bool { return ch.name == sent.name })
+		if !changed && !c.stray(sent) && !isForm(sent.name, CookieName) {
+			pairs = append(pairs, sent.raw)
+		}
+	}
+	if c.next != nil {
+		pairs = append(pairs, CookieName+"="+c.next.seal)
+	}
+	for _, ch := range c.changes {
+		if !ch.deletes() && !isForm(ch.name, CookieName) {
+			pairs = append(pairs, ch.name+"="+ch.value)
+		}
+	}
+	return strings.Join(pairs, "; ")
+}
+
+// tidy reports whether the header can pass as it came, which is the usual case.
+func (c *Cookies) tidy() bool {
+	return !c.Changed() && !slices.ContainsFunc(c.jar, c.stray) && (c.next == nil || c.jar.has(CookieName, c.next.seal))
+}
+
+// stray reports whether a cookie has one of the session's names without being
+// the session's, or hides such a name where a laxer parser would find it.
+func (c *Cookies) stray(sent cookie) bool {
+	switch {
+	case !belongsToSession(sent.name):
+		return belongsToSession(strings.TrimFunc(sent.name, func(r rune) bool { return r <= ' ' || r > '~' }))
+	case c.next == nil:
+		return true
+	case sent.name == typeCookie:
+		return sent.value != c.next.session.Type
+	}
+	return isForm(sent.name, CookieName) && sent.value != c.next.seal
+}

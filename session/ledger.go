@@ -1,0 +1,172 @@
+package session
+
+import (
+	"time"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/digest"
+)
+
+const (
+	// endedLife outlasts every copy of a cookie, also one sealed anew by a
+	// replica that had not yet heard of the logout.
+	endedLife = Lifetime + 24*time.Hour
+	// lateLife covers a refresh in flight, a replayed logout token, and clocks that differ.
+	lateLife = 15 * time.Minute
+)
+
+// Ledger is one site's view of the shared state.
+type Ledger struct {
+	shared *Shared
+	site   *config.Site
+	tokens codec
+	// clients names each provider's OpenID client. A provider sends its logouts
+	// to one URL for each client, so they count at every site that shares it.
+	clients map[string]string
+}
+
+// NewLedger returns the ledger of a site.
+func NewLedger(site *config.Site, shared *Shared) *Ledger {
+	return &Ledger{shared: shared, site: site, tokens: codec(site.Secrets).derive(site.Name, "tokens"), clients: site.Clients()}
+}
+
+// Standing is what the ledger knows of a session.
+type Standing struct {
+	// Newest is the session with its newest tokens; the same one if it has them.
+	Newest *Session
+	Ended  bool
+	// Used is the last use, in Unix milliseconds, where the site has an idle timeout.
+	Used int64
+}
+
+type sealedTokens struct {
+	Session    string `json:"session"`
+	Generation int64  `json:"gen"`
+	Tokens
+}
+
+func (l *Ledger) key(kind kind, scope, provider, name string) key {
+	if client, ok := l.clients[provider]; ok {
+		return key{kind, digest.Sum(client, scope, name)}
+	}
+	return key{kind, digest.Sum(l.site.Name, scope, provider, name)}
+}
+
+func (l *Ledger) sessionKey(kind kind, s *Session) key { return l.key(kind, "session", "", s.Meta.ID) }
+
+// Check may be up to a second behind other replicas.
+func (l *Ledger) Check(s *Session) Standing { return l.check(s, readLease) }
+
+// CheckNow asks Redis, if there is one.
+func (l *Ledger) CheckNow(s *Session) Standing { return l.check(s, 0) }
+
+func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
+	own := l.sessionKey(kindEnded, s).hash
+	keys := append(make([]key, 0, 6), key{kindEnded, own}, key{kindTokens, own})
+	if l.site.IdleTimeout > 0 {
+		keys = append(keys, key{kindUsed, own})
+	}
+	firstGroup := len(keys)
+	if s.Meta.ProviderSession != "" {
+		login := l.key(kindEnded, "sid", s.Type, s.Meta.ProviderSession)
+		keys = append(keys, login, key{kindHearsay, login.hash})
+	}
+	if s.Meta.Subject != "" {
+		keys = append(keys, l.key(kindEnded, "sub", s.Type, s.Meta.Subject))
+	}
+
+	entries := l.shared.read(keys, maxAge)
+	standing := Standing{Newest: s, Ended: entries[0].version > 0}
+	if l.site.IdleTimeout > 0 {
+		standing.Used = max(s.Meta.Used, entries[2].version)
+	}
+	for _, group := range entries[firstGroup:] {
+		if !standing.Ended && group.version > 0 && group.version >= s.Meta.Started {
+			standing.Ended = true
+			l.mark(s) // Its own mark cannot be crowded out by hearsay.
+		}
+	}
+	if tokens := entries[1]; tokens.version > s.Meta.Generation {
+		var sealed sealedTokens
+		if l.tokens.open(tokens.value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.version {
+			standing.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)
+		}
+	}
+	return standing
+}
+
+// Lock takes the right to refresh a session.
+func (l *Ledger) Lock(s *Session, ttl time.Duration) (unlock func(), ok bool) {
+	return l.shared.lock(l.sessionKey(kindTokens, s), ttl)
+}
+
+// Degraded reports whether other replicas may know things that this one does not.
+func (l *Ledger) Degraded() bool { return l.shared.Degraded() }
+
+// Renew returns s with its next generation of tokens, and leads older cookies to them.
+func (l *Ledger) Renew(s *Session, tokens Tokens) (*Session, error) {
+	generation, life := s.Meta.Generation+1, time.Until(tokens.RefreshExpires)+lateLife
+	seal, err := l.tokens.seal(sealedTokens{s.Meta.ID, generation, tokens}, life)
+	if err != nil {
+		return nil, err
+	}
+	l.shared.write(l.sessionKey(kindTokens, s), newEntry(generation, seal, life))
+	return s.WithTokens(tokens, generation), nil
+}
+
+// Touch records that a session was used just now.
+func (l *Ledger) Touch(s *Session) {
+	l.shared.write(l.sessionKey(kindUsed, s), newEntry(time.Now().UnixMilli(), "", Lifetime))
+}
+
+// End kills every copy of a session, and erases its tokens. It returns the
+// session with the newest of them, and whether it was live until now.
+func (l *Ledger) End(s *Session) (newest *Session, wasLive bool) {
+	// Mark, then read. A refresh writes, then looks for the mark, so one of
+	// the two always sees tokens that need revoking.
+	wasLive = l.mark(s)
+	if s.RefreshToken == "" {
+		return s, wasLive
+	}
+	newest = l.CheckNow(s).Newest
+	l.shared.write(l.sessionKey(kindTokens, s), newEntry(finalVersion, "", lateLife))
+	return newest, wasLive
+}
+
+func (l *Ledger) mark(s *Session) bool {
+	return l.shared.write(l.sessionKey(kindEnded, s), newEntry(finalVersion, "", endedLife))
+}
+
+// EndLogin ends the sessions that have come from one login at a provider.
+// verified says whether the provider is known to be the one who asks.
+func (l *Ledger) EndLogin(provider, providerSession string, verified bool) {
+	kind := kindHearsay
+	if verified {
+		kind = kindEnded
+	}
+	l.endNow(l.key(kind, "sid", provider, providerSession), endedLife)
+}
+
+// EndUser ends the sessions that a user has now, and none that begin later.
+func (l *Ledger) EndUser(provider, subject string) {
+	l.endNow(l.key(kindEnded, "sub", provider, subject), endedLife)
+}
+
+// Retire bars an outside cookie or login, named by its digest, from logging anyone in.
+func (l *Ledger) Retire(credential string) {
+	l.endNow(l.key(kindEnded, "retired", "", credential), retiredLife)
+}
+
+// Retired reports whether Retire has named this credential.
+func (l *Ledger) Retired(credential string) bool {
+	return l.shared.read([]key{l.key(kindEnded, "retired", "", credential)}, readLease)[0].version > 0
+}
+
+// FirstUse reports whether a provider's logout token is new, and remembers it.
+func (l *Ledger) FirstUse(provider, tokenID string) bool {
+	return l.shared.write(l.key(kindHearsay, "jti", provider, tokenID), newEntry(finalVersion, "", lateLife))
+}
+
+func (l *Ledger) endNow(k key, life time.Duration) {
+	l.shared.write(k, newEntry(time.Now().UnixMilli(), "", life))
+}

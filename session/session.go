@@ -1,0 +1,162 @@
+package session
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/portner/portner/internal/digest"
+)
+
+const (
+	// Anonymous is the type of a visitor with no session.
+	Anonymous = "anonymous"
+	// Lifetime is how long a session's cookie lives after it is written.
+	Lifetime = 7 * 24 * time.Hour
+
+	formatVersion = 1
+)
+
+// Public is the part of a session that scripts may read.
+type Public struct {
+	IsLoggedIn bool   `json:"isLoggedIn"`
+	Type       string `json:"type"`
+	// Expires is the access token's end, RefreshExpires the session's.
+	Expires        time.Time      `json:"expires,omitzero"`
+	RefreshExpires time.Time      `json:"refresh_expires,omitzero"`
+	User           map[string]any `json:"user,omitempty"`
+	Pupil          *Pupil         `json:"uniLoginUserInfo,omitempty"`
+	PatronToken    string         `json:"adgangsplatformenUserToken,omitempty"`
+	LibraryToken   string         `json:"adgangsplatformenLibraryToken,omitempty"`
+	ExposedToken   string         `json:"accessToken,omitempty"`
+}
+
+// Pupil is who a school login is for.
+type Pupil struct {
+	Subject      string   `json:"sub"`
+	UniID        string   `json:"uniid"`
+	Institutions []string `json:"institutionIds"`
+}
+
+// Session is the document in the sealed cookie. Requests share opened
+// sessions, so one is never changed: copy it, and change the copy.
+type Session struct {
+	Public
+	AccessToken  string `json:"access_token,omitempty"`
+	RefreshToken string `json:"refresh_token,omitempty"`
+	Meta         Meta   `json:"portner"`
+	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
+	IDToken string `json:"-"`
+}
+
+// Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.
+type Meta struct {
+	Version int    `json:"v"`
+	ID      string `json:"id"`
+	Site    string `json:"site"`
+	// Subject and ProviderSession are the provider's names for the user and the login.
+	Subject         string `json:"sub,omitempty"`
+	ProviderSession string `json:"sid,omitempty"`
+	// Binding is a digest of the outside cookies that the session was adopted from.
+	Binding string `json:"binding,omitempty"`
+	// Generation counts refreshes.
+	Generation int64 `json:"gen,omitempty"`
+	Started    int64 `json:"started,omitempty"`
+	Issued     int64 `json:"issued,omitempty"`
+	Used       int64 `json:"used,omitempty"`
+}
+
+// Tokens is the part of a session that a refresh replaces.
+type Tokens struct {
+	Access         string    `json:"access"`
+	Refresh        string    `json:"refresh,omitempty"`
+	ID             string    `json:"id,omitempty"`
+	Issued         time.Time `json:"issued"`
+	Expires        time.Time `json:"expires"`
+	RefreshExpires time.Time `json:"refresh_expires"`
+}
+
+// Token is the access token, under whichever name the session keeps it.
+func (s *Session) Token() string { return cmp.Or(s.AccessToken, s.PatronToken) }
+
+// Text returns a field of the user if it is text.
+func (s *Session) Text(field string) string {
+	text, _ := s.User[field].(string)
+	return text
+}
+
+// Over reports whether the session has run out by its own dates.
+func (s *Session) Over(now time.Time) bool {
+	return !s.RefreshExpires.IsZero() && !now.Before(s.RefreshExpires)
+}
+
+// WithTokens returns a copy of s that holds the given generation of tokens.
+func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
+	next := *s
+	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
+	if next.ExposedToken != "" {
+		next.ExposedToken = tokens.Access
+	}
+	// JavaScript dates have millisecond precision.
+	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)
+	next.RefreshExpires = tokens.RefreshExpires.UTC().Truncate(time.Millisecond)
+	next.Meta.Generation, next.Meta.Issued = generation, tokens.Issued.UnixMilli()
+	return &next
+}
+
+// parse reads a sealed document. fromApp means that the Next.js app wrote it.
+func parse(plaintext []byte) (s *Session, fromApp bool, err error) {
+	s = new(Session)
+	decoder := json.NewDecoder(bytes.NewReader(plaintext))
+	decoder.UseNumber() // A login hook's user ids may not fit a float.
+	switch {
+	case decoder.Decode(s) != nil:
+		return nil, false, errors.New("the seal does not hold a session")
+	case !s.IsLoggedIn || s.Type == "" || s.Type == Anonymous:
+		return nil, false, errors.New("the session is anonymous")
+	case s.Meta == Meta{} && s.RefreshToken == "" && (s.Token() == "" || s.Expires.IsZero()):
+		return nil, false, errors.New("the app's session has no token, or no end")
+	case s.Meta == Meta{}:
+		return s, true, nil
+	case s.Meta.Version != formatVersion || s.Meta.ID == "":
+		return nil, false, fmt.Errorf("the session has the unknown format version %d", s.Meta.Version)
+	}
+	return s, false, nil
+}
+
+// takeOver completes a session that the app made. All of it follows from the
+// cookie, so that every copy is the same session and one logout ends them all.
+func (s *Session) takeOver(site string) {
+	if s.RefreshToken == "" {
+		s.RefreshExpires = s.Expires
+	}
+	s.Meta = Meta{Version: formatVersion, Site: site, ProviderSession: sessionClaim(s.AccessToken)}
+	if s.Pupil != nil {
+		s.Meta.Subject = s.Pupil.Subject
+	}
+	if s.PatronToken != "" {
+		s.Meta.ProviderSession = digest.Text(s.PatronToken)
+	}
+	// The provider's session id also covers copies from before the app's own refreshes.
+	s.Meta.ID = digest.Text("app", s.Meta.Subject, cmp.Or(s.Meta.ProviderSession, s.RefreshToken, s.AccessToken))
+}
+
+// sessionClaim reads the provider's session id from a token that is a JWT.
+// The seal vouches for the token, so its signature needs no check.
+func sessionClaim(token string) string {
+	parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.PS256, jose.ES256, jose.HS256})
+	var claims struct {
+		SID   string `json:"sid"`
+		State string `json:"session_state"`
+	}
+	if err != nil || parsed.UnsafeClaimsWithoutVerification(&claims) != nil {
+		return ""
+	}
+	return cmp.Or(claims.SID, claims.State)
+}
