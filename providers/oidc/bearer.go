@@ -1,0 +1,136 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/providers"
+)
+
+const (
+	maxVerdicts = 4096
+	// verdictLife is how long a revoked opaque token can still pass.
+	verdictLife = 30 * time.Second
+)
+
+var errNotAccessToken = errors.New("it is not an access token")
+
+// bearer is an openID provider whose access tokens native clients may present.
+type bearer struct {
+	openID
+	verdicts cached.Map[[16]byte, verdict]
+}
+
+type verdict struct {
+	identity providers.Identity
+	err      error
+}
+
+func (p bearer) VerifyBearer(ctx context.Context, raw string) (providers.Identity, error) {
+	found, err := p.verdicts.At(digest.Sum(raw)).Get(ctx, func(ctx context.Context) (cached.Answer[verdict], error) {
+		identity, err := p.judge(ctx, raw)
+		if errors.Is(err, providers.ErrUnavailable) {
+			return cached.Answer[verdict]{}, err
+		}
+		return cached.Answer[verdict]{Value: verdict{identity, err}, Fresh: verdictLife}, nil
+	})
+	if expires := found.identity.Tokens.Expires; !expires.IsZero() && time.Now().After(expires) {
+		err = oidc.ErrExpired
+	}
+	if err = cmp.Or(err, found.err); err != nil {
+		return providers.Identity{}, fmt.Errorf("bearer token: %w", err)
+	}
+	return found.identity, nil
+}
+
+func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, error) {
+	found, err := p.Issuer.discover(ctx)
+	if err != nil {
+		return providers.Identity{}, err
+	}
+	var claims Claims
+	if _, _, notJWT := parse(raw); notJWT == nil {
+		claims, err = p.verifyJWT(ctx, raw)
+	} else {
+		claims, err = p.verifyOpaque(ctx, found, raw)
+	}
+	if err != nil {
+		return providers.Identity{}, err
+	}
+	if claims.Text("sub") == "" {
+		return providers.Identity{}, oidc.ErrSubjectMissing
+	}
+	// Whoever a login would refuse must not get in with a token instead.
+	if refusal := claims.meet(p.Require); refusal != nil {
+		if claims, err = p.withUserinfo(ctx, found, claims, raw); err != nil {
+			return providers.Identity{}, errors.Join(refusal, err)
+		}
+	}
+	identity := claims.identity(claims.Text("sub"))
+	if expires, err := strconv.ParseFloat(claims.Text("exp"), 64); err == nil {
+		identity.Tokens.Expires = time.Unix(int64(expires), 0)
+	}
+	return identity, claims.meet(p.Require)
+}
+
+func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
+	presented, err := p.verifyPresented(ctx, raw, p.BearerAudience, config.DefaultAlgs())
+	switch {
+	case err != nil:
+		return nil, err
+	case presented.Expiration == 0:
+		return nil, errors.New("it has no exp")
+	case !p.isAccessToken(raw, presented):
+		return nil, errNotAccessToken
+	}
+	return presented.all, nil
+}
+
+// isAccessToken tells it from an ID, refresh or logout token under the same key.
+func (p bearer) isAccessToken(raw string, t *token) bool {
+	has := func(name string) bool { return t.all[name] != nil }
+	if signed, err := jose.ParseSignedCompact(raw, []jose.SignatureAlgorithm{t.SignatureAlg}); err == nil {
+		kind := text(signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType])
+		if strings.TrimPrefix(strings.ToLower(kind), "application/") == "at+jwt" { // RFC 9068
+			return true
+		}
+	}
+	if kind := cmp.Or(t.all.Text("typ"), t.all.Text("token_use")); kind != "" { // Keycloak, Cognito
+		return strings.EqualFold(kind, "bearer") || kind == "access"
+	}
+	if kind := t.all.Text("lg.t"); kind != "" { // lico
+		return kind == "1"
+	}
+	if slices.ContainsFunc([]string{"nonce", "at_hash", "c_hash", "events"}, has) {
+		return false
+	}
+	// An ID token is addressed to a client; a scope is then the one sign left.
+	forClient := slices.Contains(t.Audience, p.ClientID) || slices.Contains(t.Audience, t.AuthorizedParty)
+	return !forClient || has("scope") || has("scp")
+}
+
+func (p bearer) verifyOpaque(ctx context.Context, found metadata, raw string) (Claims, error) {
+	claims, err := p.introspect(ctx, found, raw)
+	if err != nil {
+		return nil, err
+	}
+	if kind := cmp.Or(strings.ToLower(claims.Text("token_type")), "bearer"); kind != "bearer" && kind != "access_token" {
+		return nil, errNotAccessToken
+	}
+	if !slices.Contains(claims.Values("aud"), p.BearerAudience) {
+		return nil, oidc.ErrAudience
+	}
+	return claims, nil
+}

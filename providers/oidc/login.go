@@ -1,0 +1,188 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/providers"
+)
+
+func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, error) {
+	found, err := p.endpoints(ctx)
+	if err != nil {
+		return "", err
+	}
+	params := url.Values{
+		"response_type":         {"code"},
+		"client_id":             {p.ClientID},
+		"redirect_uri":          {attempt.RedirectURI},
+		"state":                 {attempt.State},
+		"nonce":                 {attempt.Nonce},
+		"code_challenge":        {oidc.NewSHACodeChallenge(attempt.Verifier)},
+		"code_challenge_method": {string(oidc.CodeChallengeMethodS256)},
+	}
+	if len(p.Scopes) > 0 {
+		params.Set("scope", strings.Join(p.Scopes, " "))
+	}
+	for name, value := range p.AuthParams {
+		params.Set(name, value)
+	}
+	if p.PAR || found.RequiresPAR {
+		pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params})
+		if err != nil {
+			return "", err
+		}
+		if pushed.Text("request_uri") == "" {
+			return "", errors.New("pushed request: the answer has no request_uri")
+		}
+		params = url.Values{"client_id": {p.ClientID}, "request_uri": {pushed.Text("request_uri")}}
+	}
+	return withQuery(found.Authorization, params), nil
+}
+
+func withQuery(endpoint string, params url.Values) string {
+	if strings.Contains(endpoint, "?") {
+		return endpoint + "&" + params.Encode()
+	}
+	return endpoint + "?" + params.Encode()
+}
+
+func (p *flow) Finish(ctx context.Context, callback providers.Callback) (providers.Identity, error) {
+	found, err := p.endpoints(ctx)
+	if err != nil {
+		return providers.Identity{}, err
+	}
+	if err := checkCallback(found, callback.Query); err != nil {
+		return providers.Identity{}, err
+	}
+	tokens, err := p.requestTokens(ctx, found, call{name: "token", url: found.Token, params: url.Values{
+		"grant_type":    {string(oidc.GrantTypeCode)},
+		"code":          {callback.Query.Get("code")},
+		"redirect_uri":  {callback.Attempt.RedirectURI},
+		"code_verifier": {callback.Attempt.Verifier},
+	}})
+	if err != nil {
+		return providers.Identity{Tokens: tokens}, err
+	}
+
+	login := &Login{Identity: providers.Identity{Tokens: tokens}}
+	if p.Issuer == nil {
+		err = p.identifyByUserinfo(ctx, found, login)
+	} else {
+		err = p.identifyByIDToken(ctx, found, login, callback.Attempt.Nonce)
+	}
+	if err == nil && p.Authorise != nil {
+		err = p.Authorise(ctx, login)
+	}
+	return login.Identity, err
+}
+
+func checkCallback(found metadata, query url.Values) error {
+	// RFC 9207: a code from another provider must not be sent to this one.
+	if found.Issuer != "" && (found.SendsIssuer || query.Has("iss")) && query.Get("iss") != found.Issuer {
+		return errors.New("callback: iss is missing or names another provider")
+	}
+	switch code := query.Get("error"); code {
+	case "":
+	case "access_denied":
+		return fmt.Errorf("callback: %w", providers.ErrEnded)
+	case "temporarily_unavailable", "server_error":
+		return unavailable(fmt.Errorf("callback: %w", knownError(code)))
+	default:
+		return fmt.Errorf("callback: %w", knownError(code))
+	}
+	if query.Get("code") == "" {
+		return errors.New("callback: there is no code")
+	}
+	return nil
+}
+
+func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Login, nonce string) error {
+	tokens := login.Identity.Tokens
+	if tokens.ID == "" {
+		return errors.New("token: the answer has no ID token")
+	}
+	id, err := p.verifyIDToken(ctx, found, tokens.ID, tokens.Access)
+	if err != nil {
+		return err
+	}
+	if subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(nonce)) != 1 {
+		return fmt.Errorf("ID token: %w", oidc.ErrNonceInvalid)
+	}
+	login.IDToken, login.Identity.Subject = id.all, id.Subject
+
+	if p.Introspect {
+		if login.Introspection, err = p.introspect(ctx, found, tokens.Access); err != nil {
+			return err
+		}
+		if cmp.Or(login.Introspection.Text("sub"), id.Subject) != id.Subject {
+			return errors.New("introspection: sub is not the ID token's")
+		}
+	}
+	claims, err := p.withUserinfo(ctx, found, id.all, tokens.Access)
+	if err != nil {
+		return err
+	}
+	login.Identity = claims.identity(id.Subject)
+	login.Identity.SessionID, login.Identity.Tokens = cmp.Or(id.all.Text("sid"), id.all.Text("session_state")), tokens
+	return claims.meet(p.Require)
+}
+
+func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Login) error {
+	tokens := login.Identity.Tokens
+	tokens.ID = "" // There is no key to verify it with.
+	claims, err := p.userinfo(ctx, found, tokens.Access)
+	if err != nil {
+		return err
+	}
+	subject := cmp.Or(claims.Text("sub"), claims.Text("id"))
+	if p.SubjectClaim != "" {
+		subject = claims.Text(p.SubjectClaim)
+	}
+	if subject == "" {
+		return fmt.Errorf("userinfo: the answer has no %s", cmp.Or(p.SubjectClaim, "sub or id; set subject_claim"))
+	}
+	login.Identity = claims.identity(subject)
+	login.Identity.Tokens = tokens
+	return claims.meet(p.Require)
+}
+
+// withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
+func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
+	if found.Userinfo == "" {
+		return known, nil
+	}
+	userinfo, err := p.userinfo(ctx, found, accessToken)
+	if err != nil {
+		return nil, err
+	}
+	if userinfo.Text("sub") != known.Text("sub") {
+		return nil, errors.New("userinfo: sub is not the token's")
+	}
+	return known.over(userinfo), nil
+}
+
+func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string) (Claims, error) {
+	// Always "Bearer": some providers say "bearer", and then do not accept it.
+	return p.send(ctx, call{name: "userinfo", url: found.Userinfo}, http.Header{"Authorization": {"Bearer " + accessToken}}, nil)
+}
+
+func (p *flow) introspect(ctx context.Context, found metadata, accessToken string) (Claims, error) {
+	claims, err := p.post(ctx, found, call{name: "introspection", url: found.Introspection, params: url.Values{
+		"token": {accessToken}, "token_type_hint": {"access_token"},
+	}})
+	if err == nil && claims["active"] != true {
+		return nil, errInactive
+	}
+	return claims, err
+}
+
+var errInactive = errors.New("introspection: the token is not active")

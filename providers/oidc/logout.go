@@ -1,0 +1,93 @@
+package oidc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/providers"
+)
+
+const logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
+
+func (p *flow) Revoke(ctx context.Context, identity providers.Identity) error {
+	found, err := p.endpoints(ctx)
+	if err != nil {
+		return err
+	}
+	var endErr, revokeErr error
+	// First, because Keycloak no longer knows the hint's session after a revocation.
+	if p.LogoutByServer && found.EndSession != "" && identity.Tokens.ID != "" {
+		endErr = p.endSession(ctx, withQuery(found.EndSession, url.Values{"id_token_hint": {identity.Tokens.ID}}))
+	}
+	if found.Revocation != "" && identity.Tokens.Refresh != "" {
+		_, revokeErr = p.post(ctx, found, call{name: "revocation", url: found.Revocation, params: url.Values{
+			"token": {identity.Tokens.Refresh}, "token_type_hint": {"refresh_token"},
+		}})
+	}
+	return errors.Join(endErr, revokeErr)
+}
+
+func (p *flow) endSession(ctx context.Context, address string) error {
+	answer, err := p.Client.Do(ctx, outside.Request{Name: "end session", URL: address, Header: http.Header{"Accept": {"*/*"}}})
+	if err == nil && answer.Status >= http.StatusBadRequest {
+		return answer.Unexpected()
+	}
+	return unavailable(err)
+}
+
+// openID is a flow with an issuer, and so with OpenID Connect's three logouts.
+type openID struct{ *flow }
+
+func (p openID) LogoutURL(ctx context.Context, identity providers.Identity, returnURL string) (string, error) {
+	if p.LogoutByServer {
+		return "", nil
+	}
+	found, err := p.Issuer.discover(ctx)
+	if err != nil || found.EndSession == "" {
+		return "", err
+	}
+	params := url.Values{"client_id": {p.ClientID}, "post_logout_redirect_uri": {returnURL}}
+	if identity.Tokens.ID != "" {
+		params.Set("id_token_hint", identity.Tokens.ID)
+	}
+	return withQuery(found.EndSession, params), nil
+}
+
+func (p openID) IsIssuer(issuer string) bool { return p.Issuer.is(issuer) }
+
+func (p openID) VerifyLogoutToken(ctx context.Context, raw string) (providers.LogoutNotice, error) {
+	presented, err := p.verifyPresented(ctx, raw, p.ClientID, p.IDTokenAlgs)
+	if err == nil {
+		err = checkLogoutClaims(presented)
+	}
+	if err != nil {
+		return providers.LogoutNotice{}, fmt.Errorf("logout token: %w", err)
+	}
+	return providers.LogoutNotice{ID: presented.JWTID, Subject: presented.Subject, SessionID: presented.all.Text("sid")}, nil
+}
+
+func checkLogoutClaims(t *token) error {
+	events, _ := t.all["events"].(map[string]any)
+	_, isLogout := events[logoutEvent].(map[string]any)
+	_, hasNonce := t.all["nonce"]
+	switch {
+	case !isLogout:
+		return errors.New("the logout event is missing")
+	case hasNonce:
+		return errors.New("it has a nonce, as an ID token does")
+	case t.Subject == "" && t.all.Text("sid") == "":
+		return errors.New("it has neither sub nor sid")
+	case t.JWTID == "":
+		return errors.New("it has no jti")
+	case t.Expiration != 0 && time.Now().After(t.GetExpiration()): // Older providers send no exp.
+		return oidc.ErrExpired
+	}
+	return oidc.CheckIssuedAt(t, maxTokenAge+clockSlack, 0)
+}

@@ -1,0 +1,72 @@
+package oidc
+
+import (
+	"context"
+	"slices"
+
+	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/providers"
+)
+
+// Options is a provider's settings, and what a preset adds to them.
+type Options struct {
+	config.Provider
+	Client *outside.Client
+	// Issuer is nil for plain OAuth 2.
+	Issuer *Issuer
+	// FetchSecret is asked for the client secret where ClientSecret is empty.
+	FetchSecret func(context.Context) (string, error)
+	// Introspect makes a login need an active answer from introspection.
+	Introspect bool
+	// Authorise has the last word on a verified login, and may change its identity.
+	Authorise func(context.Context, *Login) error
+	// LogoutByServer ends the provider's session without the browser's help.
+	LogoutByServer bool
+}
+
+// Login is what a verified login has brought.
+type Login struct {
+	Identity               providers.Identity
+	IDToken, Introspection Claims
+}
+
+// flow is plain OAuth 2; openID and bearer add the abilities that they are named for.
+type flow struct{ Options }
+
+var (
+	_ providers.Refresher        = (*flow)(nil)
+	_ providers.Revoker          = (*flow)(nil)
+	_ providers.LogoutRedirector = openID{}
+	_ providers.LogoutListener   = openID{}
+	_ providers.BearerVerifier   = bearer{}
+)
+
+// New returns a provider with just the abilities that its options give it.
+func New(options Options) providers.Provider {
+	if options.Issuer == nil {
+		return &flow{options}
+	}
+	if options.Type == config.TypeLoginGov {
+		options = withLoginGov(options)
+	}
+	if !slices.Contains(options.Scopes, "openid") {
+		options.Scopes = append([]string{"openid"}, options.Scopes...)
+	}
+	if len(options.IDTokenAlgs) == 0 {
+		options.IDTokenAlgs = config.DefaultAlgs()
+	}
+	provider := openID{&flow{options}}
+	if options.BearerAudience == "" {
+		return provider
+	}
+	return bearer{provider, cached.NewMap[[16]byte, verdict](maxVerdicts)}
+}
+
+func (p *flow) endpoints(ctx context.Context) (metadata, error) {
+	if p.Issuer == nil {
+		return metadata{Authorization: p.AuthorizeURL, Token: p.TokenURL, Userinfo: p.UserinfoURL}, nil
+	}
+	return p.Issuer.discover(ctx)
+}

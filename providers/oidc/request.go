@@ -1,0 +1,142 @@
+package oidc
+
+import (
+	"bytes"
+	"context"
+	"crypto/ecdsa"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+)
+
+// call is a request to one of the provider's endpoints.
+type call struct {
+	name, url string
+	params    url.Values
+	timeout   time.Duration
+	// anonymous leaves the client's credentials out.
+	anonymous bool
+}
+
+// post sends params with the client's credentials.
+func (p *flow) post(ctx context.Context, found metadata, c call) (Claims, error) {
+	if c.url == "" {
+		return nil, fmt.Errorf("%s: the provider has no such endpoint", c.name)
+	}
+	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	if !c.anonymous {
+		if err := p.authenticate(ctx, found, header, c.params); err != nil {
+			return nil, fmt.Errorf("%s: %w", c.name, err)
+		}
+	}
+	if !p.JSONRequests {
+		return p.send(ctx, c, header, []byte(c.params.Encode()))
+	}
+	fields := map[string]string{}
+	for name := range c.params {
+		fields[name] = c.params.Get(name)
+	}
+	body, err := json.Marshal(fields)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.name, err)
+	}
+	header.Set("Content-Type", "application/json")
+	return p.send(ctx, c, header, body)
+}
+
+func (p *flow) send(ctx context.Context, c call, header http.Header, body []byte) (Claims, error) {
+	answer, err := p.Client.Do(ctx, outside.Request{Name: c.name, URL: c.url, Header: header, Body: body, Timeout: c.timeout})
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	var claims Claims
+	if len(bytes.TrimSpace(answer.Body)) > 0 {
+		err = answer.Decode(&claims)
+	}
+	switch {
+	case answer.Status == http.StatusTooManyRequests:
+		return nil, unavailable(answer.Unexpected())
+	case claims.Text("error") != "":
+		return nil, fmt.Errorf("%w: %w", answer.Unexpected(), knownError(claims.Text("error")))
+	case answer.Status >= http.StatusMultipleChoices:
+		return nil, answer.Unexpected()
+	}
+	return claims, err
+}
+
+func (p *flow) authenticate(ctx context.Context, found metadata, header http.Header, params url.Values) (err error) {
+	secret := p.ClientSecret
+	if secret == "" && p.FetchSecret != nil {
+		if secret, err = p.FetchSecret(ctx); err != nil {
+			return unavailable(err)
+		}
+	}
+	switch p.TokenAuth {
+	case config.AuthBasic:
+		credentials := url.QueryEscape(p.ClientID) + ":" + url.QueryEscape(secret)
+		header.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(credentials)))
+		return nil
+	case config.AuthPost:
+		params.Set("client_secret", secret)
+	case config.AuthPrivateKey:
+		assertion, err := p.assertion(found.Token)
+		if err != nil {
+			return fmt.Errorf("signing the client assertion: %w", err)
+		}
+		params.Set("client_assertion_type", oidc.ClientAssertionTypeJWTAssertion)
+		params.Set("client_assertion", assertion)
+	}
+	params.Set("client_id", p.ClientID)
+	return nil
+}
+
+// assertion is private_key_jwt. The library's has the issuer as its audience
+// and no jti, and Login.gov refuses both.
+func (p *flow) assertion(tokenEndpoint string) (string, error) {
+	alg := jose.RS256
+	if key, ok := p.PrivateKey.(*ecdsa.PrivateKey); ok {
+		alg = map[int]jose.SignatureAlgorithm{256: jose.ES256, 384: jose.ES384, 521: jose.ES512}[key.Params().BitSize]
+	}
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: alg, Key: jose.JSONWebKey{Key: p.PrivateKey, KeyID: p.KeyID}}, nil)
+	if err != nil {
+		return "", err
+	}
+	now := time.Now()
+	return jwt.Signed(signer).Claims(jwt.Claims{
+		Issuer: p.ClientID, Subject: p.ClientID, Audience: jwt.Audience{tokenEndpoint}, ID: rand.Text() + rand.Text(),
+		IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(5 * time.Minute)),
+	}).Serialize()
+}
+
+// oauthError is an error code from a provider.
+type oauthError string
+
+func (e oauthError) Error() string { return string(e) }
+
+const errInvalidGrant oauthError = "invalid_grant"
+
+var standardErrors = []oauthError{
+	errInvalidGrant, "invalid_request", "invalid_client", "invalid_scope", "invalid_token", "insufficient_scope",
+	"unauthorized_client", "unsupported_grant_type", "unsupported_response_type", "unsupported_token_type",
+	"access_denied", "server_error", "temporarily_unavailable", "login_required", "consent_required", "interaction_required",
+}
+
+// knownError passes standard codes only: a provider's own words can quote a token.
+func knownError(code string) error {
+	if slices.Contains(standardErrors, oauthError(code)) {
+		return oauthError(code)
+	}
+	return oauthError("an error that is not a standard code")
+}

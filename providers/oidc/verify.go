@@ -1,0 +1,110 @@
+package oidc
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/zitadel/oidc/v3/pkg/client/rp"
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+)
+
+const (
+	clockSlack = time.Minute
+	// maxTokenAge bounds how long ago an ID or logout token was issued.
+	maxTokenAge = 5 * time.Minute
+)
+
+var errClock = errors.New("if the token is new, this machine's clock and the provider's disagree")
+
+// token is a JWT's claims. It builds the clock slack into its dates, because
+// the library's offset option would make tokens expire early instead.
+type token struct {
+	oidc.TokenClaims
+	all Claims
+}
+
+func (t *token) UnmarshalJSON(data []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	if decoder.Decode(&t.all) != nil || t.all == nil || json.Unmarshal(data, &t.TokenClaims) != nil {
+		return errors.New("the token's claims are malformed")
+	}
+	return nil
+}
+
+func (t *token) GetExpiration() time.Time { return t.Expiration.AsTime().Add(clockSlack) }
+
+func (t *token) GetIssuedAt() time.Time {
+	if t.IssuedAt == 0 {
+		return time.Time{}
+	}
+	return t.IssuedAt.AsTime().Add(-clockSlack)
+}
+
+func (t *token) checkNotBefore() error {
+	if time.Until(t.NotBefore.AsTime()) > clockSlack {
+		return fmt.Errorf("the token is not valid yet: %w", errClock)
+	}
+	return nil
+}
+
+// parse reads a JWT without verifying anything.
+func parse(raw string) (*token, []byte, error) {
+	parsed := new(token)
+	payload, err := oidc.ParseToken(raw, parsed)
+	return parsed, payload, err
+}
+
+// verifyIDToken leaves the nonce to its callers, since a refresh may or may not repeat it.
+func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessToken string) (*token, error) {
+	// The library would take a payload of null for a nil token, and crash.
+	if _, _, err := parse(raw); err != nil {
+		return nil, fmt.Errorf("ID token: %w", err)
+	}
+	keys := keySet{issuer: p.Issuer, refetches: p.Issuer.loginRefetches, secret: p.ClientSecret}
+	verified, err := rp.VerifyIDToken[*token](ctx, raw, rp.NewIDTokenVerifier(found.Issuer, p.ClientID, keys,
+		rp.WithSupportedSigningAlgorithms(p.IDTokenAlgs...), rp.WithIssuedAtMaxAge(maxTokenAge+clockSlack), rp.WithNonce(nil)))
+	if errors.Is(err, oidc.ErrExpired) || errors.Is(err, oidc.ErrIatInFuture) || errors.Is(err, oidc.ErrIatToOld) {
+		err = fmt.Errorf("%w: %w", err, errClock)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("ID token: %w", err)
+	}
+	alg := verified.SignatureAlg
+	if alg == jose.HS256 {
+		alg = jose.RS256 // The same hash, under a name that the library knows.
+	}
+	if err := errors.Join(verified.checkNotBefore(), rp.VerifyAccessToken(accessToken, verified.all.Text("at_hash"), alg)); err != nil {
+		return nil, fmt.Errorf("ID token: %w", err)
+	}
+	return verified, nil
+}
+
+// verifyPresented checks the issuer, audience and signature of a JWT that came
+// from anyone at all, not from the token endpoint.
+func (p *flow) verifyPresented(ctx context.Context, raw, audience string, algs []string) (*token, error) {
+	presented, payload, err := parse(raw)
+	if err != nil {
+		return nil, err
+	}
+	found, err := p.Issuer.discover(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if presented.Issuer != found.Issuer {
+		return nil, oidc.ErrIssuerInvalid
+	}
+	if err := oidc.CheckAudience(presented, audience); err != nil {
+		return nil, err
+	}
+	keys := keySet{issuer: p.Issuer, refetches: p.Issuer.publicRefetches, secret: p.ClientSecret}
+	if err := oidc.CheckSignature(ctx, raw, payload, presented, algs, keys); err != nil {
+		return nil, err
+	}
+	return presented, presented.checkNotBefore()
+}
