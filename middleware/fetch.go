@@ -1,0 +1,74 @@
+package middleware
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+)
+
+// What a browser says of a request, in Fetch Metadata and Next's router headers.
+
+func has(r *http.Request, canonicalName string) bool { return len(r.Header[canonicalName]) > 0 }
+
+func isNextRouter(r *http.Request) bool { return has(r, "Rsc") || has(r, "Next-Router-Prefetch") }
+
+func isPrefetch(r *http.Request) bool {
+	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch")
+}
+
+func isBackground(r *http.Request) bool {
+	mode := r.Header.Get("Sec-Fetch-Mode")
+	return r.Method == http.MethodHead || isNextRouter(r) || isPrefetch(r) || mode != "" && mode != "navigate"
+}
+
+// IsScript reports whether a page or a redirect to one would be of no use as the answer.
+func IsScript(r *http.Request) bool {
+	accept := r.Header.Get("Accept")
+	return isBackground(r) || has(r, "X-Requested-With") || strings.Contains(accept, "json") && !strings.Contains(accept, "html")
+}
+
+// withholdsCookies is true where SameSite=Lax keeps our cookies back.
+func withholdsCookies(r *http.Request) bool {
+	if r.Header.Get("Sec-Fetch-Site") != "cross-site" {
+		return false
+	}
+	destination := r.Header.Get("Sec-Fetch-Dest")
+	return r.Method != http.MethodGet || destination != "" && destination != "document"
+}
+
+// OnlyForeground keeps background GETs from logging anyone in or out. Next's
+// router fetches a URL before it navigates there; if the fetch ended the
+// session, the navigation would find none, and skip the provider's logout.
+func OnlyForeground(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		r := c.Request()
+		if r.Method == http.MethodPost || !isBackground(r) {
+			return next(c)
+		}
+		c.Response().Header().Set("Cache-Control", "no-store")
+		if isNextRouter(r) {
+			return c.NoContent(http.StatusNoContent) // The router then navigates for real.
+		}
+		return c.NoContent(http.StatusForbidden)
+	}
+}
+
+// CrossOriginWrite reports whether another origin, even a sibling subdomain,
+// made a request with an unsafe method.
+func (k *Keeper) CrossOriginWrite(r *http.Request) bool {
+	// A proxy may have changed Host, so the origin is compared with the base URL.
+	asSent := &http.Request{Method: r.Method, URL: r.URL, Header: r.Header, Host: k.Site.Name}
+	return new(http.CrossOriginProtection).Check(asSent) != nil
+}
+
+// FromAnotherSite reports whether a link on another site was followed.
+func (k *Keeper) FromAnotherSite(r *http.Request) bool {
+	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
+		return site == "cross-site"
+	}
+	// Older browsers, and all of them over plain http, leave only the Referer.
+	referrer, err := url.Parse(r.Referer())
+	return err != nil || referrer.Host != "" && referrer.Host != k.Site.Name
+}

@@ -1,0 +1,111 @@
+package middleware
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+// Lifetimes for tokens whose provider names none.
+const (
+	assumedRefreshableLife = 5 * time.Minute
+	assumedFinalLife       = 8 * time.Hour
+)
+
+// newSession turns an identity into a session. added are the login hook's fields.
+func newSession(p *Provider, who providers.Identity, added map[string]any) *session.Session {
+	s := &session.Session{
+		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
+		Meta:   session.Meta{Subject: who.Subject, ProviderSession: who.SessionID},
+	}
+	verified := map[string]string{"name": who.Name, "username": who.Username, "email": who.Email, "sub": who.Subject}
+	if len(who.Institutions) > 0 {
+		s.Pupil = &session.Pupil{Subject: who.Subject, UniID: who.Username, Institutions: who.Institutions}
+		delete(verified, "sub")
+	}
+	maps.Copy(s.User, added)
+	for field, value := range verified {
+		if value != "" {
+			s.User[field] = value
+		}
+	}
+
+	if _, refreshable := p.Provider.(providers.Refresher); !refreshable {
+		who.Tokens.Refresh = ""
+	}
+	s = s.WithTokens(completeTokens(who.Tokens, &session.Session{}), 0)
+	switch p.Token {
+	case PatronToken:
+		s.PatronToken, s.AccessToken = s.AccessToken, ""
+	case ExposedToken:
+		s.ExposedToken = s.AccessToken
+	case PrivateToken:
+	}
+	return s
+}
+
+// completeTokens fills in what a provider left out, from the session so far.
+func completeTokens(issued providers.Tokens, earlier *session.Session) session.Tokens {
+	now := time.Now()
+	tokens := session.Tokens{
+		Access:  cmp.Or(issued.Access, earlier.AccessToken),
+		Refresh: cmp.Or(issued.Refresh, earlier.RefreshToken),
+		ID:      cmp.Or(issued.ID, earlier.IDToken),
+		Issued:  now, Expires: issued.Expires, RefreshExpires: issued.RefreshExpires,
+	}
+	if tokens.Expires.IsZero() {
+		if tokens.Expires = now.Add(assumedRefreshableLife); tokens.Refresh == "" {
+			tokens.Expires = now.Add(assumedFinalLife)
+		}
+	}
+	switch {
+	case tokens.Refresh == "":
+		tokens.RefreshExpires = tokens.Expires
+	case !tokens.RefreshExpires.IsZero():
+	case tokens.Refresh == earlier.RefreshToken:
+		tokens.RefreshExpires = earlier.RefreshExpires
+	case earlier.Meta.Issued != 0: // A new refresh token is taken to last as long as the old one did.
+		tokens.RefreshExpires = now.Add(earlier.RefreshExpires.Sub(time.UnixMilli(earlier.Meta.Issued)))
+	}
+	// The app takes a missing refresh_expires for expired, so "no limit" is the cookie's own.
+	if limit := now.Add(session.Lifetime); tokens.RefreshExpires.IsZero() || tokens.RefreshExpires.After(limit) {
+		tokens.RefreshExpires = limit
+	}
+	return tokens
+}
+
+func identityOf(s *session.Session) providers.Identity {
+	who := providers.Identity{
+		Subject: s.Meta.Subject, SessionID: s.Meta.ProviderSession,
+		Name: s.Text("name"), Username: s.Text("username"), Email: s.Text("email"),
+		Tokens: providers.Tokens{Access: s.Token(), Refresh: s.RefreshToken, ID: s.IDToken, Expires: s.Expires, RefreshExpires: s.RefreshExpires},
+	}
+	if s.Pupil != nil {
+		who.Institutions = s.Pupil.Institutions
+	}
+	return who
+}
+
+// SetIdentity writes who the visitor is into the headers for the frontend.
+func (v *Visit) SetIdentity(header http.Header) {
+	user := v.User()
+	if user == nil {
+		header["X-Portner-Type"] = []string{session.Anonymous}
+		return
+	}
+	set := func(name, value string) {
+		if value != "" {
+			header[name] = []string{strings.ReplaceAll(url.QueryEscape(value), "+", "%20")}
+		}
+	}
+	set("X-Portner-Type", user.Type)
+	set("X-Portner-Subject", user.Meta.Subject)
+	set("X-Portner-Name", user.Text("name"))
+	set("X-Portner-Email", user.Text("email"))
+}

@@ -1,0 +1,126 @@
+package middleware
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+const (
+	// logoutPatience is how long a visitor waits for a provider at logout.
+	logoutPatience = 3 * time.Second
+	revokeTimeout  = 20 * time.Second
+)
+
+// HasLogin reports whether a logout could end anything.
+func (k *Keeper) HasLogin(v *Visit) bool {
+	return v.Cookies.Sent() != nil || slices.ContainsFunc(k.Providers, func(p *Provider) bool {
+		return len(k.unretired(v, v.credentials(p))) > 0
+	})
+}
+
+// Logout ends the visitor's session here and at its provider. It returns the
+// provider's page that the browser must visit too, if there is one.
+func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) string {
+	ctx, cancel := context.WithTimeout(ctx, logoutPatience)
+	defer cancel()
+
+	// A session that has already ended counts too: after a double click, it is
+	// the second request's redirect that the browser follows.
+	all := v.Cookies.AllSent()
+	if len(all) == 0 {
+		if adopted, _ := k.adopt(ctx, v, nil); adopted != nil {
+			all = append(all, adopted)
+		}
+	}
+	k.retire(v, nil, false)
+	for i, s := range all {
+		all[i] = k.end(ctx, v, s, reason)
+	}
+	v.Session = nil
+	v.Cookies.ClearSession()
+	v.Cookies.DropAllAttempts()
+	if len(all) == 0 {
+		return ""
+	}
+	return k.LogoutURL(ctx, v, k.Provider(all[0].Type), identityOf(all[0]))
+}
+
+// LogoutURL returns a provider's logout page, or "" if it cannot be had.
+func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who providers.Identity) string {
+	if p == nil {
+		return ""
+	}
+	redirector, ok := p.Provider.(providers.LogoutRedirector)
+	if !ok {
+		return ""
+	}
+	address, err := redirector.LogoutURL(ctx, who, k.Site.URL(k.Site.Paths.AfterLogout))
+	if err != nil {
+		v.Log().Warn("the provider's logout page cannot be had", "provider", p.ID, "error", err)
+	}
+	return address
+}
+
+// end kills every copy of s, and returns it with its last tokens.
+func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string) *session.Session {
+	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
+	k.retire(v, s, wasLive)
+	if !wasLive {
+		return s
+	}
+	if k.isAdopted(s) && s.Meta.ProviderSession != "" {
+		// The same outside login may have been adopted more than once.
+		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, true)
+	}
+	if p := k.Provider(s.Type); p != nil {
+		k.auditLogout(v.Log(), p.ID, userOf(identityOf(s)), reason)
+		k.revoke(ctx, v.Log(), p, identityOf(s))
+	}
+	return s
+}
+
+// revoke tells the provider. It waits a moment, so that the next login finds
+// no session there, and then leaves the call to finish by itself.
+func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who providers.Identity) {
+	revoker, ok := p.Provider.(providers.Revoker)
+	if !ok {
+		return
+	}
+	done := make(chan struct{})
+	k.Background.Go(func() {
+		defer close(done)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revokeTimeout)
+		defer cancel()
+		if err := revoker.Revoke(ctx, who); err != nil {
+			log.Warn("the provider did not confirm the logout", "provider", p.ID, "error", err)
+		}
+	})
+	select {
+	case <-done:
+	case <-time.After(logoutPatience / 2):
+	}
+}
+
+// LogoutByProvider ends the sessions that a provider names. verified is false
+// for a front-channel logout, which is not signed.
+func (k *Keeper) LogoutByProvider(v *Visit, p *Provider, notice providers.LogoutNotice, verified bool) {
+	// A replayed notice must not end the user's next session.
+	if verified && !k.Ledger.FirstUse(p.ID, notice.ID) {
+		return
+	}
+	if notice.SessionID != "" {
+		k.Ledger.EndLogin(p.ID, notice.SessionID, verified)
+	} else if verified {
+		k.Ledger.EndUser(p.ID, notice.Subject)
+	}
+	reason := "frontchannel"
+	if verified {
+		reason = "backchannel"
+	}
+	k.auditLogout(v.Log(), p.ID, notice.Subject, reason)
+}

@@ -1,0 +1,112 @@
+package middleware
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/providers"
+)
+
+// Errors that are answered as JSON, whoever asks.
+var (
+	ErrLoginRequired = echo.NewHTTPError(http.StatusUnauthorized, "login_required")
+	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
+	errCannotVerify  = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
+)
+
+// Page is the way of every request that is not for one of Portner's own
+// routes: upkeep unless it is a static asset, and a login if the path needs one.
+func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		r, v := c.Request(), VisitOf(c)
+		protected, mode := k.Protects(r.URL.Path), Use
+		if !protected && isStaticAsset(r) {
+			mode = Peek
+		}
+		k.upkeep(r.Context(), v, mode)
+		if !protected {
+			return next(c)
+		}
+		err := k.Authenticate(c)
+		if err == nil {
+			return next(c)
+		}
+		if errors.Is(err, ErrLoginRequired) && !IsScript(r) {
+			c.Response().Header().Del("WWW-Authenticate")
+			return Redirect(c, k.LoginURL(r.URL.RequestURI()))
+		}
+		return err
+	}
+}
+
+// LoginURL is the chooser, leading back to returnTo.
+func (k *Keeper) LoginURL(returnTo string) string {
+	return k.Site.URL("/auth/login?returnTo=" + url.QueryEscape(returnTo))
+}
+
+// Authenticate fails unless the visitor has a session or an accepted bearer token.
+func (k *Keeper) Authenticate(c echo.Context) error {
+	v := VisitOf(c)
+	if v.Session != nil {
+		return nil
+	}
+	scheme, token, _ := strings.Cut(c.Request().Header.Get("Authorization"), " ")
+	verdict, challenge := ErrLoginRequired, ""
+	for _, p := range k.Providers {
+		verifier, ok := p.Provider.(providers.BearerVerifier)
+		if !ok {
+			continue
+		}
+		if challenge = "Bearer"; !strings.EqualFold(scheme, "Bearer") {
+			break
+		}
+		who, err := verifier.VerifyBearer(c.Request().Context(), strings.TrimSpace(token))
+		if err == nil {
+			v.bearer = newSession(p, who, nil)
+			return nil
+		}
+		v.Log().Info("a bearer token was not accepted", "provider", p.ID, "error", err)
+		if errors.Is(err, providers.ErrUnavailable) {
+			verdict = errCannotVerify
+		} else if verdict != errCannotVerify {
+			verdict = errInvalidToken
+		}
+	}
+	if verdict == errInvalidToken {
+		challenge += ` error="invalid_token"`
+	}
+	if challenge != "" {
+		c.Response().Header().Set("WWW-Authenticate", challenge)
+	}
+	return verdict
+}
+
+// Protects reports whether any way of reading a path, as net/url has decoded
+// it, leads to a protected one.
+func (k *Keeper) Protects(path string) bool {
+	if k.Site.Paths.IsErrorPage(path) {
+		return false // Whoever is sent there has no session.
+	}
+	for reading := range Readings(path) {
+		reading = withoutNextForms(reading)
+		if slices.ContainsFunc(k.protected, func(prefix string) bool { return covers(prefix, reading) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// Redirect answers with a redirect that no cache keeps.
+func Redirect(c echo.Context, location string) error {
+	status := http.StatusFound
+	if method := c.Request().Method; method != http.MethodGet && method != http.MethodHead {
+		status = http.StatusSeeOther
+	}
+	c.Response().Header().Set("Cache-Control", "no-store")
+	return c.Redirect(status, location)
+}

@@ -1,0 +1,121 @@
+package middleware
+
+import (
+	"cmp"
+	"crypto/rand"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/gorilla/sessions"
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/session"
+)
+
+const (
+	visitKey = "portner.visit"
+	// slowResponse is long enough for another tab to have changed the cookies.
+	slowResponse = 500 * time.Millisecond
+)
+
+// Visit is one request's view of its visitor.
+type Visit struct {
+	// Session is nil for an anonymous visitor, and until Upkeep has run.
+	Session      *session.Session
+	Cookies      *session.Cookies
+	LibraryToken string
+
+	keeper  *Keeper
+	request *http.Request
+	stored  *sessions.Session
+	id      string
+	// bearer is who a bearer token stands for. It is never written to a cookie.
+	bearer *session.Session
+	// settled is when Upkeep chose the cookies; zero if a handler did.
+	settled time.Time
+	saved   bool
+}
+
+// Open gives each request its Visit, and saves the cookies with the response.
+func (k *Keeper) Open(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		stored, err := k.store.New(c.Request(), session.CookieName)
+		if err != nil {
+			return err
+		}
+		v := &Visit{Cookies: session.CookiesOf(stored), keeper: k, request: c.Request(), stored: stored}
+		c.Set(visitKey, v)
+		response := c.Response()
+		response.Before(func() { v.Save(response) })
+		return next(c)
+	}
+}
+
+// VisitOf returns the Visit that Open made.
+func VisitOf(c echo.Context) *Visit {
+	v, _ := c.Get(visitKey).(*Visit)
+	return v
+}
+
+// ID names the request in the log, and on an error page.
+func (v *Visit) ID() string {
+	if v.id == "" {
+		v.id = rand.Text()[:10]
+	}
+	return v.id
+}
+
+// Log returns the site's logger, with the request's id.
+func (v *Visit) Log() *slog.Logger { return v.keeper.Log.With("request_id", v.ID()) }
+
+// User returns who the request is from, by session or bearer token, or nil.
+func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
+
+// Save writes the changed cookies, once, and reports whether there were any.
+func (v *Visit) Save(w http.ResponseWriter) bool {
+	if v.saved || !v.Cookies.Changed() {
+		return false
+	}
+	v.saved = true
+	if !v.settled.IsZero() {
+		v.reconsider()
+	}
+	if err := v.stored.Save(v.request, w); err != nil {
+		v.Log().Error("cannot save the cookies", "error", err)
+	}
+	return v.Cookies.Changed()
+}
+
+// reconsider keeps a slow response from undoing what happened while it ran:
+// a refresh, a logout, or someone else's login.
+func (v *Visit) reconsider() {
+	slow := time.Since(v.settled) > slowResponse
+	if sent := v.Cookies.Sent(); slow && (v.Session == nil || sent == nil || sent.Meta.ID != v.Session.Meta.ID) {
+		v.Cookies.KeepSession() // The next request decides again.
+		return
+	}
+	if v.Session == nil {
+		return
+	}
+	check := v.keeper.Ledger.Check
+	if slow {
+		check = v.keeper.Ledger.CheckNow
+	}
+	if standing := check(v.Session); standing.Ended || standing.Newest != v.Session && v.Cookies.SetSession(standing.Newest) != nil {
+		v.Cookies.KeepSession()
+	}
+}
+
+// CookieHeader returns the Cookie header for the frontend.
+func (v *Visit) CookieHeader() string {
+	s := v.Session
+	if s != nil && v.keeper.due(s, time.Now()) {
+		// Its refresh is running or failing. The app's own login code would try
+		// one too, and a refresh token that is used twice ends the session.
+		withheld := *s
+		withheld.RefreshToken = ""
+		s = &withheld
+	}
+	return v.Cookies.Header(s)
+}
