@@ -1,0 +1,189 @@
+// Portner's browser client. Tokens are kept in memory only.
+
+/**
+ * @typedef {object} Session
+ * @property {boolean} isLoggedIn
+ * @property {string} type "anonymous", "unilogin", "adgangsplatformen" or another provider's id
+ * @property {string} [expires] when the access token ends, in ISO 8601
+ * @property {string} [refresh_expires] when the session ends unless it is used
+ * @property {{name?: string, username?: string, sub?: string, email?: string, [field: string]: unknown}} [user]
+ * @property {{sub: string, uniid: string, institutionIds: string[]}} [uniLoginUserInfo]
+ * @property {string} [adgangsplatformenUserToken]
+ * @property {string} [adgangsplatformenLibraryToken]
+ * @property {string} [accessToken]
+ */
+
+const NEAR_EXPIRY_MS = 30_000;
+// The library token's expiry is not known here, so nothing is kept for long.
+const MAX_AGE_MS = 300_000;
+const MIN_AGE_MS = 2_000;
+const TIMEOUT_MS = 20_000;
+
+/** @type {{session: Session, typeCookie: string, staleAt: number, endsAt: number} | undefined} */
+let known;
+/** @type {Promise<Session> | undefined} */
+let loading;
+let leaving = false;
+/** @type {Set<(session: Session) => void>} */
+const listeners = new Set();
+const tabs = new BroadcastChannel("portner");
+
+/** @returns {string} */
+function typeCookie() {
+  return /(?:^|; )go-session:type=([^;]*)/.exec(document.cookie)?.[1] ?? "";
+}
+
+/**
+ * Tells one login from the next, without any token.
+ * @param {Session} session
+ * @returns {string}
+ */
+function who(session) {
+  // A patron may have no name; their token's end is then what differs.
+  return JSON.stringify([session.type, session.user, session.type === "adgangsplatformen" && session.expires]);
+}
+
+/**
+ * @param {Session} session
+ * @param {number} serverNow times are compared with the server's clock, since a school computer's may be wrong
+ * @returns {void}
+ */
+function remember(session, serverNow) {
+  /** @type {(time: string | undefined) => number} */
+  const left = (time) => (time ? Date.parse(time) - serverNow : Infinity);
+  const earlier = known?.session;
+  const tokenLeft = left(session.expires);
+  const usableFor = Math.min(tokenLeft - Math.min(NEAR_EXPIRY_MS, tokenLeft / 4), MAX_AGE_MS);
+  known = {
+    session,
+    typeCookie: typeCookie(),
+    staleAt: Date.now() + Math.max(usableFor, MIN_AGE_MS),
+    endsAt: Date.now() + Math.max(left(session.refresh_expires), 0) + MIN_AGE_MS,
+  };
+  if (!earlier || who(earlier) !== who(session)) tabs.postMessage(who(session));
+  if (JSON.stringify(earlier) !== JSON.stringify(session)) {
+    for (const listener of listeners) queueMicrotask(() => listener(session));
+  }
+}
+
+/** @returns {Promise<Session>} */
+async function load() {
+  for (let tries = 1; ; tries++) {
+    const before = typeCookie();
+    const response = await fetch("/auth/session", { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
+    const session = /** @type {Session} */ (await response.json());
+    // Another tab logged in or out while this answer was on its way.
+    const overtaken = typeCookie() !== before && (typeCookie() || "anonymous") !== session.type;
+    if (overtaken && tries < 3) continue;
+    remember(session, Date.parse(response.headers.get("Date") ?? "") || Date.now());
+    return session;
+  }
+}
+
+/**
+ * Returns the session. It is cached until its token nears expiry, and callers
+ * at the same moment share one request.
+ * @param {{fresh?: boolean}} [options] `fresh` asks the gateway in any case
+ * @returns {Promise<Session>}
+ */
+export function getSession({ fresh = false } = {}) {
+  if (known && !fresh && !loading && Date.now() < known.staleAt && known.typeCookie === typeCookie()) {
+    return Promise.resolve(known.session);
+  }
+  loading ??= load().finally(() => (loading = undefined));
+  return loading;
+}
+
+/**
+ * Calls `listener` with the session, and again whenever it changes, here or in another tab.
+ * @param {(session: Session) => void} listener
+ * @returns {() => void} a function that unsubscribes
+ */
+export function subscribe(listener) {
+  /** @type {Session | undefined} */
+  let last;
+  /** @type {(session: Session) => void} */
+  const notify = (session) => {
+    if (listeners.has(notify) && session !== last) listener((last = session));
+  };
+  listeners.add(notify);
+  getSession().then(notify, () => {}); // After a failure, the watch below tries again.
+  return () => void listeners.delete(notify);
+}
+
+/**
+ * Returns the user's own token, else the library's. There is none where the
+ * gateway does not expose tokens.
+ * @returns {Promise<string | undefined>}
+ */
+export async function getToken() {
+  const session = await getSession();
+  return session.adgangsplatformenUserToken ?? session.accessToken ?? session.adgangsplatformenLibraryToken;
+}
+
+/**
+ * `fetch` with the bearer token. After a 401 it tries once more, if there is a
+ * newer token for the same user.
+ * @param {RequestInfo | URL} input
+ * @param {RequestInit} [init]
+ * @returns {Promise<Response>}
+ */
+export async function fetchWithToken(input, init) {
+  const request = new Request(input, init);
+  if (request.headers.has("Authorization")) return fetch(request);
+  /** @type {(token: string | undefined) => Promise<Response>} */
+  const send = (token) => {
+    const copy = request.clone();
+    if (token) copy.headers.set("Authorization", `Bearer ${token}`);
+    return fetch(copy);
+  };
+  const [session, token] = await Promise.all([getSession(), getToken()]);
+  const response = await send(token);
+  if (response.status !== 401) return response;
+  const newest = await getSession({ fresh: true }).catch(() => session);
+  const newToken = newest === session ? token : await getToken();
+  return who(newest) === who(session) && newToken !== token ? send(newToken) : response;
+}
+
+/**
+ * Goes to a provider's login, or to the page for choosing one.
+ * @param {{provider?: string, returnTo?: string}} [options] `returnTo` defaults to this page
+ * @returns {void}
+ */
+export function login({ provider, returnTo = location.pathname + location.search + location.hash } = {}) {
+  const path = provider ? `/auth/login/${encodeURIComponent(provider)}` : "/auth/login";
+  location.assign(`${path}?${new URLSearchParams({ returnTo }).toString()}`);
+}
+
+/**
+ * Logs out. It navigates, since the provider may need to see the browser.
+ * @returns {void}
+ */
+export function logout() {
+  location.assign("/auth/logout");
+}
+
+/** @returns {void} */
+function recheck() {
+  if (known) known.staleAt = 0;
+  // The page may be on its way to the provider's logout, which a listener that navigates would cut short.
+  if (listeners.size > 0 && !leaving) getSession().catch(() => {});
+}
+
+// Nothing here polls the gateway, so a forgotten tab does not keep a session alive.
+setInterval(() => {
+  if (!known || known.typeCookie !== typeCookie() || Date.now() > known.endsAt) recheck();
+}, 1000);
+tabs.addEventListener("message", (event) => {
+  if (known && event.data !== who(known.session)) recheck();
+});
+document.addEventListener("visibilitychange", () => document.hidden || recheck());
+addEventListener("beforeunload", () => {
+  leaving = true;
+  setTimeout(() => (leaving = false), TIMEOUT_MS); // The navigation may be called off.
+});
+addEventListener("pageshow", (event) => {
+  leaving = false;
+  if (event.persisted) recheck();
+});

@@ -1,0 +1,58 @@
+// The script of the built-in front and profile pages.
+import { fetchWithToken, getSession, subscribe } from "./client.js";
+
+const countdown = document.getElementById("countdown");
+const api = document.getElementById("api");
+const sessionView = document.getElementById("session");
+
+/** @type {string | undefined} */
+let firstUser;
+let dueAt = Infinity;
+
+/**
+ * @param {string} field
+ * @param {unknown} value
+ * @returns {unknown}
+ */
+function shortenTokens(field, value) {
+  return field.endsWith("Token") && typeof value === "string" ? `${value.slice(0, 6)}…` : value;
+}
+
+/**
+ * @param {HTMLElement} output
+ * @returns {Promise<void>}
+ */
+async function callAPI(output) {
+  try {
+    const response = await fetchWithToken("/ap-service/demo/whoami");
+    const answer = /** @type {{message: string}} */ (await response.json());
+    output.textContent = response.ok ? answer.message : `${response.status}`;
+  } catch {
+    output.textContent = output.dataset.failed ?? "";
+  }
+}
+
+/**
+ * @param {HTMLElement} timer
+ * @returns {void}
+ */
+function tick(timer) {
+  if (dueAt === Infinity) return;
+  const seconds = Math.max(0, Math.ceil((dueAt - Date.now()) / 1000));
+  timer.textContent = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+  if (seconds === 0 && !document.hidden) getSession({ fresh: true }).catch(() => {});
+}
+
+subscribe((session) => {
+  const user = JSON.stringify([session.type, session.user]);
+  firstUser ??= user;
+  if (user !== firstUser) return location.reload();
+  if (!countdown || !sessionView) return;
+
+  sessionView.textContent = JSON.stringify(session, shortenTokens, 2);
+  dueAt = session.expires ? Date.parse(session.expires) - Number(countdown.dataset.lead) : Infinity;
+  tick(countdown);
+  if (api) void callAPI(api);
+});
+
+if (countdown) setInterval(() => tick(countdown), 1000);
