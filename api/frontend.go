@@ -1,0 +1,35 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/middleware"
+	"github.com/portner/portner/session"
+)
+
+// Frontend passes a request on to the site's frontend.
+func (h *Handlers) Frontend(c echo.Context) error {
+	r, v := c.Request(), middleware.VisitOf(c)
+	return h.proxy(c, below(h.site.Upstream, escapedPath(r), r), func(out *http.Request) {
+		// The frontend builds its URLs from these, so none is the client's to choose.
+		out.Host = h.site.Name
+		out.Header["X-Forwarded-Host"] = []string{h.site.Name}
+		out.Header["X-Forwarded-Proto"] = []string{h.site.BaseURL.Scheme}
+		if client := h.proxies.Client(r); client.IsValid() {
+			out.Header["X-Forwarded-For"] = []string{client.String()}
+		}
+		v.SetIdentity(out.Header)
+		if cookies := v.CookieHeader(); cookies != "" {
+			out.Header["Cookie"] = []string{cookies}
+		} else {
+			delete(out.Header, "Cookie")
+		}
+	}, func(answer http.Header, setsCookie bool) {
+		session.DropOwnCookies(answer) // The app's own login code may still be running.
+		if setsCookie {
+			dropCacheHeaders(answer)
+		}
+	})
+}

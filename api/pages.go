@@ -1,0 +1,81 @@
+package api
+
+import (
+	"net/http"
+	"path"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/middleware"
+	"github.com/portner/portner/session"
+	"github.com/portner/portner/web"
+)
+
+const (
+	profilePath = "/user/profile"
+	// demoService is the service that the built-in profile page tries, where there is one.
+	demoService = "demo"
+)
+
+func (h *Handlers) render(c echo.Context, status int, page web.Page) error {
+	return h.pages.Render(c.Response(), c.Request(), status, page)
+}
+
+// Asset serves the pages' files and the browser client.
+func (h *Handlers) Asset(c echo.Context) error {
+	if !h.pages.ServeAsset(c.Response(), c.Request(), path.Base(c.Request().URL.Path)) {
+		return echo.ErrNotFound
+	}
+	return nil
+}
+
+// Failure explains the login that just failed.
+func (h *Handlers) Failure(c echo.Context) error {
+	failure, ok := middleware.VisitOf(c).Cookies.Failure()
+	if !ok {
+		failure = h.failureAt(c.Request().URL.Path)
+	}
+	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", failure.ReturnTo)}
+	if p := h.keeper.Provider(failure.Provider); p != nil && !failure.Refused {
+		page.RetryURL = choice(p, failure.ReturnTo).URL
+	}
+	return h.render(c, http.StatusOK, page)
+}
+
+// failureAt is what an error page's path alone says.
+func (h *Handlers) failureAt(path string) session.Failure {
+	for _, p := range h.keeper.Providers {
+		if path == config.PathOf(p.FailedPath) {
+			return session.Failure{Reason: "failed", Provider: p.ID}
+		}
+	}
+	if path == config.PathOf(h.site.Paths.Refused) {
+		return session.Failure{Refused: true}
+	}
+	return session.Failure{Reason: "failed"}
+}
+
+// BuiltIn stands in for the frontend of a site that has none.
+func (h *Handlers) BuiltIn(c echo.Context) error {
+	r, s := c.Request(), middleware.VisitOf(c).User()
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		return echo.ErrNotFound
+	}
+	switch path := r.URL.Path; {
+	case h.site.Paths.IsErrorPage(path):
+		return h.Failure(c)
+	case path == "/" || path == config.PathOf(h.site.Paths.AfterLogout):
+		return h.render(c, http.StatusOK, web.Front{LoggedIn: s != nil})
+	case path != profilePath && path != config.PathOf(h.site.Paths.AfterLogin):
+		return echo.ErrNotFound
+	case s == nil:
+		return middleware.Redirect(c, h.keeper.LoginURL(path))
+	}
+	page := web.Profile{Session: s, Login: choice(h.keeper.Provider(s.Type), "")}
+	if at, ok := h.keeper.RefreshAt(s); ok {
+		page.RefreshLead = s.Expires.Sub(at)
+	}
+	_, page.CallsAPI = h.site.Services[demoService]
+	return h.render(c, http.StatusOK, page)
+}

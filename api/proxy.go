@@ -1,0 +1,123 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/middleware"
+)
+
+// flushInterval is for answers of known length; all others are flushed at once.
+const flushInterval = 50 * time.Millisecond
+
+// A broken stream is the visitor's doing as often as not, and the access log has its line.
+var silence = log.New(io.Discard, "", 0)
+
+// proxy passes the request on to target. prepare edits the request's headers
+// and finish the answer's, which is told whether Portner sets a cookie with it.
+func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer http.Header, setsCookie bool)) error {
+	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
+	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
+	w := newPatientWriter(response.Writer)
+	var failure error
+	proxy := httputil.ReverseProxy{
+		Transport: h.transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
+		Rewrite: func(p *httputil.ProxyRequest) {
+			p.Out.URL, p.Out.Host, p.Out.Trailer = target, "", nil
+			if p.Out.Body != nil {
+				p.Out.Body = &patientBody{ReadCloser: p.Out.Body, control: w.control}
+			}
+			for name := range p.Out.Header {
+				if isOursToSet(name) {
+					delete(p.Out.Header, name)
+				}
+			}
+			prepare(p.Out)
+		},
+		ModifyResponse: func(answer *http.Response) error {
+			finish(answer.Header, v.Save(w))
+			response.Status = answer.StatusCode
+			return nil
+		},
+		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) { failure = err },
+	}
+	proxy.ServeHTTP(w, r)
+	w.extend() // For what the server writes once we return.
+
+	switch {
+	case failure == nil:
+		response.Committed = true
+		return nil
+	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(context.Cause(r.Context()), errServiceTimeout):
+		return c.NoContent(statusClientGone)
+	}
+	return echo.ErrBadGateway.WithInternal(failure)
+}
+
+// statusClientGone is nginx's code for the access log; nobody receives it.
+const statusClientGone = 499
+
+// below returns the URL of an escaped path under base, with the request's query untouched.
+func below(base *url.URL, escapedPath string, r *http.Request) *url.URL {
+	target := *base
+	target.RawPath, target.RawQuery, target.ForceQuery = base.EscapedPath()+escapedPath, r.URL.RawQuery, r.URL.ForceQuery
+	target.Path, _ = url.PathUnescape(target.RawPath) // The server has parsed it once already.
+	return &target
+}
+
+// escapedPath is the path as the client wrote it. At one stray byte net/url
+// would encode the whole path anew, and turn each %2F into a slash.
+func escapedPath(r *http.Request) string {
+	if r.URL.RawPath == "" {
+		return r.URL.EscapedPath()
+	}
+	return escapeBytes(r.URL.RawPath, "\"#<>?\\^`{|}")
+}
+
+// isOursToSet matches the headers that those behind us believe, also in the
+// spelling with _ that CGI-style servers take for the same.
+func isOursToSet(name string) bool {
+	if name == "" || !strings.ContainsRune("XxFfTtCc", rune(name[0])) || name == "Cookie" {
+		return false
+	}
+	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
+	switch name {
+	case "x-middleware-subrequest", "forwarded", "x-real-ip", "true-client-ip", "cf-connecting-ip", "x-original-url", "x-original-uri", "x-rewrite-url":
+		return true
+	}
+	return strings.HasPrefix(name, "x-portner-") || strings.HasPrefix(name, "x-forwarded-")
+}
+
+// dropCacheHeaders removes all that could let a shared cache keep an answer.
+func dropCacheHeaders(header http.Header) {
+	for name := range header {
+		lower := strings.ToLower(name)
+		if strings.HasSuffix(lower, "cache-control") || strings.HasPrefix(lower, "surrogate-") ||
+			lower == "expires" || lower == "edge-control" || lower == "x-accel-expires" || lower == "cache-tag" {
+			delete(header, name)
+		}
+	}
+}
+
+const bufferSize = 32 << 10
+
+type bufferPool struct{ pool sync.Pool }
+
+var buffers = bufferPool{sync.Pool{New: func() any { return new([bufferSize]byte) }}}
+
+func (p *bufferPool) Get() []byte {
+	buffer, _ := p.pool.Get().(*[bufferSize]byte)
+	return buffer[:]
+}
+
+func (p *bufferPool) Put(buffer []byte) { p.pool.Put((*[bufferSize]byte)(buffer)) }

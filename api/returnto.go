@@ -1,0 +1,81 @@
+package api
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/portner/portner/middleware"
+)
+
+const (
+	// maxReturnTo leaves room for the attempt's cookie within a browser's limit.
+	maxReturnTo = 2000
+	// appReturnCookie is how the Next.js app says where to go after a login.
+	appReturnCookie = "go-login-redirect"
+)
+
+// localTarget returns a path on this site, fit for a Location header, or "".
+// It is always put after the base URL, so these checks are the second defence.
+func localTarget(target string) string {
+	path := target
+	if end := strings.IndexAny(target, "?#"); end >= 0 {
+		path = target[:end]
+	}
+	if !strings.HasPrefix(path, "/") || strings.Contains(path, "//") || strings.Contains(path, `\`) ||
+		!utf8.ValidString(target) || strings.ContainsFunc(target, unicode.IsControl) {
+		return ""
+	}
+	if _, err := url.PathUnescape(path); err != nil {
+		return ""
+	}
+	for reading := range middleware.Readings(path) {
+		// Coming back to one of these would loop, or undo the login.
+		for _, route := range []string{"/auth/login", "/auth/logout", "/auth/callback"} {
+			if strings.HasPrefix(reading, route) {
+				return ""
+			}
+		}
+	}
+	if target = escapeBytes(target, `"\<>`); len(target) > maxReturnTo {
+		return ""
+	}
+	return target
+}
+
+// escapeBytes percent-encodes what is not visible ASCII, and the bytes in also.
+// It leaves existing escapes as they are.
+func escapeBytes(text, also string) string {
+	var escaped strings.Builder
+	for _, b := range []byte(text) {
+		if b <= ' ' || b > '~' || strings.IndexByte(also, b) >= 0 {
+			fmt.Fprintf(&escaped, "%%%02X", b)
+		} else {
+			escaped.WriteByte(b)
+		}
+	}
+	return escaped.String()
+}
+
+// landing returns where a visitor goes once logged in.
+func (h *Handlers) landing(v *middleware.Visit, returnTo string) string {
+	for _, cookie := range v.Cookies.Foreign(func(name string) bool { return name == appReturnCookie }) {
+		v.Cookies.Delete(appReturnCookie)
+		if decoded, err := url.PathUnescape(cookie.Value); err == nil && returnTo == "" {
+			returnTo = localTarget(decoded)
+		}
+	}
+	if returnTo == "" {
+		returnTo = h.site.Paths.AfterLogin
+	}
+	return h.site.URL(returnTo)
+}
+
+func withReturnTo(path, returnTo string) string {
+	if returnTo == "" {
+		return path
+	}
+	return path + "?returnTo=" + url.QueryEscape(returnTo)
+}

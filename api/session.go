@@ -1,0 +1,40 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/middleware"
+	"github.com/portner/portner/session"
+)
+
+// Session answers with what scripts may know of the session.
+func (h *Handlers) Session(c echo.Context) error {
+	v := middleware.VisitOf(c)
+	s := v.Session
+	if s == nil {
+		s = &session.Session{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
+	}
+	body, err := v.Cookies.PublicJSON(s, h.publicView)
+	if err != nil {
+		return err
+	}
+	header := c.Response().Header()
+	header["Cache-Control"] = []string{"no-store"}
+	header["X-Content-Type-Options"] = []string{"nosniff"}
+	header["Cross-Origin-Resource-Policy"] = []string{"same-origin"}
+	return c.JSONBlob(http.StatusOK, body)
+}
+
+// publicView goes by today's settings, not by those that the cookie was made under.
+func (h *Handlers) publicView(s *session.Session) session.Public {
+	view := s.Public
+	view.ExposedToken = ""
+	if !h.site.ExposeTokens {
+		view.PatronToken, view.LibraryToken = "", ""
+	} else if p := h.keeper.Provider(s.Type); p != nil && p.Token == middleware.ExposedToken {
+		view.ExposedToken = s.AccessToken
+	}
+	return view
+}

@@ -1,0 +1,45 @@
+package api
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/middleware"
+)
+
+// relayHeader asks for the cookies in headers that nginx can read. Scripts
+// cannot send a header that starts with Sec-, so HttpOnly still holds.
+const relayHeader = "Sec-Portner-Relay"
+
+// Verify is forward auth: 200 with the identity, or 401.
+func (h *Handlers) Verify(c echo.Context) error {
+	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
+	err := h.keeper.Authenticate(c)
+	v.SetIdentity(header)
+	header.Set("Cache-Control", "no-store")
+
+	if original := cmp.Or(r.Header.Get("X-Forwarded-Uri"), r.Header.Get("X-Original-Uri")); original != "" && err != nil {
+		// A path that cannot be read is taken for a protected one.
+		if u, unreadable := url.ParseRequestURI(original); unreadable != nil || h.keeper.Protects(u.Path) {
+			header.Set("X-Portner-Login", h.keeper.LoginURL(localTarget(original)))
+		}
+	}
+	if r.Header.Get(relayHeader) != "" {
+		header.Set("X-Portner-Cookie", v.CookieHeader())
+		v.Save(c.Response())
+		// nginx reads only the first of several headers with one name.
+		for i, line := range header["Set-Cookie"] {
+			header.Set("X-Portner-Set-Cookie-"+strconv.Itoa(i+1), line)
+		}
+		header.Del("Set-Cookie")
+	}
+	if failure, ok := errors.AsType[*echo.HTTPError](err); ok {
+		return h.errorJSON(c, failure)
+	}
+	return c.NoContent(http.StatusOK)
+}

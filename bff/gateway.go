@@ -1,0 +1,156 @@
+// Package bff is the gateway as an http.Handler. It is what the portner command
+// runs, and the way in for a Go program with a login provider of its own.
+//
+//	request ▶ the site, by host ▶ its route table ▶ middleware ▶ api
+package bff
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/telemetry"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+// Options says where a gateway's settings are, and what it adds to them.
+type Options struct {
+	// Environ is the variables, as os.Environ returns them. Nil is none.
+	Environ []string
+	// ConfigFile is the YAML file, and EnvFile a dotenv file. Both are optional.
+	ConfigFile, EnvFile string
+	// Providers are offered at every site, after the configured ones.
+	Providers []Provider
+	// Logger defaults to slog's default.
+	Logger *slog.Logger
+	// Transport carries all outgoing requests. The default suits production.
+	Transport http.RoundTripper
+}
+
+// Provider is a login that is written in Go.
+type Provider struct {
+	// ID is the name in /auth/login/<id>, and the session's type.
+	ID string
+	// Label names it on the login page, and Description says who it is for.
+	Label, Description string
+	// ExposeToken gives scripts its access token.
+	ExposeToken bool
+	Provider    providers.Provider
+}
+
+// Gateway serves all the sites in its settings.
+type Gateway struct {
+	options    Options
+	metrics    *telemetry.Metrics
+	shared     *session.Shared
+	redis      redis.UniversalClient
+	background sync.WaitGroup
+
+	reloading sync.Mutex
+	current   atomic.Pointer[generation]
+}
+
+// New reads the settings and returns their gateway, or an error that lists all
+// their problems. It needs no outside service to be up.
+func New(options Options) (*Gateway, error) {
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	if options.Transport == nil {
+		options.Transport = outside.NewTransport()
+	}
+	g := &Gateway{options: options}
+	cfg, err := g.load()
+	if err != nil {
+		return nil, err
+	}
+	if cfg.Redis.Connect != nil {
+		g.redis = cfg.Redis.Connect()
+	}
+	g.shared = session.NewShared(g.redis, options.Logger)
+	g.metrics = telemetry.New(g.shared.Degraded)
+	g.current.Store(g.build(cfg, nil))
+	return g, nil
+}
+
+func (g *Gateway) load() (*config.Config, error) {
+	cfg, err := config.Load(config.Source{File: g.options.ConfigFile, EnvFile: g.options.EnvFile, Environ: g.options.Environ})
+	if err != nil {
+		return nil, err
+	}
+	taken := map[string]bool{}
+	for _, site := range cfg.Sites {
+		for _, p := range site.Providers {
+			taken[p.ID] = true
+		}
+	}
+	for _, p := range g.options.Providers {
+		if problem := config.CheckProviderID(p.ID); problem != nil {
+			err = errors.Join(err, problem)
+		} else if taken[p.ID] || p.Provider == nil {
+			err = errors.Join(err, fmt.Errorf("the provider %q is given twice, or is nil", p.ID))
+		}
+		taken[p.ID] = true
+	}
+	return cfg, err
+}
+
+// ServeHTTP serves the public side.
+func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if site := g.current.Load().siteFor(r); site != nil {
+		site.ServeHTTP(w, r)
+	} else {
+		http.Error(w, "There is no site at this host.", http.StatusNotFound)
+	}
+}
+
+// Admin returns the handler for /healthz, /readyz and /metrics. Keep it off the public address.
+func (g *Gateway) Admin() http.Handler {
+	// Outside services are left out: with one down, a replica is still the best one there is.
+	ok := func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") }
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", ok)
+	mux.HandleFunc("GET /readyz", ok)
+	mux.Handle("GET /metrics", g.metrics.Handler())
+	return mux
+}
+
+// Reload reads the settings again. Running requests finish under the old ones,
+// and after an error the old ones stay.
+func (g *Gateway) Reload() error {
+	g.reloading.Lock()
+	defer g.reloading.Unlock()
+	cfg, err := g.load()
+	if err != nil {
+		return err
+	}
+	old := g.current.Load()
+	fixed := func(c *config.Config) []string {
+		return []string{c.Listen, c.AdminListen, c.Redis.URL, fmt.Sprint(c.InsecureAllowHTTP)}
+	}
+	if !slices.Equal(fixed(cfg), fixed(old.config)) {
+		return errors.New("listen, admin_listen, redis_url and insecure_allow_http change only with a restart")
+	}
+	g.current.Store(g.build(cfg, old.pool))
+	return nil
+}
+
+// Close waits for refreshes and logouts that are under way, and lets go of
+// Redis. Call it once no more requests come.
+func (g *Gateway) Close() error {
+	g.background.Wait()
+	g.shared.Close()
+	if g.redis == nil {
+		return nil
+	}
+	return g.redis.Close()
+}

@@ -1,0 +1,81 @@
+package bff
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/api"
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/middleware"
+)
+
+// router is the one route table.
+func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, throttle *middleware.Throttle) http.Handler {
+	type steps = []echo.MiddlewareFunc
+	var (
+		read       = only(http.MethodGet, http.MethodHead)
+		post       = only(http.MethodPost)
+		readOrPost = only(http.MethodGet, http.MethodHead, http.MethodPost)
+
+		foreground, limited = middleware.OnlyForeground, throttle.Limit
+		use, poll, peek     = keeper.Upkeep(middleware.Use), keeper.Upkeep(middleware.Poll), keeper.Upkeep(middleware.Peek)
+	)
+	frontend := h.Frontend
+	if keeper.Site.Upstream == nil {
+		frontend = h.BuiltIn
+	}
+	routes := []struct {
+		path    string
+		steps   steps
+		handler echo.HandlerFunc
+	}{
+		{"/auth/login", steps{read, foreground, use}, h.Chooser},
+		{"/auth/login/:provider", steps{read, foreground, limited, use}, h.Login},
+		{"/auth/callback/:provider", steps{read, foreground, limited, peek}, h.Callback},
+		{"/auth/session", steps{read, poll}, h.Session},
+		{"/auth/logout", steps{readOrPost, foreground}, h.Logout},
+		{"/auth/providers", steps{read}, h.Providers},
+		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
+		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
+		{"/auth/verify", steps{use}, h.Verify},
+		{"/auth/client.js", steps{read}, h.Asset},
+		{"/auth/assets/:name", steps{read}, h.Asset},
+		{api.FailurePath, steps{read}, h.Failure},
+		{"/ap-service/*", steps{use}, h.Service},
+		{"/*", steps{keeper.Page}, frontend},
+	}
+
+	always := steps{keeper.Open}
+	if cfg.AccessLog {
+		always = append(always, middleware.AccessLog(cfg.TrustedProxies))
+	}
+	e := echo.New()
+	e.HTTPErrorHandler = h.Error
+	for _, route := range routes {
+		// Chained here, once; Echo would do it on every request.
+		handler := route.handler
+		for _, step := range slices.Backward(slices.Concat(always, route.steps)) {
+			handler = step(handler)
+		}
+		// Each route takes every method, so that a wrong one cannot fall through to the frontend.
+		e.Any(route.path, handler)
+		e.RouteNotFound(route.path, handler)
+	}
+	return e
+}
+
+// only admits the given methods, with the small bodies that Portner's own routes take.
+func only(methods ...string) echo.MiddlewareFunc {
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return middleware.SmallBody(func(c echo.Context) error {
+			if !slices.Contains(methods, c.Request().Method) {
+				c.Response().Header().Set("Allow", strings.Join(methods, ", "))
+				return echo.ErrMethodNotAllowed
+			}
+			return next(c)
+		})
+	}
+}

@@ -1,0 +1,111 @@
+package bff
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/portner/portner/api"
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/pool"
+	"github.com/portner/portner/internal/telemetry"
+	"github.com/portner/portner/middleware"
+	"github.com/portner/portner/providers/adgangsplatformen"
+	"github.com/portner/portner/providers/oidc"
+	"github.com/portner/portner/providers/unilogin"
+	"github.com/portner/portner/web"
+)
+
+// generation is everything that one reading of the settings builds.
+type generation struct {
+	config *config.Config
+	pool   *pool.Pool
+	byHost map[string]http.Handler
+	// only is set where there is one site, which then answers to any host.
+	only http.Handler
+}
+
+func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
+	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall}
+	common := middleware.Common{Log: g.options.Logger, Metrics: g.metrics, Outside: client, Background: &g.background, Memory: middleware.NewMemory()}
+	next := &generation{config: cfg, pool: pool.New(client, common.Log, earlier), byHost: map[string]http.Handler{}}
+	throttle := middleware.NewThrottle(cfg.TrustedProxies)
+
+	var deadlines []telemetry.Deadlines
+	for _, site := range cfg.Sites {
+		cms := next.pool.CMS(site.CMS)
+		logins := g.logins(site, next.pool, client)
+		if len(logins) == 0 {
+			common.Log.Warn("the site has no way to log in", "site", site.Name)
+		}
+		watched := telemetry.Deadlines{Site: site.Name, LibraryToken: func() time.Time { return time.Time{} }}
+		var libraryName func(context.Context) string
+		if cms != nil {
+			libraryName, watched.LibraryToken = cms.LibraryName, func() time.Time { return cms.LastLibraryToken().Expires }
+		}
+		if site.Unilogin != nil && site.Unilogin.STIL != nil {
+			watched.Certificate = site.Unilogin.STIL.Certificate.NotAfter
+		}
+		deadlines = append(deadlines, watched)
+
+		keeper := middleware.NewKeeper(common, site, g.shared, cms, logins)
+		handlers := api.New(keeper, web.New(site.Look, libraryName), cfg.TrustedProxies)
+		next.byHost[site.Name] = router(cfg, keeper, handlers, throttle)
+	}
+	if len(cfg.Sites) == 1 {
+		next.only = next.byHost[cfg.Sites[0].Name]
+	}
+	next.pool.Settle()
+	g.metrics.Watch(deadlines)
+	return next
+}
+
+func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*middleware.Provider) {
+	if u := site.Unilogin; u != nil {
+		logins = append(logins, &middleware.Provider{
+			ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed,
+			Provider: unilogin.New(shared.Schools(site), shared.Issuer(u.Issuer, u.DiscoveryURL), client),
+		})
+	}
+	if site.CMS != nil {
+		logins = append(logins, &middleware.Provider{
+			ID: config.AdgangsplatformenID, FailedPath: site.Paths.AdgangsplatformenFailed, Token: middleware.PatronToken,
+			Provider: adgangsplatformen.New(shared.CMS(site.CMS), client, site.Services["fbs"].URL.String()),
+		})
+	}
+	var added []Provider
+	for _, p := range site.Providers {
+		login := oidc.New(oidc.Options{Provider: p, Client: client, Issuer: shared.Issuer(p.Issuer, p.DiscoveryURL)})
+		added = append(added, Provider{ID: p.ID, Label: p.Label, Description: p.Description, ExposeToken: p.ExposeToken, Provider: login})
+	}
+	for _, p := range append(added, g.options.Providers...) {
+		login := &middleware.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Provider: p.Provider}
+		if p.ExposeToken {
+			login.Token = middleware.ExposedToken
+		}
+		logins = append(logins, login)
+	}
+	return logins
+}
+
+func (n *generation) siteFor(r *http.Request) http.Handler {
+	if n.only != nil {
+		return n.only
+	}
+	host := r.Host
+	if forwarded := r.Header["X-Forwarded-Host"]; len(forwarded) > 0 && middleware.Proxies(n.config.TrustedProxies).Sent(r) {
+		last := forwarded[len(forwarded)-1] // What stands before it may be the client's.
+		host = strings.TrimSpace(last[strings.LastIndexByte(last, ',')+1:])
+	}
+	host = strings.ToLower(host)
+	if site := n.byHost[host]; site != nil {
+		return site
+	}
+	if name, _, err := net.SplitHostPort(host); err == nil {
+		host = name
+	}
+	return n.byHost[strings.TrimSuffix(host, ".")]
+}
