@@ -1,0 +1,27 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/inspect"
+)
+
+func inspectCommand(environ []string) *cobra.Command {
+	source := config.Source{Environ: environ}
+	return settingsFlags(&cobra.Command{
+		Use:   "inspect",
+		Short: "Explain a session cookie from standard input, with its tokens masked",
+		Long: "Explain a session cookie. Give its value, name=value, or a whole Cookie header on standard\n" +
+			"input, where it stays out of the shell's history. GO_SESSION_SECRET alone is enough to open it.",
+		Example: "  portner inspect --env-file .env < cookie.txt",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			secrets, err := config.LoadSecrets(source)
+			if err != nil {
+				return err
+			}
+			return inspect.Run(secrets, cmd.InOrStdin(), cmd.OutOrStdout())
+		},
+	}, &source)
+}

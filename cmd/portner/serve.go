@@ -1,0 +1,56 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/portner/portner/bff"
+	"github.com/portner/portner/internal/config"
+)
+
+func serveCommand(environ []string) *cobra.Command {
+	var source config.Source
+	return settingsFlags(&cobra.Command{
+		Use:   "serve",
+		Short: "Run the gateway",
+		Long: "Run the gateway, with settings from variables, a YAML file, or both. The least it needs\n" +
+			"is DPL_GO_BASE_URL, GO_SESSION_SECRET and one login; docs/configuration.md has the rest.\n\n" +
+			"It logs JSON to standard error. SIGHUP reloads the files; SIGTERM lets requests finish.",
+		Example: "  portner serve --env-file .env\n  portner serve --config portner.yaml",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			defer signal.Stop(hangups)
+
+			log := slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
+			gateway, err := bff.New(bff.Options{Environ: environ, ConfigFile: source.File, EnvFile: source.EnvFile, Logger: log})
+			if err != nil {
+				return err
+			}
+			go reloadOn(cmd.Context(), hangups, gateway, log)
+			return errors.Join(gateway.Run(cmd.Context()), gateway.Close())
+		},
+	}, &source)
+}
+
+func reloadOn(ctx context.Context, hangups <-chan os.Signal, gateway *bff.Gateway, log *slog.Logger) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+			if err := gateway.Reload(); err != nil {
+				log.Error("reload failed; the old settings stay", "error", err)
+			} else {
+				log.Info("reloaded")
+			}
+		}
+	}
+}

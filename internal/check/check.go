@@ -1,0 +1,125 @@
+// Package check tries what each site depends on, and says how to mend what fails.
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/pool"
+	"github.com/portner/portner/session"
+)
+
+const (
+	parallelSites = 16
+	timeout       = 20 * time.Second
+)
+
+// ErrFailed means that the report has a line that is not well.
+var ErrFailed = errors.New("not all is well")
+
+// Options says what to check.
+type Options struct {
+	Offline bool
+	// Institution, if set, is asked about in place of all other checks.
+	Institution string
+	Transport   http.RoundTripper
+}
+
+type status string
+
+const (
+	good    status = "ok"
+	warning status = "warn"
+	failure status = "FAIL"
+	info    status = ""
+)
+
+type line struct {
+	status              status
+	topic, text, remedy string
+}
+
+// A probe may use the network.
+type probe func(context.Context) line
+
+func outcome(topic string, err error, success, remedy string) line {
+	if err != nil {
+		return line{failure, topic, err.Error(), remedy}
+	}
+	return line{status: good, topic: topic, text: success}
+}
+
+// Run writes a report on settings that have been read.
+func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer) error {
+	client := &outside.Client{Transport: options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP}
+	clients := pool.New(client, slog.New(slog.DiscardHandler), nil)
+
+	reports := make([][]line, len(cfg.Sites)+1)
+	reports[0] = []line{{status: good, topic: "settings", text: fmt.Sprintf("valid, with %d site(s)", len(cfg.Sites))}}
+	var group errgroup.Group
+	group.SetLimit(parallelSites)
+	run := func(report *[]line, probes ...probe) {
+		if options.Offline {
+			return
+		}
+		group.Go(func() error {
+			for _, probe := range probes {
+				ctx, cancel := context.WithTimeout(ctx, timeout)
+				*report = append(*report, probe(ctx))
+				cancel()
+			}
+			return nil
+		})
+	}
+	if cfg.Redis.Connect != nil && options.Institution == "" {
+		run(&reports[0], redisProbe(cfg.Redis))
+	}
+	for i, site := range cfg.Sites {
+		if options.Institution != "" {
+			run(&reports[i+1], institutionProbe(site, clients, options.Institution))
+			continue
+		}
+		reports[i+1] = facts(site)
+		run(&reports[i+1], probes(site, clients, client)...)
+	}
+	_ = group.Wait() // A probe's failure is its line.
+
+	for i, report := range reports {
+		if i > 0 {
+			fmt.Fprintf(out, "\n%s\n", cfg.Sites[i-1].URL(""))
+		}
+		write(out, report)
+	}
+	if slices.ContainsFunc(slices.Concat(reports...), func(l line) bool { return l.status == failure }) {
+		return ErrFailed
+	}
+	return nil
+}
+
+func write(out io.Writer, report []line) {
+	for _, l := range report {
+		fmt.Fprintf(out, "  %-4s  %-18s %s\n", l.status, l.topic, l.text)
+		if l.remedy != "" {
+			fmt.Fprintf(out, "  %-24s → %s\n", "", l.remedy)
+		}
+	}
+}
+
+func redisProbe(settings config.Redis) probe {
+	return func(ctx context.Context) line {
+		client := settings.Connect()
+		defer client.Close()
+		return outcome("Redis", session.CheckRedis(ctx, client), "reads, writes and runs scripts",
+			"check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*")
+	}
+}

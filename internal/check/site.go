@@ -1,0 +1,154 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/pool"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/providers/oidc"
+)
+
+const (
+	certificateWarning = 30 * 24 * time.Hour
+	// anyInstitution need not exist: an answer of any kind shows that the signature was accepted.
+	anyInstitution = "101047"
+
+	consumerRemedy = "check DPL_CMS_BASE_URL, and the GraphQL consumer's name, password and permissions"
+	stilRemedy     = "check UNILOGIN_WS_URL and UNILOGIN_WS_UDBYDERSYSTEM_ID, that STIL has this certificate, and this machine's clock"
+)
+
+// facts is what can be said without the network.
+func facts(site *config.Site) (lines []line) {
+	register := func(topic, url string) { lines = append(lines, line{status: info, topic: topic, text: url}) }
+	if site.Unilogin != nil {
+		register("redirect URI", site.CallbackURL(config.UniloginID))
+	}
+	if site.CMS != nil {
+		register("redirect URI", site.CallbackURL(config.AdgangsplatformenID))
+	}
+	for _, p := range site.Providers {
+		register("redirect URI", site.CallbackURL(p.ID))
+	}
+	if len(lines) == 0 {
+		lines = append(lines, line{failure, "logins", "there is no way to log in", "set DPL_CMS_BASE_URL or UNILOGIN_WELLKNOWN_URL, or add a provider"})
+	}
+	if len(site.Providers) > 0 {
+		register("after logout URI", site.URL(site.Paths.AfterLogout))
+	}
+	if !outside.Secure(site.BaseURL) {
+		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in DPL_GO_BASE_URL"})
+	}
+	if site.Unilogin != nil && site.Unilogin.STIL != nil {
+		lines = append(lines, certificateLine(site.Unilogin.STIL.Certificate.NotAfter))
+	}
+	return lines
+}
+
+func certificateLine(expires time.Time) line {
+	const topic, remedy = "STIL certificate", "register a new one with STIL, and set UNILOGIN_WS_PUBLIC_CERT and UNILOGIN_WS_PRIVATE_KEY"
+	date, left := expires.Format(time.DateOnly), time.Until(expires)
+	switch {
+	case left <= 0:
+		return line{failure, topic, "expired on " + date, remedy}
+	case left < certificateWarning:
+		return line{warning, topic, fmt.Sprintf("expires on %s, in %d days", date, int(left.Hours()/24)), remedy}
+	}
+	return line{status: good, topic: topic, text: "valid until " + date}
+}
+
+func probes(site *config.Site, clients *pool.Pool, client *outside.Client) (all []probe) {
+	if site.CMS != nil {
+		all = cmsProbes(site, clients)
+	}
+	if u := site.Unilogin; u != nil {
+		all = append(all, issuerProbe(config.UniloginID, clients.Issuer(u.Issuer, u.DiscoveryURL), true, "UNILOGIN_WELLKNOWN_URL"))
+		if stil := clients.Schools(site).STIL; stil != nil {
+			all = append(all, func(ctx context.Context) line {
+				_, err := stil.Institution(ctx, anyInstitution)
+				return outcome("STIL", err, "accepts a signed hentInstitution call", stilRemedy)
+			})
+		}
+	}
+	for _, p := range site.Providers {
+		if issuer := clients.Issuer(p.Issuer, p.DiscoveryURL); issuer != nil {
+			onlyHS256 := len(p.IDTokenAlgs) == 1 && p.IDTokenAlgs[0] == "HS256"
+			all = append(all, issuerProbe(p.ID, issuer, !onlyHS256, "providers."+p.ID+".issuer"))
+			continue
+		}
+		all = append(all, func(ctx context.Context) line {
+			_, err := client.Do(ctx, outside.Request{Name: "userinfo", URL: p.UserinfoURL})
+			return outcome(p.ID, err, "can be reached; only a login can show more", "check providers."+p.ID+".userinfo_url")
+		})
+	}
+	return all
+}
+
+func issuerProbe(id string, issuer *oidc.Issuer, needsKeys bool, setting string) probe {
+	return func(ctx context.Context) line {
+		keys, err := issuer.Check(ctx)
+		if err == nil && keys == 0 && needsKeys {
+			err = errors.New("the provider publishes no signing key")
+		}
+		return outcome(id, err, fmt.Sprintf("discovery and %d signing key(s)", keys), "check "+setting+", and that this machine can reach it")
+	}
+}
+
+func cmsProbes(site *config.Site, clients *pool.Pool) []probe {
+	cms := clients.CMS(site.CMS)
+	all := []probe{func(ctx context.Context) line {
+		settings, err := cms.Settings(ctx)
+		switch {
+		case err != nil:
+		case settings.LoginURL == "" || settings.LogoutURL == "":
+			return line{failure, "CMS settings", "the login or logout URL is missing, or not https", "set up Adgangsplatformen in the CMS"}
+		case site.Unilogin != nil && site.Unilogin.Municipality == 0 && settings.Municipality == 0:
+			return line{failure, "CMS settings", "there is no municipality, so no pupil gets in", "set it in the CMS, or set UNILOGIN_MUNICIPALITY_ID"}
+		}
+		return outcome("CMS settings", err, fmt.Sprintf("read, for %q", settings.LibraryName), consumerRemedy)
+	}, func(ctx context.Context) line {
+		token, err := cms.LibraryToken(ctx)
+		if err == nil && token.Value == "" {
+			return line{failure, "library token", "the CMS has none", "check the Adgangsplatformen settings in the CMS"}
+		}
+		return outcome("library token", err, "valid until "+token.Expires.UTC().Format(time.RFC3339), consumerRemedy)
+	}}
+	if site.Unilogin != nil && site.Unilogin.ClientSecret == "" {
+		all = append(all, func(ctx context.Context) line {
+			_, err := cms.UniloginSecret(ctx)
+			return outcome("Unilogin secret", err, "read from the CMS", "set it in the CMS, or set UNILOGIN_CLIENT_SECRET")
+		})
+	}
+	return all
+}
+
+// institutionProbe asks the same code that a login does.
+func institutionProbe(site *config.Site, clients *pool.Pool, id string) probe {
+	if site.Unilogin == nil {
+		return func(context.Context) line { return line{status: warning, topic: id, text: "this site has no Unilogin"} }
+	}
+	schools := clients.Schools(site)
+	return func(ctx context.Context) line {
+		verdict := schools.Admit(ctx, id)
+		if errors.Is(verdict, providers.ErrUnavailable) {
+			return line{failure, id, verdict.Error(), "run portner check without --institution"}
+		}
+		where := "is a test institution"
+		if _, isTest := site.Unilogin.TestInstitutions[id]; !isTest {
+			if where = "has no municipality at STIL"; schools.STIL == nil {
+				where = "is no test institution, and STIL is not set up"
+			} else if found, _ := schools.STIL.Institution(ctx, id); found.Municipality != 0 {
+				where = fmt.Sprintf("%q is in municipality %d (%q)", found.Name, found.Municipality, found.MunicipalityName)
+			}
+		}
+		if verdict != nil {
+			ours, _ := schools.Municipality(ctx)
+			return line{status: "no", topic: id, text: fmt.Sprintf("%s; this site is in %d, so its pupils are refused", where, ours)}
+		}
+		return line{status: "yes", topic: id, text: where + "; its pupils get in, if they have a licence and it is their first school"}
+	}
+}

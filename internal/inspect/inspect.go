@@ -1,0 +1,104 @@
+// Package inspect explains a session cookie to an operator.
+package inspect
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/portner/portner/session"
+	"github.com/portner/portner/session/iron"
+)
+
+const maxInput = 128 << 10
+
+var explanations = map[error]string{
+	iron.ErrMalformed: "this is not a whole seal; give the go-session cookie, or all of its parts",
+	iron.ErrBadMAC:    "no configured secret opens this; it has another secret, was changed, or is not the go-session cookie",
+	iron.ErrExpired:   "the cookie is genuine, but has expired",
+}
+
+// Run reads a cookie from in, and writes what it holds.
+func Run(secrets []string, in io.Reader, out io.Writer) error {
+	input, err := io.ReadAll(io.LimitReader(in, maxInput))
+	if err != nil {
+		return fmt.Errorf("reading the cookie: %w", err)
+	}
+	found, err := session.Examine(asCookieHeader(string(input)), secrets)
+	if explanation, ok := explanations[err]; ok {
+		return errors.New(explanation)
+	}
+	if err != nil {
+		return err
+	}
+
+	s, table := found.Session, tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	row := func(name string, value any) {
+		if value != "" {
+			fmt.Fprintf(table, "%s\t%v\n", name, value)
+		}
+	}
+	row("type", s.Type)
+	if found.FromApp {
+		row("made by", "the Next.js app; Portner takes it over on use")
+	} else {
+		row("made by", fmt.Sprintf("Portner, in format %d, for %s", s.Meta.Version, s.Meta.Site))
+		row("refreshes", s.Meta.Generation)
+	}
+	if found.Secret > 0 {
+		row("secret", fmt.Sprintf("not the first, but number %d in the settings", found.Secret+1))
+	}
+	for _, field := range slices.Sorted(maps.Keys(s.User)) {
+		row(fmt.Sprintf("user %q", field), fmt.Sprintf("%q", fmt.Sprint(s.User[field])))
+	}
+	if s.Pupil != nil {
+		row("institutions", fmt.Sprintf("%q", s.Pupil.Institutions))
+	}
+	row("token expires", when(s.Expires))
+	row("session ends", when(s.RefreshExpires))
+	row("cookie expires", when(found.Deadline))
+	row("access token", masked(s.Token()))
+	row("refresh token", masked(s.RefreshToken))
+	row("library token", masked(s.LibraryToken))
+	row("not shown", "a logout or a later refresh, which a cookie cannot know of")
+	return table.Flush()
+}
+
+// asCookieHeader accepts a bare value, and lines as a browser's tools or curl show them.
+func asCookieHeader(input string) string {
+	var cookies []string
+	for line := range strings.Lines(input) {
+		line = strings.Trim(line, "\ufeff\"' \t\r\n")
+		if name, rest, _ := strings.Cut(line, ":"); strings.HasSuffix(strings.ToLower(name), "cookie") {
+			line = rest
+		}
+		if strings.HasPrefix(line, iron.Prefix) {
+			line = session.CookieName + "=" + line
+		}
+		cookies = append(cookies, line)
+	}
+	return strings.Join(cookies, ";")
+}
+
+func when(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	left := time.Until(t).Round(time.Second)
+	if left < 0 {
+		return fmt.Sprintf("%s (%s ago)", t.UTC().Format(time.RFC3339), -left)
+	}
+	return fmt.Sprintf("%s (in %s)", t.UTC().Format(time.RFC3339), left)
+}
+
+func masked(token string) string {
+	if token == "" {
+		return ""
+	}
+	return fmt.Sprintf("******** (%d bytes)", len(token))
+}
