@@ -60,9 +60,9 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		for _, step := range slices.Backward(slices.Concat(always, route.steps)) {
 			handler = step(handler)
 		}
-		// Each route takes every method, so that a wrong one cannot fall through to the frontend.
-		e.Any(route.path, handler)
-		e.RouteNotFound(route.path, handler)
+		// Echo's "method" for all methods, unlike Any also those it has never heard
+		// of. So a wrong one is refused here, and cannot fall through to the frontend.
+		e.Add(echo.RouteNotFound, route.path, handler)
 	}
 	return e
 }

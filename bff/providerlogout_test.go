@@ -1,0 +1,108 @@
+package bff
+
+import (
+	"crypto/rand"
+	"net/http"
+	"net/url"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/portner/portner/internal/standin"
+)
+
+func logoutClaims(broker *standin.Broker, changes ...func(standin.Object)) standin.Object {
+	rules := broker.Rules()
+	claims := standin.Object{
+		"iss": rules.Issuer, "aud": rules.ClientID, "sub": "sub-pupil", "jti": rand.Text(), "iat": time.Now().Unix(), "exp": time.Now().Unix() + 120,
+		"events": standin.Object{"http://schemas.openid.net/event/backchannel-logout": standin.Object{}},
+	}
+	for _, change := range changes {
+		change(claims)
+	}
+	return claims
+}
+
+func (r *rig) backchannel(provider, token string) int {
+	return r.browser().PostForm("/auth/backchannel-logout/"+provider, url.Values{"logout_token": {token}}).Status
+}
+
+func TestBackChannelLogoutBySidEndsThatLogin(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		atSchool, atHome := r.pupil(), r.pupil()
+		fromApp := atSchool.Copy()
+		r.asMadeByApp(fromApp)
+		token := r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", r.Broker.Sessions()[0])))
+		equal(t, "status", r.backchannel(pupil, token), http.StatusOK)
+		atSchool.CopyTo(r.replica()).Is(anonymous)
+		fromApp.Is(anonymous)
+		atHome.Is(pupil)
+	})
+}
+
+func TestBackChannelLogoutBySubEndsOnlyEarlierLogins(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		atSchool, atHome := r.pupil(), r.pupil()
+		token := r.Broker.Rules().Sign(logoutClaims(r.Broker))
+		equal(t, "status", r.backchannel(pupil, token), http.StatusOK)
+		atSchool.Is(anonymous)
+		atHome.Is(anonymous)
+
+		time.Sleep(time.Second)
+		later := r.pupil()
+		time.Sleep(time.Second)
+		r.backchannel(pupil, token)
+		later.Is(pupil)
+	})
+}
+
+func TestBadLogoutTokensEndNothing(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		other, b := r.withStaff(), r.pupil()
+		signed := func(change func(standin.Object)) string { return r.Broker.Rules().Sign(logoutClaims(r.Broker, change)) }
+		for name, token := range map[string]string{
+			"none": "", "junk": "a.b.c",
+			"another key":        standin.Sign(logoutClaims(r.Broker), jose.RS256, standin.SpareKey(), "key-1"),
+			"another provider's": other.Rules().Sign(logoutClaims(other)),
+			"wrong iss":          signed(set("iss", "https://evil.test")),
+			"wrong aud":          signed(set("aud", "other")),
+			"no event":           signed(set("events", nil)),
+			"another event":      signed(set("events", standin.Object{"x": standin.Object{}})),
+			"a nonce":            signed(set("nonce", "n")),
+			"nobody":             signed(set("sub", nil)),
+			"no jti":             signed(set("jti", nil)),
+			"no iat":             signed(set("iat", nil)),
+			"old":                signed(set("iat", time.Now().Unix()-3600)),
+			"expired":            signed(set("exp", time.Now().Unix()-120)),
+		} {
+			equal(t, name, r.backchannel(pupil, token), http.StatusBadRequest)
+		}
+		b.Is(pupil)
+	})
+}
+
+func TestFrontChannelLogout(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		const route = "/auth/frontchannel-logout/unilogin"
+		framed := []string{"Sec-Fetch-Dest", "iframe", "Sec-Fetch-Site", "cross-site"}
+		b, other := r.pupil(), r.pupil()
+		sid, issuer := "?sid="+r.Broker.Sessions()[0], "&iss="+url.QueryEscape(r.Broker.Rules().Issuer)
+
+		equal(t, "no iss", b.Get(route+sid, framed...).Status, http.StatusBadRequest)
+		equal(t, "wrong iss", b.Get(route+sid+"&iss=https://evil.test", framed...).Status, http.StatusBadRequest)
+		b.Get(route+"?sid=guess"+issuer, framed...)
+		b.Get(route, "Sec-Fetch-Dest", "document", "Sec-Fetch-Site", "cross-site")
+		b.Get(route, "Sec-Fetch-Dest", "image")
+		b.Is(pupil)
+
+		page := r.browser().Get(route+sid+issuer, framed...) // The frame has no cookies.
+		equal(t, "status", page.Status, http.StatusOK)
+		equal(t, "what would keep it out of a frame", page.Header.Get("Content-Security-Policy")+page.Header.Get("X-Frame-Options"), "")
+		b.Is(anonymous)
+		other.Is(pupil)
+
+		other.Get(route, "Sec-Fetch-Dest", "iframe", "Sec-Fetch-Site", "same-site")
+		other.Is(anonymous)
+	})
+}
