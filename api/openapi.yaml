@@ -1,0 +1,240 @@
+openapi: 3.0.3
+info:
+  title: Portner
+  version: "1"
+  description: >
+    The public routes of the gateway. Any other path goes to the frontend.
+    A route of Portner's own answers 405 to a wrong method, and 413 to a body over 64 KiB.
+paths:
+  /auth/session:
+    get:
+      summary: The session, also for an anonymous visitor
+      responses:
+        "200":
+          description: The session. Reading it refreshes tokens that are due.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Session"}
+  /auth/providers:
+    get:
+      summary: The site's logins, labelled by Accept-Language
+      responses:
+        "200":
+          description: In the order of the login page.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  additionalProperties: false
+                  required: [id, label, loginUrl]
+                  properties:
+                    id: {type: string}
+                    label: {type: string}
+                    loginUrl: {type: string, format: uri}
+  /auth/login:
+    get:
+      summary: The page to choose a login
+      parameters:
+        - $ref: "#/components/parameters/ReturnTo"
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+        "204": {$ref: "#/components/responses/NextRouter"}
+        "302": {$ref: "#/components/responses/Redirect"}
+        "403": {$ref: "#/components/responses/Background"}
+  /auth/login/{provider}:
+    get:
+      summary: Start a login, or go to the landing page if there is one already
+      parameters:
+        - $ref: "#/components/parameters/Provider"
+        - $ref: "#/components/parameters/ReturnTo"
+      responses:
+        "204": {$ref: "#/components/responses/NextRouter"}
+        "302": {$ref: "#/components/responses/Redirect"}
+        "403": {$ref: "#/components/responses/Background"}
+        "404": {$ref: "#/components/responses/Error"}
+        "429": {$ref: "#/components/responses/Error"}
+  /auth/callback/{provider}:
+    get:
+      summary: Finish a login, and go to the landing page or an error page
+      parameters:
+        - $ref: "#/components/parameters/Provider"
+        - {name: code, in: query, schema: {type: string}}
+        - {name: state, in: query, schema: {type: string}}
+        - {name: iss, in: query, schema: {type: string}}
+        - {name: error, in: query, schema: {type: string}}
+      responses:
+        "204": {$ref: "#/components/responses/NextRouter"}
+        "302": {$ref: "#/components/responses/Redirect"}
+        "403": {$ref: "#/components/responses/Background"}
+        "404": {$ref: "#/components/responses/Error"}
+        "429": {$ref: "#/components/responses/Error"}
+  /auth/error:
+    get:
+      summary: Why the last login did not succeed
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+  /auth/logout:
+    get:
+      summary: Log out; a link from another site gets a page that asks first
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+        "204": {$ref: "#/components/responses/NextRouter"}
+        "302": {$ref: "#/components/responses/Redirect"}
+        "403": {$ref: "#/components/responses/Background"}
+    post:
+      summary: Log out; a form on another origin gets a page that asks first
+      responses:
+        "303": {$ref: "#/components/responses/Redirect"}
+        "403": {$ref: "#/components/responses/Page"}
+  /auth/backchannel-logout/{provider}:
+    post:
+      summary: OpenID Connect Back-Channel Logout
+      parameters:
+        - $ref: "#/components/parameters/Provider"
+      requestBody:
+        required: true
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: object
+              required: [logout_token]
+              properties:
+                logout_token: {type: string}
+      responses:
+        "200": {description: The sessions that the token names have ended.}
+        "400": {$ref: "#/components/responses/Error"}
+        "404": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /auth/frontchannel-logout/{provider}:
+    get:
+      summary: OpenID Connect Front-Channel Logout
+      parameters:
+        - $ref: "#/components/parameters/Provider"
+        - {name: iss, in: query, description: Needed with sid., schema: {type: string}}
+        - {name: sid, in: query, schema: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Page"}
+        "400": {$ref: "#/components/responses/Error"}
+        "404": {$ref: "#/components/responses/Error"}
+        "429": {$ref: "#/components/responses/Error"}
+  /auth/verify:
+    get:
+      summary: Forward auth, with any method
+      parameters:
+        - {name: X-Forwarded-Uri, in: header, description: The original path and query., schema: {type: string}}
+        - name: Sec-Portner-Relay
+          in: header
+          description: Asks for X-Portner-Cookie, and for X-Portner-Set-Cookie-1, -2, ... in place of Set-Cookie.
+          schema: {type: string}
+      responses:
+        "200":
+          description: There is a session or an accepted bearer token. Values are percent-encoded UTF-8.
+          headers:
+            X-Portner-Type: {required: true, schema: {type: string}}
+            X-Portner-Subject: {schema: {type: string}}
+            X-Portner-Name: {schema: {type: string}}
+            X-Portner-Email: {schema: {type: string}}
+        "401":
+          description: There is neither.
+          headers:
+            X-Portner-Login: {description: "Where to send a browser, if the original path is protected.", schema: {type: string}}
+            WWW-Authenticate: {description: Where bearer tokens are accepted., schema: {type: string}}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Error"}
+        "503": {$ref: "#/components/responses/Error"}
+  /auth/client.js:
+    get:
+      summary: The browser client, an ES module
+      responses:
+        "200":
+          description: The module.
+          content:
+            text/javascript: {}
+  /ap-service/{service}/{path}:
+    parameters:
+      - {name: service, in: path, required: true, schema: {type: string}}
+      - {name: path, in: path, required: true, description: "Any path, or none.", schema: {type: string}}
+    get: &service
+      summary: Call a configured API with a bearer token, with any method but TRACE and CONNECT
+      responses:
+        default:
+          description: >
+            The service's answer. Portner's own are an Error: 400 for a path that climbs, 401 where a login is needed,
+            403 for a write from another origin, 404 for an unknown service, 502 for no answer, 503 for no token.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+    post: *service
+components:
+  parameters:
+    Provider: {name: provider, in: path, required: true, schema: {type: string}}
+    ReturnTo: {name: returnTo, in: query, description: A path on this site; anything else is ignored., schema: {type: string}}
+  headers:
+    NoStore: {required: true, schema: {type: string, enum: [no-store, "private, no-store"]}}
+  responses:
+    Page:
+      description: A page.
+      headers:
+        Cache-Control: {$ref: "#/components/headers/NoStore"}
+      content:
+        text/html: {}
+    Redirect:
+      description: The next step.
+      headers:
+        Location: {required: true, schema: {type: string, pattern: "^https?://"}}
+        Cache-Control: {$ref: "#/components/headers/NoStore"}
+    NextRouter:
+      description: A background request from Next's router. Nothing changed.
+      headers:
+        Cache-Control: {$ref: "#/components/headers/NoStore"}
+    Background:
+      description: Any other background request. Nothing changed.
+      headers:
+        Cache-Control: {$ref: "#/components/headers/NoStore"}
+    Error:
+      description: JSON for a script, a page for a person.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Error"}
+        text/html: {}
+  schemas:
+    Error:
+      type: object
+      additionalProperties: false
+      required: [error]
+      properties:
+        error: {type: string, pattern: "^[a-z_]+$", example: login_required}
+        loginUrl: {type: string, format: uri}
+        reference: {type: string, description: The request_id in the log.}
+    Session:
+      type: object
+      additionalProperties: false
+      required: [isLoggedIn, type]
+      properties:
+        isLoggedIn: {type: boolean}
+        type: {type: string, description: "anonymous, unilogin, adgangsplatformen, or another provider's id."}
+        expires: {type: string, format: date-time, description: When the access token ends.}
+        refresh_expires: {type: string, format: date-time, description: When the session ends unless it is refreshed.}
+        user:
+          type: object
+          description: The login hook may add fields.
+          properties:
+            name: {type: string}
+            username: {type: string}
+            sub: {type: string}
+            email: {type: string}
+        uniLoginUserInfo:
+          type: object
+          additionalProperties: false
+          required: [sub, uniid, institutionIds]
+          properties:
+            sub: {type: string}
+            uniid: {type: string}
+            institutionIds: {type: array, items: {type: string}}
+        adgangsplatformenUserToken: {type: string}
+        adgangsplatformenLibraryToken: {type: string}
+        accessToken: {type: string, description: For a provider with expose_token.}

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"context"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/session/iron"
+)
+
+const secret = "0123456789-0123456789-0123456789"
+
+func portner(t *testing.T, input string, environ []string, args ...string) string {
+	t.Helper()
+	var out strings.Builder
+	root := rootCommand(environ)
+	root.SetArgs(args)
+	root.SetIn(strings.NewReader(input))
+	root.SetOut(&out)
+	if err := root.ExecuteContext(t.Context()); err != nil {
+		return out.String() + "error: " + err.Error()
+	}
+	return out.String()
+}
+
+func TestTheDemoHasBothLogins(t *testing.T) {
+	out := &journey.Log{}
+	root := rootCommand([]string{"PORTNER_REDIS_URL=not for the demo"})
+	root.SetArgs([]string{"demo", "--port", "0"})
+	root.SetOut(out)
+	root.SetErr(out)
+	ctx, stop := context.WithCancel(t.Context())
+	stopped := make(chan error, 1)
+	go func() { stopped <- root.ExecuteContext(ctx) }()
+
+	var address string
+	for ; address == ""; time.Sleep(10 * time.Millisecond) {
+		if address = regexp.MustCompile(`http://\S+`).FindString(out.String()); len(stopped) > 0 {
+			t.Fatal(<-stopped)
+		}
+	}
+	transport := outside.NewTransport()
+	for provider, user := range map[string]string{"unilogin": "pupil", "adgangsplatformen": "patron"} {
+		b := journey.NewBrowser(t, transport, address)
+		b.Login(provider, user)
+		b.Is(provider)
+		journey.Contains(t, b.Get("/ap-service/demo/whoami").Body, "Token: ")
+		b.Visit("/auth/logout")
+		b.Is("anonymous")
+	}
+	transport.CloseIdleConnections()
+	stop()
+	journey.Equal(t, "stopping", <-stopped, nil)
+}
+
+func TestServeListsWhatIsMissing(t *testing.T) {
+	journey.Contains(t, portner(t, "", nil, "serve"), "error:", "DPL_GO_BASE_URL", "GO_SESSION_SECRET")
+}
+
+func TestANewSecretIsAccepted(t *testing.T) {
+	made := portner(t, "", nil, "secret")
+	journey.Equal(t, "the same twice", made == portner(t, "", nil, "secret"), false)
+	journey.Contains(t, portner(t, "", []string{"DPL_GO_BASE_URL=https://go.test", "GO_SESSION_SECRET=" + made}, "check", "--offline"), "valid")
+}
+
+func TestVersion(t *testing.T) {
+	journey.Contains(t, portner(t, "", nil, "version"), "portner ", "go1.")
+}
+
+func TestInspect(t *testing.T) {
+	document := []byte(`{"isLoggedIn":true,"type":"unilogin","access_token":"hunter2","refresh_token":"hunter2","user":{"username":"elev\u001b"}}`)
+	seal, environ := iron.Seal(document, secret, time.Time{}), []string{"GO_SESSION_SECRET=" + secret}
+	for _, input := range []string{
+		seal + "\n", "go-session=" + seal, "Cookie: a=b; go-session=" + seal + "; c=d", "go-session.0=" + seal[:99] + "\r\ngo-session.1=" + seal[99:],
+	} {
+		out := portner(t, input, environ, "inspect")
+		journey.Contains(t, out, "unilogin", "the Next.js app", `"elev\x1b"`, "(7 bytes)")
+		journey.Lacks(t, out, "hunter2")
+	}
+	for input, says := range map[string]string{
+		"": "not a whole seal", seal[:99]: "not a whole seal",
+		iron.Seal(document, "another", time.Time{}):            "no configured secret",
+		iron.Seal(document, secret, time.Unix(1, 0)):           "has expired",
+		iron.Seal([]byte(`{"type":"x"}`), secret, time.Time{}): "anonymous",
+	} {
+		journey.Contains(t, portner(t, input, environ, "inspect"), "error:", says)
+	}
+	journey.Contains(t, portner(t, seal, nil, "inspect"), "GO_SESSION_SECRET")
+}

@@ -1,0 +1,81 @@
+package session
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/portner/portner/internal/journey"
+	_ "github.com/portner/portner/internal/seeded"
+)
+
+// exchange plays one request: it opens header, lets change act, and returns the Set-Cookie lines.
+func exchange(store *Store, header string, change func(*Cookies)) []string {
+	r := &http.Request{Header: http.Header{"Cookie": {header}}}
+	stored, _ := store.Get(r, CookieName)
+	change(CookiesOf(stored))
+	w := httptest.NewRecorder()
+	_ = stored.Save(r, w)
+	return w.Header()["Set-Cookie"]
+}
+
+func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
+	site := testSite()
+	rapid.Check(t, func(t *rapid.T) {
+		store, jar := NewStore(site, NewCache()), &journey.Jar{}
+		for _, size := range rapid.SliceOfN(rapid.IntRange(0, 11_000), 1, 5).Draw(t, "sizes") {
+			s := testSession("id")
+			s.AccessToken, s.IDToken = strings.Repeat("a", size), strings.Repeat("i", 11_000-size)
+			s.User = map[string]any{"name": rapid.StringN(0, 20, 60).Draw(t, "name")}
+			for _, line := range exchange(store, jar.Header(site.BaseURL), func(c *Cookies) { _ = c.SetSession(s) }) {
+				jar.Set(site.BaseURL, line)
+			}
+			if lines := exchange(store, jar.Header(site.BaseURL), func(c *Cookies) {
+				if len(c.AllSent()) != 1 || c.Sent().AccessToken != s.AccessToken || c.Sent().Text("name") != s.Text("name") {
+					t.Fatalf("%d sessions came back, with the cookies %s", len(c.AllSent()), jar.Names(""))
+				}
+				if s.IDToken != "" && c.WithIDToken(c.Sent()).IDToken != s.IDToken {
+					t.Fatalf("the ID token was lost")
+				}
+				_ = c.SetSession(c.Sent())
+			}); len(lines) > 0 {
+				t.Fatalf("an unchanged session wrote %d cookies", len(lines))
+			}
+		}
+	})
+}
+
+func FuzzCookieHeader(f *testing.F) {
+	store := NewStore(testSite(), NewCache())
+	genuine, _, _ := store.seal(testSession("genuine"))
+	f.Add(`a={"b": 1}; go-session=x;;=; go-session.0=Fe26.2*`, "go-session.1=~2; portner-login.12345678=x; portner-retired=a.b")
+	f.Add("go-session:id_token=a.b.c", "\u00a0go-session=x")
+	f.Fuzz(func(t *testing.T, before, after string) {
+		if strings.ContainsAny(before+after, "\r\n\x00") {
+			return // The server refuses these.
+		}
+		for _, line := range exchange(store, before+";go-session="+genuine+";"+after, func(c *Cookies) {
+			if c.Sent() == nil || c.Sent().Meta.ID != "genuine" {
+				t.Fatal("the genuine cookie was not found")
+			}
+			for seal := range parseJar(c.Header(c.Sent())).values(CookieName) {
+				if seal != genuine {
+					t.Errorf("the frontend is also sent %q", seal)
+				}
+			}
+			c.ClearSession()
+			c.DropAllAttempts()
+			c.Retire(nil)
+			for seal := range parseJar(c.Header(nil)).values(CookieName) {
+				t.Errorf("after a logout the frontend is sent %q", seal)
+			}
+		}) {
+			if name, _, _ := strings.Cut(line, "="); !isOwn(name) || len(line) > maxCookieSize {
+				t.Errorf("wrote %q", line)
+			}
+		}
+	})
+}
