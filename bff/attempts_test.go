@@ -24,6 +24,7 @@ func TestEitherOfTwoTabsMayFinish(t *testing.T) {
 		equal(t, "the other tab's landing", b.Get(callbacks[1-first]).Location(), site+targets[1-first])
 		b.Is(pupil)
 		replaced.Is(anonymous)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 1)
 		equal(t, "attempts left", b.Jar.Names("portner-login"), "")
 	})
 }

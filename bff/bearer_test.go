@@ -44,6 +44,7 @@ func TestBearerJWTs(t *testing.T) {
 			"the client secret":        standin.Sign(claims(), jose.HS256, []byte(rules.ClientSecret), ""),
 			"an ID token":              rules.Sign(claims(set("nonce", "n"))),
 			"one with no nonce":        rules.Sign(claims(set("scope", nil))),
+			"another client's":         rules.Sign(claims(set("scope", nil), set("auth_time", 1), set("azp", "x"))),
 			"Keycloak's ID token":      rules.Sign(claims(set("typ", "ID"))),
 			"a user who is not let in": rules.Sign(claims(set("groups", "all"))),
 		} {
@@ -84,4 +85,19 @@ func TestBearerTokensCountOnlyWhereAccepted(t *testing.T) {
 		r.withStaff("expose_token: true")
 		equal(t, "status", r.asBearer(r.loggedIn(staff, "staff").Session().AccessToken).Status, http.StatusFound)
 	})
+}
+
+func TestWhoeverTheHookRefusesCannotUseATokenInstead(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		hook := r.net.Serve("https://app.test", nil)
+		hook.Answer(http.StatusNoContent, "")
+		r.withStaff("accept_bearer: {audience: portner}", "expose_token: true")
+		token := r.loggedIn(staff, "staff").Session().AccessToken
+		inParallel(5, func(int) { equal(t, "status", r.asBearer(token).Status, http.StatusOK) })
+		equal(t, "calls to the hook", hook.Calls(), 2)
+
+		hook.Answer(http.StatusForbidden, "")
+		time.Sleep(time.Minute)
+		equal(t, "status", r.asBearer(token).Status, http.StatusUnauthorized)
+	}, withHook...)
 }

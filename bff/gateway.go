@@ -6,6 +6,7 @@ package bff
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -51,11 +52,13 @@ type Provider struct {
 
 // Gateway serves all the sites in its settings.
 type Gateway struct {
-	options    Options
-	metrics    *telemetry.Metrics
-	shared     *session.Shared
-	redis      redis.UniversalClient
-	background sync.WaitGroup
+	options      Options
+	metrics      *telemetry.Metrics
+	shared       *session.Shared
+	redis        redis.UniversalClient
+	background   sync.WaitGroup
+	closing      <-chan struct{}
+	beginClosing func()
 
 	reloading sync.Mutex
 	current   atomic.Pointer[generation]
@@ -76,6 +79,8 @@ func New(options Options) (*Gateway, error) {
 	if cfg.Redis.Connect != nil {
 		g.redis = cfg.Redis.Connect()
 	}
+	open, cancel := context.WithCancel(context.Background())
+	g.closing, g.beginClosing = open.Done(), cancel
 	g.shared = session.NewShared(g.redis, options.Logger)
 	g.metrics = telemetry.New(g.shared.Degraded)
 	g.current.Store(g.build(cfg, nil))
@@ -147,6 +152,7 @@ func (g *Gateway) Reload() error {
 // Close waits for refreshes and logouts that are under way, and lets go of
 // Redis. Call it once no more requests come.
 func (g *Gateway) Close() error {
+	g.beginClosing()
 	g.background.Wait()
 	g.shared.Close()
 	if g.redis == nil {

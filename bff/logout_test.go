@@ -182,3 +182,20 @@ func TestTheIdleTimeout(t *testing.T) {
 		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
 	}, "PORTNER_IDLE_TIMEOUT=10m")
 }
+
+func TestTheBrokerHearsOfALogoutOnceItIsBack(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		r.broker.Down()
+		b.Get("/auth/logout")
+		time.Sleep(time.Minute)
+		r.broker.Up()
+		time.Sleep(time.Minute)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+
+		b = r.pupil()
+		r.broker.Down()
+		b.Get("/auth/logout")
+		within(t, 0, func() { equal(t, "closing", r.gateway.Close(), nil) })
+	})
+}

@@ -71,6 +71,7 @@ func TestWhileTheCMSIsOutItsLastAnswersStay(t *testing.T) {
 		"down": (*journey.Switch).Down, "hanging": (*journey.Switch).Hang,
 		"errors":    func(s *journey.Switch) { s.Answer(http.StatusOK, `{"errors":[{"message":"x"}],"data":{}}`) },
 		"forbidden": func(s *journey.Switch) { s.Answer(http.StatusForbidden, `{"message":"No."}`) },
+		"null":      func(s *journey.Switch) { s.Answer(http.StatusOK, `{"data":{"goConfiguration":null}}`) },
 		"HTML":      func(s *journey.Switch) { s.Answer(http.StatusOK, "<html>") },
 		"too large": func(s *journey.Switch) { s.Answer(http.StatusOK, `{"data":{}}`+strings.Repeat(" ", 1<<20)) },
 	}, func(t *testing.T, r *rig, fault func(*journey.Switch)) {

@@ -212,3 +212,16 @@ func TestTokensCanBeKeptFromScripts(t *testing.T) {
 		contains(t, b.Get("/ap-service/demo/whoami").Body, "Test Låner")
 	}, "PORTNER_EXPOSE_TOKENS=false")
 }
+
+func TestALoginThatFailedDoesNotSucceedLaterByItself(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.browser()
+		callback := b.Callback("/auth/login/adgangsplatformen", "patron")
+		r.cms.Down()
+		equal(t, "page", b.Visit(callback).URL.Path, patronFailed)
+		r.cms.Up()
+		time.Sleep(time.Minute)
+		b.Is(anonymous)
+		equal(t, "trying again", b.Visit(callback).URL.Path, profilePage)
+	})
+}

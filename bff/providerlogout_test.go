@@ -106,3 +106,12 @@ func TestFrontChannelLogout(t *testing.T) {
 		other.Is(anonymous)
 	})
 }
+
+func TestALogoutTokenWithSidAlsoEndsTheUsersSessionsThatHaveNone(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		edit(r.Broker, "id_token", set("sid", nil))
+		b := r.pupil()
+		r.backchannel(pupil, r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", "unknown"))))
+		b.Is(anonymous)
+	})
+}

@@ -243,3 +243,17 @@ func TestKeysOutOfReachCostNoRotatedToken(t *testing.T) {
 		r.refreshes(2)
 	})
 }
+
+func TestAKeyThatIsNotYetPublishedEndsNoSession(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		b := r.pupil()
+		r.Broker.Adjust(func(rules *standin.Rules) {
+			rules.Forge = func(claims standin.Object) string {
+				return standin.Sign(claims, rules.Alg, standin.SpareKey(), "key-2")
+			}
+		})
+		time.Sleep(untilDue)
+		b.Is(pupil)
+		r.refreshes(1)
+	})
+}

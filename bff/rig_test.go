@@ -64,7 +64,7 @@ func run(t *testing.T, test func(t *testing.T, r *rig), environ ...string) {
 		r.restart(environ...)
 
 		defer func() {
-			time.Sleep(time.Minute) // Calls that hang run into their time limits.
+			time.Sleep(10 * time.Minute) // Calls that hang run into their time limits.
 			if leak := secretShape.FindString(r.log.String()); leak != "" {
 				t.Errorf("the log has a secret: %s", leak)
 			}

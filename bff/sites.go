@@ -30,7 +30,10 @@ type generation struct {
 
 func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall}
-	common := middleware.Common{Log: g.options.Logger, Metrics: g.metrics, Outside: client, Background: &g.background, Memory: middleware.NewMemory()}
+	common := middleware.Common{
+		Log: g.options.Logger, Metrics: g.metrics, Outside: client,
+		Background: &g.background, Closing: g.closing, Memory: middleware.NewMemory(),
+	}
 	next := &generation{config: cfg, pool: pool.New(client, common.Log, earlier), byHost: map[string]http.Handler{}}
 	throttle := middleware.NewThrottle(cfg.TrustedProxies)
 
@@ -40,6 +43,9 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 		logins := g.logins(site, next.pool, client)
 		if len(logins) == 0 {
 			common.Log.Warn("the site has no way to log in", "site", site.Name)
+		}
+		if site.Unilogin != nil && site.Unilogin.STIL == nil {
+			common.Log.Warn("STIL is not set up, so only test institutions get in", "site", site.Name)
 		}
 		watched := telemetry.Deadlines{Site: site.Name, LibraryToken: func() time.Time { return time.Time{} }}
 		var libraryName func(context.Context) string

@@ -127,6 +127,10 @@ func (k *Keeper) FinishAdoption(ctx context.Context, v *Visit, p *Provider) erro
 	}
 	s, err := k.admit(ctx, v.Log(), p, c)
 	if err != nil {
+		if v.Session == nil && !errors.Is(err, providers.ErrEnded) {
+			// Told that it failed, the visitor may walk away. It must not succeed later by itself.
+			k.retire(v, nil, false)
+		}
 		return err
 	}
 	k.Memory.adoptions.Forget(k.adoptionKey(p, c))

@@ -53,13 +53,16 @@ type Common struct {
 	Outside *outside.Client
 	// Background counts work that must finish although its request has.
 	Background *sync.WaitGroup
-	Memory     *Memory
+	// Closing is closed when that work should stop retrying.
+	Closing <-chan struct{}
+	Memory  *Memory
 }
 
 // Memory is the bounded working state of all sites. Its keys name their site.
 type Memory struct {
 	seals     *session.Cache
 	adoptions cached.Map[string, adoption]
+	vetted    cached.Map[string, error]
 	callbacks singleflight.Group
 
 	refreshMu sync.Mutex
@@ -71,6 +74,7 @@ func NewMemory() *Memory {
 	return &Memory{
 		seals:     session.NewCache(),
 		adoptions: cached.NewMap[string, adoption](4096),
+		vetted:    cached.NewMap[string, error](4096),
 		refreshes: cached.NewLRU[string, *refresh](4096),
 	}
 }

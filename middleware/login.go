@@ -129,9 +129,22 @@ func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) erro
 	}
 	for _, replaced := range v.Cookies.AllSent() {
 		if replaced.Meta.ID != s.Meta.ID {
-			k.Ledger.End(replaced)
+			k.endReplaced(ctx, v, replaced, s)
 		}
 	}
 	v.Session = s
 	return nil
+}
+
+func (k *Keeper) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session) {
+	replaced, wasLive := k.Ledger.End(v.Cookies.WithIDToken(replaced))
+	p := k.Provider(replaced.Type)
+	if !wasLive || p == nil || replaced.Over(time.Now()) {
+		return
+	}
+	k.auditLogout(v.Log(), p.ID, userOf(identityOf(replaced)), "replaced")
+	// Two tabs can share one session at the provider, and the new login needs it.
+	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession {
+		k.revoke(ctx, v.Log(), p, identityOf(replaced))
+	}
 }

@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"slices"
 	"time"
@@ -13,7 +14,8 @@ import (
 const (
 	// logoutPatience is how long a visitor waits for a provider at logout.
 	logoutPatience = 3 * time.Second
-	revokeTimeout  = 20 * time.Second
+	revokeTimeout  = 15 * time.Second
+	maxRevokePause = 64 * time.Second
 )
 
 // HasLogin reports whether a logout could end anything.
@@ -85,7 +87,7 @@ func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason s
 }
 
 // revoke tells the provider. It waits a moment, so that the next login finds
-// no session there, and then leaves the call to finish by itself.
+// no session there, and then leaves the call to finish, and to retry, by itself.
 func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who providers.Identity) {
 	revoker, ok := p.Provider.(providers.Revoker)
 	if !ok {
@@ -93,16 +95,33 @@ func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who 
 	}
 	done := make(chan struct{})
 	k.Background.Go(func() {
-		defer close(done)
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revokeTimeout)
-		defer cancel()
-		if err := revoker.Revoke(ctx, who); err != nil {
+		try := func() error {
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revokeTimeout)
+			defer cancel()
+			return revoker.Revoke(ctx, who)
+		}
+		err := try()
+		close(done)
+		for pause := 2 * time.Second; errors.Is(err, providers.ErrUnavailable) && pause <= maxRevokePause && k.sleep(pause); pause *= 2 {
+			err = try()
+		}
+		if err != nil {
 			log.Warn("the provider did not confirm the logout", "provider", p.ID, "error", err)
 		}
 	})
 	select {
 	case <-done:
 	case <-time.After(logoutPatience / 2):
+	}
+}
+
+// sleep reports false if the gateway began to close meanwhile.
+func (k *Keeper) sleep(pause time.Duration) bool {
+	select {
+	case <-k.Closing:
+		return false
+	case <-time.After(pause):
+		return true
 	}
 }
 
@@ -115,8 +134,9 @@ func (k *Keeper) LogoutByProvider(v *Visit, p *Provider, notice providers.Logout
 	}
 	if notice.SessionID != "" {
 		k.Ledger.EndLogin(p.ID, notice.SessionID, verified)
-	} else if verified {
-		k.Ledger.EndUser(p.ID, notice.Subject)
+	}
+	if verified && notice.Subject != "" {
+		k.Ledger.EndUser(p.ID, notice.Subject, notice.SessionID != "")
 	}
 	reason := "frontchannel"
 	if verified {

@@ -5,18 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/labstack/echo/v4"
-
-	"github.com/portner/portner/providers"
-)
-
-// Errors that are answered as JSON, whoever asks.
-var (
-	ErrLoginRequired = echo.NewHTTPError(http.StatusUnauthorized, "login_required")
-	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
-	errCannotVerify  = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
 )
 
 // Page is the way of every request that is not for one of Portner's own
@@ -47,43 +37,6 @@ func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 // LoginURL is the chooser, leading back to returnTo.
 func (k *Keeper) LoginURL(returnTo string) string {
 	return k.Site.URL("/auth/login?returnTo=" + url.QueryEscape(returnTo))
-}
-
-// Authenticate fails unless the visitor has a session or an accepted bearer token.
-func (k *Keeper) Authenticate(c echo.Context) error {
-	v := VisitOf(c)
-	if v.Session != nil {
-		return nil
-	}
-	scheme, token, _ := strings.Cut(c.Request().Header.Get("Authorization"), " ")
-	verdict, challenge := ErrLoginRequired, ""
-	for _, p := range k.Providers {
-		verifier, ok := p.Provider.(providers.BearerVerifier)
-		if !ok {
-			continue
-		}
-		if challenge = "Bearer"; !strings.EqualFold(scheme, "Bearer") {
-			break
-		}
-		who, err := verifier.VerifyBearer(c.Request().Context(), strings.TrimSpace(token))
-		if err == nil {
-			v.bearer = newSession(p, who, nil)
-			return nil
-		}
-		v.Log().Info("a bearer token was not accepted", "provider", p.ID, "error", err)
-		if errors.Is(err, providers.ErrUnavailable) {
-			verdict = errCannotVerify
-		} else if verdict != errCannotVerify {
-			verdict = errInvalidToken
-		}
-	}
-	if verdict == errInvalidToken {
-		challenge += ` error="invalid_token"`
-	}
-	if challenge != "" {
-		c.Response().Header().Set("WWW-Authenticate", challenge)
-	}
-	return verdict
 }
 
 // Protects reports whether any way of reading a path, as net/url has decoded

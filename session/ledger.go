@@ -73,6 +73,9 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 	}
 	if s.Meta.Subject != "" {
 		keys = append(keys, l.key(kindEnded, "sub", s.Type, s.Meta.Subject))
+		if s.Meta.ProviderSession == "" {
+			keys = append(keys, l.key(kindEnded, "sub without sid", s.Type, s.Meta.Subject))
+		}
 	}
 
 	entries := l.shared.read(keys, maxAge)
@@ -148,8 +151,13 @@ func (l *Ledger) EndLogin(provider, providerSession string, verified bool) {
 }
 
 // EndUser ends the sessions that a user has now, and none that begin later.
-func (l *Ledger) EndUser(provider, subject string) {
-	l.endNow(l.key(kindEnded, "sub", provider, subject), endedLife)
+// With onlyUnnamed it ends just those that EndLogin cannot name, for want of a sid.
+func (l *Ledger) EndUser(provider, subject string, onlyUnnamed bool) {
+	scope := "sub"
+	if onlyUnnamed {
+		scope = "sub without sid"
+	}
+	l.endNow(l.key(kindEnded, scope, provider, subject), endedLife)
 }
 
 // Retire bars an outside cookie or login, named by its digest, from logging anyone in.

@@ -22,7 +22,7 @@ func demoCommand(environ []string) *cobra.Command {
 			if options.Port = int(port); !cmd.Flags().Changed("port") {
 				options.Port = -1
 			}
-			return demo.Run(cmd.Context(), options, cmd.OutOrStdout(), slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+			return demo.Run(untilSignal(cmd), options, cmd.OutOrStdout(), slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 		},
 	}
 	cmd.Flags().StringVar(&options.Upstream, "upstream", "", "put the demo's logins in front of the frontend at this `URL`")

@@ -22,9 +22,7 @@ var version string
 
 func main() {
 	logging.Disable() // The gateway logs an outage once; go-redis would log every dial.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // A second signal does not wait.
-	if err := rootCommand(os.Environ()).ExecuteContext(ctx); err != nil {
+	if err := rootCommand(os.Environ()).Execute(); err != nil {
 		fmt.Fprintln(os.Stderr, "portner:", err)
 		os.Exit(1)
 	}
@@ -55,6 +53,13 @@ func rootCommand(environ []string) *cobra.Command {
 		},
 	})
 	return root
+}
+
+// untilSignal is the context of a command that should stop gently. A second signal does not wait.
+func untilSignal(cmd *cobra.Command) context.Context {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx
 }
 
 func buildVersion() string {

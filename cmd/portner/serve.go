@@ -34,8 +34,9 @@ func serveCommand(environ []string) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			go reloadOn(cmd.Context(), hangups, gateway, log)
-			return errors.Join(gateway.Run(cmd.Context()), gateway.Close())
+			ctx := untilSignal(cmd)
+			go reloadOn(ctx, hangups, gateway, log)
+			return errors.Join(gateway.Run(ctx), gateway.Close())
 		},
 	}, &source)
 }

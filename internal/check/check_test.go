@@ -36,6 +36,7 @@ func TestReports(t *testing.T) {
 		"offline":                       {options: Options{Offline: true}, variable: "DPL_CMS_BASE_URL=https://nowhere.test", says: []string{"ok settings"}},
 		"expiring soon":                 {options: Options{Offline: true}, variable: certificate(10*24*time.Hour + time.Hour), says: []string{"warn STIL certificate", "in 10 days"}},
 		"expired":                       {options: Options{Offline: true}, variable: certificate(-time.Minute), want: ErrFailed, says: []string{"FAIL STIL certificate expired"}},
+		"another municipality":          {variable: "UNILOGIN_MUNICIPALITY_ID=751", says: []string{"municipality 751", "warn CMS settings its municipality, 101, is overridden"}},
 		"our school":                    {options: Options{Institution: "101047"}, says: []string{`yes 101047 "Skole 101047" is in municipality 101`, "get in"}},
 		"another's school":              {options: Options{Institution: "751001"}, says: []string{"no 751001", "municipality 751", "this site is in 101, so its pupils are refused"}},
 		"an unknown school":             {options: Options{Institution: "000001"}, says: []string{"no 000001 has no municipality"}},

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/portner/portner/internal/config"
@@ -43,10 +44,21 @@ func facts(site *config.Site) (lines []line) {
 	if !outside.Secure(site.BaseURL) {
 		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in DPL_GO_BASE_URL"})
 	}
-	if site.Unilogin != nil && site.Unilogin.STIL != nil {
-		lines = append(lines, certificateLine(site.Unilogin.STIL.Certificate.NotAfter))
+	if site.Unilogin != nil {
+		lines = append(lines, uniloginFacts(site.Unilogin)...)
 	}
 	return lines
+}
+
+func uniloginFacts(u *config.Unilogin) []line {
+	municipality := line{status: info, topic: "municipality", text: "from the CMS"}
+	if u.Municipality != 0 {
+		municipality.text = strconv.Itoa(u.Municipality)
+	}
+	if u.STIL == nil {
+		return []line{{warning, "STIL", "is not set up, so only test institutions get in", "set UNILOGIN_WS_PRIVATE_KEY, UNILOGIN_WS_PUBLIC_CERT and UNILOGIN_WS_UDBYDERSYSTEM_ID"}}
+	}
+	return []line{municipality, certificateLine(u.STIL.Certificate.NotAfter)}
 }
 
 func certificateLine(expires time.Time) line {
@@ -108,6 +120,8 @@ func cmsProbes(site *config.Site, clients *pool.Pool) []probe {
 			return line{failure, "CMS settings", "the login or logout URL is missing, or not https", "set up Adgangsplatformen in the CMS"}
 		case site.Unilogin != nil && site.Unilogin.Municipality == 0 && settings.Municipality == 0:
 			return line{failure, "CMS settings", "there is no municipality, so no pupil gets in", "set it in the CMS, or set UNILOGIN_MUNICIPALITY_ID"}
+		case site.Unilogin != nil && site.Unilogin.Municipality != 0 && settings.Municipality != 0 && site.Unilogin.Municipality != settings.Municipality:
+			return line{warning, "CMS settings", fmt.Sprintf("its municipality, %d, is overridden", settings.Municipality), "check that the site is meant to have this municipality_id"}
 		}
 		return outcome("CMS settings", err, fmt.Sprintf("read, for %q", settings.LibraryName), consumerRemedy)
 	}, func(ctx context.Context) line {

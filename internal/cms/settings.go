@@ -1,9 +1,11 @@
 package cms
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
@@ -39,7 +41,7 @@ func (c *Client) LibraryName(ctx context.Context) string {
 func (c *Client) fetchSettings(ctx context.Context) (cached.Answer[Settings], error) {
 	var data struct {
 		GoConfiguration struct {
-			Public struct {
+			Public *struct {
 				LibraryInfo           struct{ Name string }
 				LoginURLs, LogoutURLs struct{ Adgangsplatformen string }
 				Unilogin              struct{ MunicipalityID any }
@@ -48,12 +50,19 @@ func (c *Client) fetchSettings(ctx context.Context) (cached.Answer[Settings], er
 	}
 	err := c.asConsumer(ctx, "cms settings", settingsQuery, &data)
 	public := data.GoConfiguration.Public
-	return cached.Answer[Settings]{Fresh: settingsLife, Stale: untilBack, Value: Settings{
+	if err != nil || public == nil {
+		return cached.Answer[Settings]{}, cmp.Or(err, errors.New("cms settings: the CMS has no public configuration"))
+	}
+	answer := cached.Answer[Settings]{Fresh: settingsLife, Stale: untilBack, Value: Settings{
 		LibraryName:  public.LibraryInfo.Name,
 		LoginURL:     c.usableURL(public.LoginURLs.Adgangsplatformen),
 		LogoutURL:    c.usableURL(public.LogoutURLs.Adgangsplatformen),
 		Municipality: config.Municipality(fmt.Sprint(public.Unilogin.MunicipalityID)),
-	}}, err
+	}}
+	if answer.Value.LoginURL == "" || answer.Value.LogoutURL == "" {
+		answer.Fresh = time.Minute // Someone is likely mending it.
+	}
+	return answer, nil
 }
 
 func (c *Client) usableURL(address string) string {

@@ -163,7 +163,7 @@ func TestAllProblemsComeAtOnce(t *testing.T) {
 		"PORTNER_UPSTRAEM: unknown variable; did you mean PORTNER_UPSTREAM?",
 		"DPL_GO_BASE_URL (base_url) is missing: it is the site's public URL",
 		"GO_SESSION_SECRET: has 7 characters and needs 32; make one with `portner secret`",
-		`portner.yaml:1: idle_timeout: "30" needs a number and a unit, such as 90s, 30m or 2h`,
+		`portner.yaml:1: idle_timeout: "30" needs a number with s, m or h, such as 30m`,
 		"NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_NAME (cms_user) is missing: Portner logs in to the CMS with it",
 		"NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_PASSWORD (cms_password) is missing: Portner logs in to the CMS with it",
 		"DPL_CMS_BASE_URL: needs https, unless it is on loopback or PORTNER_INSECURE_ALLOW_HTTP (insecure_allow_http) is set",
@@ -182,6 +182,14 @@ func TestWhatIsWrongOrAmbiguousIsNamed(t *testing.T) {
 		{".env", "PORTNER_SITE_NAME=\"hunter2", ".env:1: PORTNER_SITE_NAME: the quote is not closed"},
 		{".env", "A=1\nhunter2 here", ".env:2: expected NAME=value"},
 		{".env", "A=1\nPORTNER_SITE_NAME=\xc6r\xf8", "line 2 is neither UTF-8 nor UTF-16"},
+		{".env", "UNILOGIN_TEST_INSTITUTIONS=A1\nUNILOGIN_TEST_INSTITUTIONS=", "has another value"},
+		{".env", `PORTNER_SITE_NAME="a"hunter2`, "text after its closing quote"},
+		{".env", "PORTNER_REDIS_URL=redis://:/hunter2@host", "expected a URL"},
+		{".env", "PORTNER_REDIS_URL=redis://:123#hunter2@host", "redis://host:6379"},
+		{".env", "PORTNER_REDIS_URL=redis+cluster://a:1,b:2", "?addr="},
+		{"portner.yaml", "language: da\n---\n---\nlanguage: en", "line 3: a second document"},
+		{"portner.yaml", "cms_password: $PASSWORD", "with braces"},
+		{"portner.yaml", provider + "require: }}", "providers.a.require: has no value"},
 		{".env", "PORTNER_BASE_URL=x", "did you mean DPL_GO_BASE_URL?"},
 		{".env", "PORTNER_SERVICE_FBS=x", "did you mean PORTNER_SERVICE_<NAME>_URL?"},
 		{".env", "PORTNER_ACCESS_LOG=maybe", "neither true nor false"},
@@ -229,7 +237,7 @@ func TestWhatIsWrongOrAmbiguousIsNamed(t *testing.T) {
 }
 
 func TestWhatBelongsToOthersIsLeftAlone(t *testing.T) {
-	cfg := mustLoad(t, map[string]string{".env": "NEXT_PUBLIC_URL=$HOST/x\nA=1\nA=2", "portner.yaml": "site_name: ${PORTNER_MINE}"},
+	cfg := mustLoad(t, map[string]string{".env": "NEXT_PUBLIC_URL=$HOST/x\nA=1\nA=2\nB=\"{\"a\":1}\"", "portner.yaml": "site_name: ${PORTNER_MINE}"},
 		append(least, "PORTNER_MINE=mine", "KUBERNETES_SERVICE_HOST=k", "PORTNER_SERVICE_HOST=h", "PORTNER_PORT_8080_TCP_ADDR=a")...)
 	journey.Equal(t, "name", cfg.Sites[0].Look.Name, "mine")
 }

@@ -12,7 +12,7 @@ import (
 var (
 	assignment = regexp.MustCompile(`^(?:export\s+)?([A-Za-z_][\w.-]*)[\s\x{a0}]*=(.*)$`)
 	// reference is what shells, Compose and Next.js replace, and docker run does not.
-	reference      = regexp.MustCompile(`(?:^|[^\\])\$[A-Za-z_{]`)
+	reference      = regexp.MustCompile(`(?:^|[^\\])\$[\w{]`)
 	inlineComment  = regexp.MustCompile(`\s#.*`)
 	doubleUnescape = strings.NewReplacer(`\n`, "\n", `\r`, "\r", `\"`, `"`, `\$`, `$`, `\\`, `\`)
 )
@@ -35,17 +35,17 @@ func parseEnvFile(path, text string, problems *Problems) map[string]*node {
 		n := &node{name: match[1], place: place, file: path}
 		extraLines, ok := readValue(n, match[2], lines[i+1:])
 		if !ok {
-			problems.at(n, "the quote is not closed, or there is text after it")
+			problems.at(n, "the quote is not closed")
 			continue
 		}
 		i += extraLines
-		if n.text = strings.TrimSpace(n.text); n.text == "" {
-			continue
-		}
+		n.text = strings.TrimSpace(n.text)
 		if earlier := variables[n.name]; earlier != nil && earlier.text != n.text {
-			n.doubt = "has another value at " + earlier.place + "; keep one"
+			n.doubt, n.standsIn = "has another value at "+earlier.place+"; keep one", true
 		}
-		variables[n.name] = n
+		if n.text != "" || n.doubt != "" {
+			variables[n.name] = n
+		}
 	}
 	return variables
 }
@@ -74,7 +74,12 @@ func readValue(n *node, raw string, following []string) (extraLines int, ok bool
 		n.text = doubleUnescape.Replace(n.text)
 	}
 	rest := strings.TrimSpace(value[end+1:])
-	return extraLines, rest == "" || rest[0] == '#'
+	if rest != "" && rest[0] != '#' {
+		n.doubt = "has text after its closing quote"
+		// If that quote opened a later line's value, this one was never closed.
+		return 0, extraLines == 0
+	}
+	return extraLines, true
 }
 
 func closingQuote(text string, quote byte) int {
@@ -91,6 +96,6 @@ func closingQuote(text string, quote byte) int {
 
 func (n *node) doubtReferences() {
 	if reference.MatchString(n.text) {
-		n.doubt = "has a $ that some tools read as a variable; write the value out, in single quotes"
+		n.doubt = "has a $ that some tools read as a variable; write the value out in single quotes, or use a _FILE variable"
 	}
 }

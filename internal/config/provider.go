@@ -55,6 +55,12 @@ func (s scope) providers() []Provider {
 
 func (s scope) provider(id, kind string) Provider {
 	s.require("the provider knows Portner by it", "client_id")
+	// Left blank, each of these would quietly weaken the login.
+	for _, key := range []string{"client_secret", "private_key", "require"} {
+		if blank := s.owner.empty[key]; blank != nil {
+			s.problems.at(blank, "has no value; give it one, or remove the key")
+		}
+	}
 	p := Provider{
 		ID: id, Type: kind,
 		Label:        cmp.Or(s.text("label"), id),

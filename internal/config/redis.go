@@ -24,9 +24,12 @@ func (s scope) redis(key string) Redis {
 // sets the time limits, and does its own retrying.
 func parseRedisURL(text string) (func() redis.UniversalClient, error) {
 	u, err := url.Parse(text)
-	if err != nil || u.Host == "" {
-		// The parser's message would quote the password.
+	// A / ? or # in the password spills it into other parts, which go-redis's errors quote.
+	if err != nil || u.Host == "" || strings.Contains(text, "#") || strings.Contains(u.Path+u.RawQuery, "@") {
 		return nil, errors.New("expected a URL such as redis://host:6379; percent-encode the password")
+	}
+	if strings.Contains(u.Host, ",") {
+		return nil, errors.New("name one host, and add each further one as ?addr=host:port")
 	}
 	var mode string
 	u.Scheme, mode, _ = strings.Cut(strings.Replace(u.Scheme, "valkey", "redis", 1), "+")

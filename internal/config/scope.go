@@ -165,7 +165,7 @@ func (s scope) duration(key string) time.Duration {
 	text := cmp.Or(s.text(key), "0")
 	duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", "")))
 	if err != nil || duration < 0 {
-		s.fail(key, "%q needs a number and a unit, such as 90s, 30m or 2h", text)
+		s.fail(key, "%q needs a number with s, m or h, such as 30m", text)
 	}
 	return duration
 }

@@ -41,8 +41,9 @@ func (n *node) set(key string, value *node) {
 const maxNodes = 100_000
 
 var (
-	placeholder = regexp.MustCompile(`\$?\$\{[^}]*\}`)
-	quotedText  = regexp.MustCompile(` '[^']{2,}'`)
+	placeholder  = regexp.MustCompile(`\$?\$\{[^}]*\}`)
+	bareVariable = regexp.MustCompile(`^\$[A-Z][A-Z0-9_]*$`)
+	quotedText   = regexp.MustCompile(` '[^']{2,}'`)
 )
 
 func (l *loader) readYAML(path string) *node {
@@ -51,22 +52,32 @@ func (l *loader) readYAML(path string) *node {
 		l.unreadable(path, err)
 		return newMapping()
 	}
-	var document, second yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(text))
-	if err = decoder.Decode(&document); errors.Is(err, io.EOF) {
-		return newMapping()
-	}
+	root, err := onlyDocument(text)
 	if err == nil {
-		if err = decoder.Decode(&second); errors.Is(err, io.EOF) || err == nil && second.Content[0].Tag == "!!null" {
-			return l.convertDocument(path, document.Content[0])
-		}
-	}
-	if err == nil {
-		err = fmt.Errorf("line %d: a second document; remove the ---", second.Line)
+		return l.convertDocument(path, root)
 	}
 	// The parser quotes a value that starts with *, and that may be a secret.
 	l.unreadable(path, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")))
 	return newMapping()
+}
+
+// onlyDocument passes over empty documents, such as a last line of --- makes.
+func onlyDocument(text string) (*yaml.Node, error) {
+	root, decoder := &yaml.Node{Tag: "!!null"}, yaml.NewDecoder(strings.NewReader(text))
+	for {
+		var document yaml.Node
+		switch err := decoder.Decode(&document); {
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			return nil, err
+		case document.Content[0].Tag == "!!null":
+		case root.Tag != "!!null":
+			return nil, fmt.Errorf("line %d: a second document; remove the ---", document.Line)
+		default:
+			root = document.Content[0]
+		}
+	}
 }
 
 func (l *loader) convertDocument(path string, root *yaml.Node) *node {
@@ -158,6 +169,9 @@ func (l *loader) noteEmpty(parent *node, field string, key *yaml.Node) {
 
 // expand runs after parsing, so that no variable's value can change the file's structure.
 func (l *loader) expand(n *node, text string) string {
+	if bareVariable.MatchString(text) {
+		l.problems.at(n, "a variable is written with braces: ${NAME}")
+	}
 	return placeholder.ReplaceAllStringFunc(text, func(found string) string {
 		if strings.HasPrefix(found, "$$") {
 			return found[1:]

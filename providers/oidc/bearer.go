@@ -108,7 +108,7 @@ func (p bearer) isAccessToken(raw string, t *token) bool {
 		}
 	}
 	if kind := cmp.Or(t.all.Text("typ"), t.all.Text("token_use")); kind != "" { // Keycloak, Cognito
-		return strings.EqualFold(kind, "bearer") || kind == "access"
+		return namesAccessToken(kind)
 	}
 	if kind := t.all.Text("lg.t"); kind != "" { // lico
 		return kind == "1"
@@ -116,9 +116,14 @@ func (p bearer) isAccessToken(raw string, t *token) bool {
 	if slices.ContainsFunc([]string{"nonce", "at_hash", "c_hash", "events"}, has) {
 		return false
 	}
-	// An ID token is addressed to a client; a scope is then the one sign left.
-	forClient := slices.Contains(t.Audience, p.ClientID) || slices.Contains(t.Audience, t.AuthorizedParty)
-	return !forClient || has("scope") || has("scp")
+	// If it is addressed to a client, or tells of a login, a scope is the one sign left.
+	likeIDToken := slices.Contains(t.Audience, p.ClientID) || slices.Contains(t.Audience, t.AuthorizedParty) ||
+		slices.ContainsFunc([]string{"auth_time", "acr", "amr", "sid"}, has)
+	return !likeIDToken || has("scope") || has("scp")
+}
+
+func namesAccessToken(kind string) bool {
+	return slices.Contains([]string{"bearer", "access", "access_token"}, strings.ToLower(kind))
 }
 
 func (p bearer) verifyOpaque(ctx context.Context, found metadata, raw string) (Claims, error) {
@@ -126,8 +131,10 @@ func (p bearer) verifyOpaque(ctx context.Context, found metadata, raw string) (C
 	if err != nil {
 		return nil, err
 	}
-	if kind := cmp.Or(strings.ToLower(claims.Text("token_type")), "bearer"); kind != "bearer" && kind != "access_token" {
-		return nil, errNotAccessToken
+	for _, field := range []string{"token_type", "token_use", "typ"} {
+		if kind := claims.Text(field); kind != "" && !namesAccessToken(kind) {
+			return nil, errNotAccessToken
+		}
 	}
 	if !slices.Contains(claims.Values("aud"), p.BearerAudience) {
 		return nil, oidc.ErrAudience

@@ -63,9 +63,9 @@ func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (provid
 	_, err = p.verifyIDToken(ctx, found, tokens.ID, tokens.Access)
 	switch {
 	case err == nil:
-	case errors.Is(err, providers.ErrUnavailable) || errors.Is(err, errClock):
-		// The old refresh token is spent, so failing here would end the session.
-		// Nothing is read from this ID token, and the old one stays.
+	case errors.Is(err, oidc.ErrSignatureInvalid) || errors.Is(err, errClock):
+		// Its key may be new and out of reach. The old refresh token is spent, so
+		// failing would end the session; instead, nothing is taken from this ID token.
 		tokens.ID = ""
 	default:
 		return providers.Tokens{}, fmt.Errorf("%w: %w", providers.ErrEnded, err)

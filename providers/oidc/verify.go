@@ -31,7 +31,13 @@ type token struct {
 func (t *token) UnmarshalJSON(data []byte) error {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
-	if decoder.Decode(&t.all) != nil || t.all == nil || json.Unmarshal(data, &t.TokenClaims) != nil {
+	// The library copies all below each level of a nested "act", so a few kB of
+	// it would take gigabytes. We have no use for it, and keep it from the library.
+	standard := struct {
+		*oidc.TokenClaims
+		Actor json.RawMessage `json:"act"`
+	}{TokenClaims: &t.TokenClaims}
+	if decoder.Decode(&t.all) != nil || t.all == nil || json.Unmarshal(data, &standard) != nil {
 		return errors.New("the token's claims are malformed")
 	}
 	return nil
