@@ -19,15 +19,19 @@ const relayHeader = "Sec-Portner-Relay"
 // Verify is forward auth: 200 with the identity, or 401.
 func (h *Handlers) Verify(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
+	original := cmp.Or(r.Header.Get("X-Forwarded-Uri"), r.Header.Get("X-Original-Uri"), "/")
+	target, unreadable := url.ParseRequestURI(original)
+	if unreadable != nil {
+		target = &url.URL{Path: "/"}
+	}
+	// A path that cannot be read is taken for a protected one.
+	protected := h.keeper.UpkeepFor(r.Context(), v, target.Path) || unreadable != nil
+
 	err := h.keeper.Authenticate(c)
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")
-
-	if original := cmp.Or(r.Header.Get("X-Forwarded-Uri"), r.Header.Get("X-Original-Uri")); original != "" && err != nil {
-		// A path that cannot be read is taken for a protected one.
-		if u, unreadable := url.ParseRequestURI(original); unreadable != nil || h.keeper.Protects(u.Path) {
-			header.Set("X-Portner-Login", h.keeper.LoginURL(localTarget(original)))
-		}
+	if err != nil && protected {
+		header.Set("X-Portner-Login", h.keeper.LoginURL(localTarget(original)))
 	}
 	if r.Header.Get(relayHeader) != "" {
 		header.Set("X-Portner-Cookie", v.CookieHeader())

@@ -75,6 +75,10 @@ func TestTheSessionFollowsTheCMSCookie(t *testing.T) {
 		gone.Is(anonymous)
 		equal(t, "cookies left", gone.Jar.Names("go-session"), "")
 
+		time.Sleep(time.Second)
+		b.Is(patron)
+		equal(t, "a copy is put to the CMS again", r.CMS.Tally().UserTokens, 2)
+
 		time.Sleep(7 * time.Hour)
 		b.Is(anonymous)
 	})
@@ -92,7 +96,7 @@ func TestAnotherDrupalsCookieComingAndGoingEndsNothing(t *testing.T) {
 }
 
 func TestAUniloginSessionOutranksACMSCookie(t *testing.T) {
-	run(t, func(_ *testing.T, r *rig) {
+	run(t, func(t *testing.T, r *rig) {
 		b := r.pupil()
 		atCMS(b, "patron")
 		b.Is(pupil)
@@ -100,7 +104,8 @@ func TestAUniloginSessionOutranksACMSCookie(t *testing.T) {
 		b.Is(pupil)
 
 		b.Visit("/auth/logout")
-		b.Is(anonymous) // The pupil must not turn into the patron.
+		b.Is(anonymous) // The pupil must not turn into the patron, nor the next one.
+		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
 	})
 }
 
@@ -135,9 +140,11 @@ func TestALoggedOutCMSCookieLogsNobodyIn(t *testing.T) {
 		for _, browser := range []*journey.Browser{b, stolen, onlyCMS} {
 			browser.Is(anonymous)
 		}
-		r.restart()
+		r.restart(withFrontend)
 		b.Is(anonymous)
+		lacks(t, seen(t, b.Get("/")).Header.Get("Cookie"), "SSESS")
 
+		setCookie(b, "SSESSeeee=unrelated")
 		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
 		b.Is(anonymous)
 		b.Login(patron, "patron")
@@ -223,5 +230,43 @@ func TestALoginThatFailedDoesNotSucceedLaterByItself(t *testing.T) {
 		time.Sleep(time.Minute)
 		b.Is(anonymous)
 		equal(t, "trying again", b.Visit(callback).URL.Path, profilePage)
+	})
+}
+
+func TestACopyDoesNotOutliveALogoutAtTheCMS(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		b := r.patron()
+		copied := b.Copy()
+		b.Visit(cmsLogout)
+		copied.Is(anonymous)
+	})
+}
+
+func TestAnIdlePatronIsNeitherRevivedNorInTheNextOnesWay(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.patron()
+		next := b.Copy()
+		other := r.patron()
+		time.Sleep(time.Hour)
+		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
+		next.Is(anonymous)
+
+		atCMS(other, "other")
+		equal(t, "name", other.Is(patron).User["name"], "Anden Låner")
+	}, "PORTNER_IDLE_TIMEOUT=10m")
+}
+
+func TestASlowAdoptionDoesNotReplaceALoginMadeMeanwhile(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		r.pupil()
+		b := r.browser()
+		callback := b.Callback("/auth/login/unilogin", "pupil")
+		atCMS(b, "patron")
+		r.cms.Delay("/graphql", 2*time.Second)
+		go b.Session()
+		time.Sleep(time.Second)
+		b.Get(callback)
+		time.Sleep(2 * time.Second)
+		b.Is(pupil)
 	})
 }

@@ -40,7 +40,7 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
-		{"/auth/verify", steps{use}, h.Verify},
+		{"/auth/verify", nil, h.Verify},
 		{"/auth/client.js", steps{read}, h.Asset},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},

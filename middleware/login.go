@@ -1,7 +1,9 @@
 package middleware
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"log/slog"
 	"net/url"
@@ -61,8 +63,6 @@ type candidate struct {
 	binding string
 	// unasked means that the visitor did not try to log in, so finding nobody is no event.
 	unasked bool
-	// barred, if set, says whether a provider's session was logged out here.
-	barred func(sessionID string) bool
 }
 
 // admit is the one way to a new session.
@@ -91,8 +91,8 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 	if who.Subject == "" && who.Tokens.Access == "" {
 		return nil, errors.New("the provider named nobody")
 	}
-	// The id follows from the login, so requests that race make the same session.
-	id := digest.Text("login", p.ID, c.callback.Attempt.State, c.binding, who.Subject, who.SessionID)
+	// An attempt has one session id, so that no replay of it outlives a logout.
+	id := digest.Text("login", cmp.Or(c.callback.Attempt.State, rand.Text()))
 	build := func(added map[string]any) *session.Session {
 		s := newSession(p, who, added)
 		s.Meta.ID, s.Meta.Binding, s.Meta.Started = id, c.binding, started
@@ -102,7 +102,7 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 		return s
 	}
 	s := build(nil)
-	if c.barred != nil && c.barred(who.SessionID) || k.Ledger.CheckNow(s).Ended {
+	if k.Ledger.CheckNow(s).Ended {
 		return nil, ErrLoggedOut
 	}
 	if k.Site.Hook != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"time"
 
 	"github.com/portner/portner/providers"
@@ -20,9 +19,7 @@ const (
 
 // HasLogin reports whether a logout could end anything.
 func (k *Keeper) HasLogin(v *Visit) bool {
-	return v.Cookies.Sent() != nil || slices.ContainsFunc(k.Providers, func(p *Provider) bool {
-		return len(k.unretired(v, v.credentials(p))) > 0
-	})
+	return v.Cookies.Sent() != nil || len(k.allCredentials(v)) > len(k.barredCredentials(v))
 }
 
 // Logout ends the visitor's session here and at its provider. It returns the
@@ -34,14 +31,14 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) string {
 	// A session that has already ended counts too: after a double click, it is
 	// the second request's redirect that the browser follows.
 	all := v.Cookies.AllSent()
-	if len(all) == 0 {
+	if len(all) == 0 || k.Ledger.Check(all[0]).Ended {
 		if adopted, _ := k.adopt(ctx, v, nil); adopted != nil {
 			all = append(all, adopted)
 		}
 	}
-	k.retire(v, nil, false)
+	k.retire(v, false)
 	for i, s := range all {
-		all[i] = k.end(ctx, v, s, reason)
+		all[i] = k.end(ctx, v, s, reason, true)
 	}
 	v.Session = nil
 	v.Cookies.ClearSession()
@@ -69,9 +66,15 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 }
 
 // end kills every copy of s, and returns it with its last tokens.
-func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string) *session.Session {
+func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, retiring bool) *session.Session {
 	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
-	k.retire(v, s, wasLive)
+	if retiring {
+		k.retire(v, wasLive)
+	}
+	if k.Ledger.Degraded() {
+		// Other replicas cannot be told, and a slow one may yet write the cookie back.
+		v.Cookies.Retire(s.Meta.ID)
+	}
 	if !wasLive {
 		return s
 	}

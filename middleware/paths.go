@@ -125,8 +125,7 @@ var assetExtensions = []string{
 	".woff", ".woff2", ".ttf", ".otf", ".mp3", ".mp4", ".webm", ".wasm", ".webmanifest", ".txt",
 }
 
-func isStaticAsset(r *http.Request) bool {
-	p := r.URL.Path
-	return (r.Method == http.MethodGet || r.Method == http.MethodHead) &&
+func isStaticAsset(method, p string) bool {
+	return (method == http.MethodGet || method == http.MethodHead) &&
 		(strings.HasPrefix(p, "/_next/static/") || p == "/_next/image" || slices.Contains(assetExtensions, path.Ext(p)))
 }

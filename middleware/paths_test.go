@@ -20,7 +20,7 @@ func FuzzProtects(f *testing.F) {
 			if !strings.HasPrefix(reading, "/") {
 				continue
 			}
-			if strings.HasPrefix(strings.ToLower(path.Clean(reading))+"/", "/a/b/") && !k.Protects(decoded) {
+			if strings.HasPrefix(strings.ToLower(path.Clean(reading))+"/", "/a/b/") && !k.protects(decoded) {
 				t.Errorf("%q is not protected", decoded)
 			}
 			if strings.Contains(reading+"/", "/../") && !Climbs(decoded) {

@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
@@ -14,12 +15,7 @@ import (
 func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r, v := c.Request(), VisitOf(c)
-		protected, mode := k.Protects(r.URL.Path), Use
-		if !protected && isStaticAsset(r) {
-			mode = Peek
-		}
-		k.upkeep(r.Context(), v, mode)
-		if !protected {
+		if protected := k.UpkeepFor(r.Context(), v, r.URL.Path); !protected {
 			return next(c)
 		}
 		err := k.Authenticate(c)
@@ -34,14 +30,25 @@ func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
+// UpkeepFor does the upkeep that a request for a frontend's path calls for,
+// and reports whether the path is protected.
+func (k *Keeper) UpkeepFor(ctx context.Context, v *Visit, path string) bool {
+	protected, mode := k.protects(path), Use
+	if !protected && isStaticAsset(v.request.Method, path) {
+		mode = Peek
+	}
+	k.upkeep(ctx, v, mode)
+	return protected
+}
+
 // LoginURL is the chooser, leading back to returnTo.
 func (k *Keeper) LoginURL(returnTo string) string {
 	return k.Site.URL("/auth/login?returnTo=" + url.QueryEscape(returnTo))
 }
 
-// Protects reports whether any way of reading a path, as net/url has decoded
+// protects reports whether any way of reading a path, as net/url has decoded
 // it, leads to a protected one.
-func (k *Keeper) Protects(path string) bool {
+func (k *Keeper) protects(path string) bool {
 	if k.Site.Paths.IsErrorPage(path) {
 		return false // Whoever is sent there has no session.
 	}

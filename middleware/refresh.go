@@ -129,6 +129,10 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 		return s, nil
 	}
 
+	if k.Ledger.Degraded() && k.canWait(s) {
+		return nil, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
+	}
+
 	renewed, err := k.exchange(ctx, s)
 	if errors.Is(err, providers.ErrEnded) {
 		renewed, err = k.doubtEnd(log, s, err)
@@ -139,6 +143,15 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 		return nil, providers.ErrEnded
 	}
 	return renewed, err
+}
+
+// canWait reports whether putting off a refresh costs less than the risk of
+// spending its token twice. A token that no script uses may even expire.
+func (k *Keeper) canWait(s *session.Session) bool {
+	if k.Provider(s.Type).Token == PrivateToken && s.Meta.Issued != 0 {
+		return time.Since(time.UnixMilli(s.Meta.Issued)) < time.Until(s.RefreshExpires)
+	}
+	return time.Until(s.Expires) > 2*refreshPause
 }
 
 func (k *Keeper) exchange(ctx context.Context, s *session.Session) (*session.Session, error) {

@@ -2,6 +2,7 @@ package middleware
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -17,7 +18,7 @@ const (
 	Use Mode = iota
 	// Poll keeps it current, and does not count.
 	Poll
-	// Peek only finds out who it is: no outside call, and no cookie changed.
+	// Peek only finds out who it is, and neither refreshes nor adopts.
 	Peek
 )
 
@@ -32,10 +33,11 @@ func (k *Keeper) Upkeep(mode Mode) echo.MiddlewareFunc {
 }
 
 func (k *Keeper) upkeep(ctx context.Context, v *Visit, mode Mode) {
+	began := time.Now()
 	if mode == Use && isPrefetch(v.request) {
 		mode = Poll
 	}
-	s := k.live(ctx, v, mode)
+	s, sure := k.live(ctx, v, mode, began)
 	if mode == Peek {
 		if s != nil && k.boundToCookies(v, s) {
 			v.Session = s
@@ -44,59 +46,67 @@ func (k *Keeper) upkeep(ctx context.Context, v *Visit, mode Mode) {
 	}
 
 	k.keepLibraryToken(ctx, v)
-	if s != nil && k.due(s, time.Now()) {
+	if s != nil && k.due(s, began) {
 		s = k.refresh(ctx, v, s)
 	}
 	if s == nil && withholdsCookies(v.request) {
-		return // There may be a session that this request cannot see.
+		sure = false // There may be a session that this request cannot see.
 	}
-	if s == nil || !k.boundToCookies(v, s) {
-		var sure bool
-		if s, sure = k.adopt(ctx, v, s); !sure {
-			return // Anonymous for now, but an outage ends no session.
-		}
+	if sure && (s == nil || !k.boundToCookies(v, s)) {
+		s, sure = k.adopt(ctx, v, s)
+	}
+	if !sure {
+		return // Anonymous for now, but the cookies stay: an outage ends no session.
 	}
 
-	v.Session, v.settled = withLibraryToken(s, v.LibraryToken), time.Now()
+	v.Session, v.upkeepBegan = withLibraryToken(s, v.LibraryToken), began
 	if err := v.Cookies.SetSession(v.Session); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}
 }
 
-// live returns the session that was sent, with its newest tokens, unless it has ended.
-func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode) *session.Session {
+// live returns the session that was sent, with its newest tokens, or nil if it
+// has ended. sure is false if only Redis could tell, and Redis is down.
+func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (s *session.Session, sure bool) {
 	sent := v.Cookies.Sent()
 	if sent == nil || k.Provider(sent.Type) == nil {
-		return nil
+		return nil, true
 	}
-	standing, now := k.Ledger.Check(sent), time.Now()
-	if !standing.Ended && standing.Newest.Over(now) {
-		standing = k.Ledger.CheckNow(sent) // Another replica may just have renewed it.
+	standing := k.Ledger.Check(sent)
+	if !standing.Ended && (standing.Newest.Over(now) || k.idle(standing, now)) {
+		standing = k.Ledger.CheckNow(sent) // Another replica may just have renewed or seen it.
 	}
-	if standing.Ended || standing.Newest.Over(now) {
-		return nil
+	switch s = standing.Newest; {
+	case standing.Ended || k.Ledger.Degraded() && slices.Contains(v.Cookies.Retired(), s.Meta.ID):
+		return nil, true
+	case s.Over(now):
+		return nil, s.RefreshToken == "" || !k.Ledger.Degraded()
+	case k.idle(standing, now) && k.Ledger.Degraded():
+		return nil, false
+	case k.idle(standing, now):
+		// Other outside cookies than its own may be the next visitor's.
+		k.end(ctx, v, s, "idle", k.isAdopted(s) && k.boundToCookies(v, s))
+		return nil, true
+	case k.Site.IdleTimeout > 0:
+		return k.recordUse(standing, mode), true
 	}
-	if k.Site.IdleTimeout == 0 {
-		return standing.Newest
-	}
-	return k.keepActive(ctx, v, standing, mode)
+	return s, true
 }
 
-// keepActive applies the idle timeout. Use is recorded in steps, so that few
-// requests write anything, and the timeout is late by at most one step.
-func (k *Keeper) keepActive(ctx context.Context, v *Visit, standing session.Standing, mode Mode) *session.Session {
-	s, step := standing.Newest, min(k.Site.IdleTimeout/10, time.Minute)
-	idle, known := time.Since(time.UnixMilli(standing.Used)), standing.Used != 0
-	if known && idle > k.Site.IdleTimeout+step {
-		if mode != Peek {
-			k.end(ctx, v, s, "idle")
-		}
-		return nil
-	}
-	if mode == Peek || mode == Poll && known {
+// useStep is how often use is recorded. So few requests write anything, and
+// the idle timeout is late by at most one step.
+func (k *Keeper) useStep() time.Duration { return min(k.Site.IdleTimeout/10, time.Minute) }
+
+func (k *Keeper) idle(standing session.Standing, now time.Time) bool {
+	return standing.Used != 0 && now.Sub(time.UnixMilli(standing.Used)) > k.Site.IdleTimeout+k.useStep()
+}
+
+func (k *Keeper) recordUse(standing session.Standing, mode Mode) *session.Session {
+	s, step := standing.Newest, k.useStep()
+	if mode == Peek || mode == Poll && standing.Used != 0 {
 		return s
 	}
-	if idle > step {
+	if time.Since(time.UnixMilli(standing.Used)) > step {
 		k.Ledger.Touch(s)
 	}
 	// The cookie has the time too, for when a restart has emptied the ledger.

@@ -32,9 +32,9 @@ type Visit struct {
 	id      string
 	// bearer is who a bearer token stands for. It is never written to a cookie.
 	bearer *session.Session
-	// settled is when Upkeep chose the cookies; zero if a handler did.
-	settled time.Time
-	saved   bool
+	// upkeepBegan is zero unless it was Upkeep that chose the cookies.
+	upkeepBegan time.Time
+	saved       bool
 }
 
 // Open gives each request its Visit, and saves the cookies with the response.
@@ -78,7 +78,7 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 		return false
 	}
 	v.saved = true
-	if !v.settled.IsZero() {
+	if !v.upkeepBegan.IsZero() {
 		v.reconsider()
 	}
 	if err := v.stored.Save(v.request, w); err != nil {
@@ -90,7 +90,7 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 // reconsider keeps a slow response from undoing what happened while it ran:
 // a refresh, a logout, or someone else's login.
 func (v *Visit) reconsider() {
-	slow := time.Since(v.settled) > slowResponse
+	slow := time.Since(v.upkeepBegan) > slowResponse
 	if sent := v.Cookies.Sent(); slow && (v.Session == nil || sent == nil || sent.Meta.ID != v.Session.Meta.ID) {
 		v.Cookies.KeepSession() // The next request decides again.
 		return
@@ -117,5 +117,9 @@ func (v *Visit) CookieHeader() string {
 		withheld.RefreshToken = ""
 		s = &withheld
 	}
-	return v.Cookies.Header(s)
+	if s == nil {
+		// That code would also take up a CMS cookie that was logged out.
+		return v.Cookies.Header(nil, v.keeper.barredCredentials(v))
+	}
+	return v.Cookies.Header(s, nil)
 }

@@ -34,16 +34,18 @@ type kind uint8
 const (
 	// kindEnded marks a logout. For a group of sessions, the version is its time.
 	kindEnded kind = iota
-	// kindHearsay is kindEnded from a front-channel logout, which anyone can send.
+	// kindHearsay is kindEnded on the word of a request that anyone can send.
 	kindHearsay
 	// kindTokens holds a session's newest tokens, sealed, under their generation.
 	kindTokens
 	// kindUsed holds the time of a session's last use, as its version.
 	kindUsed
+	// kindRetired marks an outside cookie that was logged out.
+	kindRetired
 	kinds
 )
 
-var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used"}
+var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
 
 type entry struct {
 	version int64

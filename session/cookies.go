@@ -34,12 +34,13 @@ func isForm(name, whole string) bool { return name == whole || isPart(name, whol
 // Cookies is what a browser sent with one request, and the changes that the
 // response will make.
 type Cookies struct {
-	store   *Store
-	header  string
-	jar     jar
-	found   []*opened // the sessions sent, newest first
-	next    *opened   // the session after the changes
-	changes []change
+	store    *Store
+	header   string
+	jar      jar
+	found    []*opened // the sessions sent, newest first
+	next     *opened   // the session after the changes
+	changes  []change
+	retiring []string
 }
 
 // Sent returns the session that the browser sent, or nil.

@@ -61,15 +61,15 @@ func FuzzCookieHeader(f *testing.F) {
 			if c.Sent() == nil || c.Sent().Meta.ID != "genuine" {
 				t.Fatal("the genuine cookie was not found")
 			}
-			for seal := range parseJar(c.Header(c.Sent())).values(CookieName) {
+			for seal := range parseJar(c.Header(c.Sent(), nil)).values(CookieName) {
 				if seal != genuine {
 					t.Errorf("the frontend is also sent %q", seal)
 				}
 			}
 			c.ClearSession()
 			c.DropAllAttempts()
-			c.Retire(nil)
-			for seal := range parseJar(c.Header(nil)).values(CookieName) {
+			c.Retire("digest")
+			for seal := range parseJar(c.Header(nil, nil)).values(CookieName) {
 				t.Errorf("after a logout the frontend is sent %q", seal)
 			}
 		}) {

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 )
@@ -8,14 +9,18 @@ import (
 // Header returns the Cookie header of a browser that has taken the changes and
 // holds the session s. The frontend opens the session itself, so it gets that
 // one alone, and in one piece, since iron-session cannot join parts.
-func (c *Cookies) Header(s *Session) string {
-	if c.holds(s) {
+// The cookies in without are left out.
+func (c *Cookies) Header(s *Session, without []http.Cookie) string {
+	if c.holds(s) && len(without) == 0 {
 		return c.rewritten()
 	}
 	view := *c
 	view.changes = slices.Clone(c.changes)
-	if view.SetSession(s) != nil {
+	if !view.holds(s) && view.SetSession(s) != nil {
 		view.ClearSession()
+	}
+	for _, cookie := range without {
+		view.Delete(cookie.Name)
 	}
 	return view.rewritten()
 }

@@ -83,10 +83,12 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 	if l.site.IdleTimeout > 0 {
 		standing.Used = max(s.Meta.Used, entries[2].version)
 	}
-	for _, group := range entries[firstGroup:] {
-		if !standing.Ended && group.version > 0 && group.version >= s.Meta.Started {
-			standing.Ended = true
-			l.mark(s) // Its own mark cannot be crowded out by hearsay.
+	for i := firstGroup; i < len(keys) && !standing.Ended; i++ {
+		standing.Ended = entries[i].version > 0 && entries[i].version >= s.Meta.Started
+		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
+		// get none, since one outside login can make any number of them.
+		if standing.Ended && keys[i].kind == kindHearsay && s.Meta.Binding == "" {
+			l.mark(s)
 		}
 	}
 	if tokens := entries[1]; tokens.version > s.Meta.Generation {
@@ -125,6 +127,9 @@ func (l *Ledger) Touch(s *Session) {
 // End kills every copy of a session, and erases its tokens. It returns the
 // session with the newest of them, and whether it was live until now.
 func (l *Ledger) End(s *Session) (newest *Session, wasLive bool) {
+	if standing := l.Check(s); standing.Ended {
+		return standing.Newest, false
+	}
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees tokens that need revoking.
 	wasLive = l.mark(s)
@@ -160,14 +165,14 @@ func (l *Ledger) EndUser(provider, subject string, onlyUnnamed bool) {
 	l.endNow(l.key(kindEnded, scope, provider, subject), endedLife)
 }
 
-// Retire bars an outside cookie or login, named by its digest, from logging anyone in.
+// Retire bars an outside cookie, named by its digest, from logging anyone in.
 func (l *Ledger) Retire(credential string) {
-	l.endNow(l.key(kindEnded, "retired", "", credential), retiredLife)
+	l.endNow(l.key(kindRetired, "cookie", "", credential), retiredLife)
 }
 
 // Retired reports whether Retire has named this credential.
 func (l *Ledger) Retired(credential string) bool {
-	return l.shared.read([]key{l.key(kindEnded, "retired", "", credential)}, readLease)[0].version > 0
+	return l.shared.read([]key{l.key(kindRetired, "cookie", "", credential)}, readLease)[0].version > 0
 }
 
 // FirstUse reports whether a provider's logout token is new, and remembers it.

@@ -12,7 +12,7 @@ import (
 
 // Each kind has its own bound, so that no flood of one pushes out another.
 // An entry takes 200 bytes, and about 5 kB if it holds tokens.
-var memoryBounds = [kinds]int{kindEnded: 100_000, kindHearsay: 20_000, kindTokens: 8_000, kindUsed: 20_000}
+var memoryBounds = [kinds]int{kindEnded: 100_000, kindHearsay: 20_000, kindTokens: 8_000, kindUsed: 20_000, kindRetired: 50_000}
 
 // memory is the backend of one process.
 type memory struct {

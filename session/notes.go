@@ -1,6 +1,7 @@
 package session
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -16,6 +17,8 @@ const (
 	retiredLife = 30 * 24 * time.Hour
 	maxRetired  = 17
 )
+
+var digestText = regexp.MustCompile(`[\w-]{22}`)
 
 // Failure tells the error page what went wrong. It travels in a cookie so that
 // the page's URL stays fixed, and nobody can link to words of their choosing.
@@ -51,28 +54,30 @@ func (c *Cookies) DropFailure() {
 	c.deleteSent(func(name string) bool { return name == failureCookie })
 }
 
-// Retired returns the digests of the outside cookies that this browser has
-// logged out of. Unlike the Ledger, it survives restarts and outages. It needs
-// no seal: forging it can only keep the forger logged out.
+// Retired returns the digests of what this browser has logged out of. Unlike
+// the Ledger, it survives restarts and outages. It needs no seal: forging it
+// can only keep the forger logged out.
 func (c *Cookies) Retired() []string {
 	var digests []string
-	for value := range c.jar.values(retiredCookie) {
-		for text := range strings.SplitSeq(value, ".") {
-			if len(text) == 22 && !strings.ContainsFunc(text, func(r rune) bool { return r <= ',' || r > 'z' }) {
-				digests = append(digests, text)
-			}
+	for _, sent := range c.jar {
+		if sent.name == retiredCookie && len(digests) < maxRetired {
+			digests = append(digests, digestText.FindAllString(sent.value, maxRetired)...)
 		}
 	}
 	return digests
 }
 
-// Retire adds to Retired.
-func (c *Cookies) Retire(digests []string) {
-	all := slices.Clone(digests)
-	for _, earlier := range c.Retired() {
-		if !slices.Contains(all, earlier) {
-			all = append(all, earlier)
+// Retire adds to Retired, and drops the oldest beyond its bound.
+func (c *Cookies) Retire(digests ...string) {
+	if len(digests) == 0 {
+		return
+	}
+	c.retiring = append(c.retiring, digests...)
+	var all []string
+	for _, digest := range slices.Concat(c.retiring, c.Retired()) {
+		if len(all) < maxRetired && !slices.Contains(all, digest) {
+			all = append(all, digest)
 		}
 	}
-	c.put(change{retiredCookie, strings.Join(all[:min(len(all), maxRetired)], "."), c.options("/", retiredLife)})
+	c.put(change{retiredCookie, strings.Join(all, "."), c.options("/", retiredLife)})
 }

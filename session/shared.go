@@ -19,10 +19,9 @@ const (
 	readLease = 750 * time.Millisecond
 	// remoteTimeout is the longest that Redis can hold up a request.
 	remoteTimeout = 500 * time.Millisecond
-	probeEvery    = 250 * time.Millisecond
 
 	maxLeases  = 16_384
-	maxBacklog = 100_000
+	maxBacklog = 200_000
 )
 
 // Shared is the state that replicas share. All of it passes through memory,
@@ -98,7 +97,7 @@ func (s *Shared) pull(keys []key) {
 	}
 	for i, k := range keys {
 		if !s.local.keep(k, entries[i]) && s.local.held(k).version > entries[i].version {
-			s.backlog.Add(k, struct{}{}) // Redis has lost it, in a restart or a failover.
+			s.backlog.Add(k, struct{}{}) // Redis has lost it, as it can in a failover.
 		}
 		s.leases.Add(k, asked)
 	}
@@ -158,46 +157,4 @@ func (s *Shared) callRemote(call func(context.Context) error) bool {
 		s.log.Error("Redis is out of reach; this replica goes by its own memory", "error", err)
 	}
 	return err == nil
-}
-
-func (s *Shared) keepUp(ctx context.Context) {
-	ticker := time.NewTicker(probeEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-			if s.flush() && s.down.Load() && s.probe() {
-				s.down.Store(false)
-				s.log.Info("Redis is back")
-			}
-		case <-ctx.Done():
-			if !s.flush() {
-				s.log.Error("stopping with writes that never reached Redis", "count", s.backlog.Len())
-			}
-			return
-		}
-	}
-}
-
-func (s *Shared) probe() bool {
-	return s.callRemote(func(ctx context.Context) error {
-		_, err := s.remote.get(ctx, []key{{}})
-		return err
-	})
-}
-
-func (s *Shared) flush() bool {
-	for {
-		k, _, ok := s.backlog.RemoveOldest()
-		if !ok {
-			return true
-		}
-		if e := s.local.held(k); e.version > 0 && !s.callRemote(func(ctx context.Context) error {
-			_, err := s.remote.put(ctx, k, e)
-			return err
-		}) {
-			s.backlog.Add(k, struct{}{})
-			return false
-		}
-	}
 }

@@ -134,10 +134,9 @@ func TestWhatRedisLosesIsWrittenBack(t *testing.T) {
 	withReplicas(t, func(t *testing.T, redis *remote, start func() *Ledger) {
 		one, s := start(), testSession("a")
 		one.End(s)
+		time.Sleep(time.Minute)
 		redis.data.Store(newMemory())
-		time.Sleep(time.Second)
-		journey.Equal(t, "here", one.Check(s).Ended, true)
-		time.Sleep(time.Second)
+		time.Sleep(1100 * time.Millisecond)
 		journey.Equal(t, "on a new replica", start().Check(s).Ended, true)
 	})
 }

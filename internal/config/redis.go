@@ -31,6 +31,9 @@ func parseRedisURL(text string) (func() redis.UniversalClient, error) {
 	if strings.Contains(u.Host, ",") {
 		return nil, errors.New("name one host, and add each further one as ?addr=host:port")
 	}
+	if u.Query().Has("skip_verify") {
+		return nil, errors.New("skip_verify is not allowed; name the server's CA in SSL_CERT_FILE instead")
+	}
 	var mode string
 	u.Scheme, mode, _ = strings.Cut(strings.Replace(u.Scheme, "valkey", "redis", 1), "+")
 	switch mode {

@@ -24,6 +24,13 @@ func Sign(claims Object, alg jose.SignatureAlgorithm, key any, keyID string) str
 // Sign makes a JWT under the broker's key.
 func (r Rules) Sign(claims Object) string { return Sign(claims, r.Alg, r.Key, r.KeyID) }
 
+// Filler is random text that makes a token as large as a real one.
+func Filler(size int) string {
+	random := make([]byte, max(size, 0))
+	rand.Read(random)
+	return base64.RawURLEncoding.EncodeToString(random)[:len(random)]
+}
+
 // Subject is a user's sub.
 func Subject(userID string) string { return "sub-" + userID }
 
@@ -132,7 +139,7 @@ func (b *Broker) issue(l *login) Object {
 
 	if b.rules.RefreshLife > 0 && strings.Contains(l.request.Get("scope"), b.rules.RefreshScope) {
 		refresh := secret()
-		refresh += strings.Repeat("r", max(0, b.rules.RefreshSize-len(refresh)))
+		refresh += Filler(b.rules.RefreshSize - len(refresh))
 		b.tokens.Add(refresh, &grant{login: l, expires: time.Now().Add(b.rules.RefreshLife), refresh: true})
 		answer["refresh_token"], answer["refresh_expires_in"] = refresh, b.rules.RefreshLife.Seconds()
 	}

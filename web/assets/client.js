@@ -24,6 +24,7 @@ let known;
 /** @type {Promise<Session> | undefined} */
 let loading;
 let leaving = false;
+let rechecks = 0;
 /** @type {Set<(session: Session) => void>} */
 const listeners = new Set();
 const tabs = new BroadcastChannel("portner");
@@ -69,12 +70,13 @@ function remember(session, serverNow) {
 /** @returns {Promise<Session>} */
 async function load() {
   for (let tries = 1; ; tries++) {
-    const before = typeCookie();
+    const [before, rechecksBefore] = [typeCookie(), rechecks];
     const response = await fetch("/auth/session", { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
     const session = /** @type {Session} */ (await response.json());
     // Another tab logged in or out while this answer was on its way.
-    const overtaken = typeCookie() !== before && (typeCookie() || "anonymous") !== session.type;
+    const overtaken =
+      rechecks !== rechecksBefore || (typeCookie() !== before && (typeCookie() || "anonymous") !== session.type);
     if (overtaken && tries < 3) continue;
     remember(session, Date.parse(response.headers.get("Date") ?? "") || Date.now());
     return session;
@@ -166,6 +168,7 @@ export function logout() {
 
 /** @returns {void} */
 function recheck() {
+  rechecks++;
   if (known) known.staleAt = 0;
   // The page may be on its way to the provider's logout, which a listener that navigates would cut short.
   if (listeners.size > 0 && !leaving) getSession().catch(() => {});
@@ -173,10 +176,10 @@ function recheck() {
 
 // Nothing here polls the gateway, so a forgotten tab does not keep a session alive.
 setInterval(() => {
-  if (!known || known.typeCookie !== typeCookie() || Date.now() > known.endsAt) recheck();
+  if (!loading && (!known || known.typeCookie !== typeCookie() || Date.now() > known.endsAt)) recheck();
 }, 1000);
 tabs.addEventListener("message", (event) => {
-  if (known && event.data !== who(known.session)) recheck();
+  if (known ? event.data !== who(known.session) : loading) recheck();
 });
 document.addEventListener("visibilitychange", () => document.hidden || recheck());
 addEventListener("beforeunload", () => {
