@@ -1,0 +1,73 @@
+/**
+ * Returns the session. It is cached until its token nears expiry, and callers
+ * at the same moment share one request.
+ * @param {{fresh?: boolean}} [options] `fresh` asks the gateway in any case
+ * @returns {Promise<Session>}
+ */
+export function getSession({ fresh }?: {
+    fresh?: boolean;
+}): Promise<Session>;
+/**
+ * Calls `listener` with the session, and again whenever it changes, here or in another tab.
+ * @param {(session: Session) => void} listener
+ * @returns {() => void} a function that unsubscribes
+ */
+export function subscribe(listener: (session: Session) => void): () => void;
+/**
+ * Returns the user's own token, else the library's. There is none where the
+ * gateway does not expose tokens.
+ * @returns {Promise<string | undefined>}
+ */
+export function getToken(): Promise<string | undefined>;
+/**
+ * `fetch` with the bearer token. After a 401 it tries once more, if there is a
+ * newer token for the same user.
+ * @param {RequestInfo | URL} input
+ * @param {RequestInit} [init]
+ * @returns {Promise<Response>}
+ */
+export function fetchWithToken(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
+/**
+ * Goes to a provider's login, or to the page for choosing one.
+ * @param {{provider?: string, returnTo?: string}} [options] `returnTo` defaults to this page
+ * @returns {void}
+ */
+export function login({ provider, returnTo }?: {
+    provider?: string;
+    returnTo?: string;
+}): void;
+/**
+ * Logs out. It navigates, since the provider may need to see the browser.
+ * @returns {void}
+ */
+export function logout(): void;
+export type Session = {
+    isLoggedIn: boolean;
+    /**
+     * "anonymous", "unilogin", "adgangsplatformen" or another provider's id
+     */
+    type: string;
+    /**
+     * when the access token ends, in ISO 8601
+     */
+    expires?: string | undefined;
+    /**
+     * when the session ends unless it is used
+     */
+    refresh_expires?: string | undefined;
+    user?: {
+        [field: string]: unknown;
+        name?: string;
+        username?: string;
+        sub?: string;
+        email?: string;
+    } | undefined;
+    uniLoginUserInfo?: {
+        sub: string;
+        uniid: string;
+        institutionIds: string[];
+    } | undefined;
+    adgangsplatformenUserToken?: string | undefined;
+    adgangsplatformenLibraryToken?: string | undefined;
+    accessToken?: string | undefined;
+};
