@@ -9,7 +9,6 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 	"testing"
 )
@@ -115,12 +114,12 @@ func (b *Browser) Visit(target string, headers ...string) *Page {
 func (b *Browser) Callback(start, user string) string {
 	b.t.Helper()
 	page := b.Visit(start)
-	link := regexp.MustCompile(`id="` + regexp.QuoteMeta(user) + `" href="([^"]*)"`).FindStringSubmatch(page.Body)
-	if link == nil {
+	link := page.Link(user)
+	if link == "" {
 		b.t.Errorf("%s offers no %q: %d %.300s", page.URL, user, page.Status, page.Body)
 		return "/"
 	}
-	return b.Get(html.UnescapeString(link[1])).Location()
+	return b.Get(link).Location()
 }
 
 // Login logs in with a provider, and returns the page where that ends.
@@ -163,8 +162,17 @@ func (b *Browser) Is(sessionType string) Session {
 }
 
 // Location returns where a redirect leads, or "".
-func (p *Page) Location() string {
-	if target, err := p.URL.Parse(p.Header.Get("Location")); err == nil && p.Header.Get("Location") != "" {
+func (p *Page) Location() string { return p.resolve(p.Header.Get("Location")) }
+
+// Link returns where the link with this id leads, or "".
+func (p *Page) Link(id string) string {
+	_, rest, _ := strings.Cut(p.Body, `id="`+id+`" href="`)
+	href, _, _ := strings.Cut(rest, `"`)
+	return p.resolve(html.UnescapeString(href))
+}
+
+func (p *Page) resolve(reference string) string {
+	if target, err := p.URL.Parse(reference); err == nil && reference != "" {
 		return target.String()
 	}
 	return ""

@@ -1,0 +1,52 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { test } from "node:test";
+import { demo, freePort, logins, newPage, root, sees, session, start } from "./harness.js";
+
+async function behindTheDemo(mode) {
+  const [port, cwd] = [await freePort(), join(root, "examples/next")];
+  await start(process.execPath, ["node_modules/next/dist/bin/next", mode, "--hostname", "127.0.0.1", "--port", port], /Ready/, { cwd });
+  return demo(["--upstream", `http://127.0.0.1:${port}`]);
+}
+
+const site = await behindTheDemo("start");
+
+for (const login of logins) {
+  test(`${login.label} in the Next.js app`, async (t) => {
+    const page = await newPage(t, site);
+    await page.goto("/");
+    await page.getByRole("button", { name: "Log in" }).waitFor();
+    await page.getByRole("link", { name: "Profile" }).click();
+    await page.getByRole("link", { name: login.label }).click();
+    await page.click(login.user);
+    await sees(page, login.api);
+    assert.match(await page.textContent("#server"), new RegExp(`(sub-pupil|Test Låner) \\(${login.type}\\)`));
+    if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/next-${login.type}.png` });
+
+    const logouts = [];
+    page.on("response", (response) => {
+      const url = new URL(response.url());
+      if (url.pathname.endsWith("/logout")) logouts.push(`${url.origin === site ? "site" : "CMS"} ${response.status()}`);
+    });
+    await page.getByRole("button", { name: `Log out ${login.name}` }).click();
+    await page.getByRole("button", { name: "Log in" }).waitFor();
+    assert.deepEqual(logouts, ["site 204", "site 302", ...(login.type === "unilogin" ? [] : ["CMS 302"])]);
+    assert.equal((await session(page)).isLoggedIn, false);
+  });
+}
+
+test("a refusal has a page although the app has none", async (t) => {
+  const page = await newPage(t, site);
+  await page.goto("/auth/login/unilogin");
+  await page.click("#outsider");
+  await sees(page, "Your school belongs to another library");
+});
+
+test("the dev server's reload socket passes", async (t) => {
+  const page = await newPage(t, await behindTheDemo("dev"));
+  page.setDefaultTimeout(120_000);
+  const frame = page.waitForEvent("websocket").then((socket) => socket.waitForEvent("framereceived"));
+  await page.goto("/");
+  assert.ok((await frame).payload.length > 0);
+  await page.getByRole("button", { name: "Log in" }).waitFor();
+});

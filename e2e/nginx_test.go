@@ -1,0 +1,70 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/standin"
+)
+
+// nginxArgs runs nginx in the foreground, with servers as its http block.
+func nginxArgs(t testing.TB, servers string) []string {
+	dir := t.TempDir()
+	var temporary string
+	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
+		temporary += kind + "_temp_path " + dir + "/" + kind + "; "
+	}
+	return []string{"nginx", "-e", "stderr", "-c", write(t, "nginx.conf",
+		"daemon off; master_process off; pid "+dir+"/pid; events {} http { access_log off; "+temporary+"\n"+servers+"\n}")}
+}
+
+func TestTheNginxConfig(t *testing.T) {
+	w, gateway := newWorld(t), freeAddress()
+	w.serveAt(gateway, "PORTNER_TRUSTED_PROXIES=127.0.0.1")
+	frontend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		w.Header().Set("Cache-Control", "s-maxage=600")
+		w.Header().Set("CDN-Cache-Control", "max-age=600")
+		fmt.Fprintf(w, "%s %s type=%s subject=%s cookies=%s", r.Method, body, r.Header.Get("X-Portner-Type"), r.Header.Get("X-Portner-Subject"), r.Header.Get("Cookie"))
+	}))
+	defer frontend.Close()
+	start(t, w.address, command(nil, nginxArgs(t, strings.NewReplacer(
+		"127.0.0.1:8080", gateway, "127.0.0.1:3000", frontend.Listener.Addr().String(), "127.0.0.1:8000", w.address).Replace(read(t, "../deploy/nginx.conf")))...))
+
+	b := w.browser()
+	journey.Contains(t, b.Do(http.MethodPost, "/", "form", "X-Portner-Subject", "forged").Body, "POST form type=anonymous subject= ", "go-tokens:library-token=")
+	journey.Equal(t, "an open page's caching", b.Get("/").Header.Get("Cache-Control"), "s-maxage=600")
+	journey.Equal(t, "a protected page", b.Get("/USER/%70rofile?a=1&b").Location(), w.URLs.Site+"/auth/login?returnTo=%2FUSER%2F%2570rofile%3Fa%3D1%26b")
+	journey.Equal(t, "verify from outside", b.Get("/auth/verify").Status, http.StatusNotFound)
+
+	w.accessLife(2 * time.Second)
+	journey.Contains(t, b.Login(pupil, "pupil").Body, "type=unilogin subject=sub-pupil")
+	w.Broker.Adjust(func(rules *standin.Rules) { // The next refresh fills all eight cookies.
+		rules.AccessLife, rules.RefreshSize = time.Hour, 9500
+		rules.Edit = func(document string, fields object) {
+			if document == "id_token" {
+				fields["filler"] = standin.Filler(7000)
+			}
+		}
+	})
+	time.Sleep(2 * time.Second)
+	page := b.Get("/user/profile")
+	journey.Equal(t, "caching", page.Header.Get("Cache-Control")+page.Header.Get("CDN-Cache-Control"), "private, no-store")
+	journey.Equal(t, "parts", b.Jar.Names("go-session."), "go-session.0 go-session.1 go-session.2 go-session.3")
+	journey.Contains(t, b.Jar.Names("go-session:"), "go-session:id_token.3")
+	journey.Contains(t, page.Body, "go-session="+b.Jar.Get("go-session.0").Value+b.Jar.Get("go-session.1").Value)
+	journey.Equal(t, "cookies on the next page", len(b.Get("/user/profile").Header["Set-Cookie"]), 0)
+
+	copied := b.Copy()
+	b.Visit("/auth/logout")
+	journey.Lacks(t, copied.Get("/").Body, "go-session")
+	journey.Equal(t, "sessions at the broker", len(w.Broker.Sessions()), 0)
+}

@@ -1,0 +1,46 @@
+// npm's oidc-provider, with the clients in $CLIENTS and a login page of one link.
+import { generateKeyPairSync } from "node:crypto";
+import { createServer } from "node:http";
+import Provider from "oidc-provider";
+
+const issuer = new URL(process.env.ISSUER);
+const key = (type, options) => generateKeyPairSync(type, options).privateKey.export({ format: "jwk" });
+
+const provider = new Provider(issuer.origin, {
+  clients: JSON.parse(process.env.CLIENTS),
+  jwks: { keys: [key("rsa", { modulusLength: 2048 }), key("ec", { namedCurve: "P-256" })] },
+  cookies: { keys: ["only for this test"] },
+  claims: { openid: ["sub", "has_license"], profile: ["name"] },
+  conformIdTokenClaims: false,
+  findAccount: (_, sub) => ({ accountId: sub, claims: () => ({ sub, name: "Test Bruger", has_license: "true" }) }),
+  extraTokenClaims: () => ({ uniid: "pupil0001", institution_ids: "[101047]" }),
+  issueRefreshToken: () => true,
+  rotateRefreshToken: true,
+  pkce: { required: () => true },
+  ttl: { AccessToken: 3, IdToken: 600, RefreshToken: 600, Grant: 600, Session: 600, Interaction: 600 },
+  features: {
+    devInteractions: { enabled: false },
+    introspection: { enabled: true },
+    revocation: { enabled: true },
+    backchannelLogout: { enabled: true },
+    pushedAuthorizationRequests: { enabled: true, requirePushedAuthorizationRequests: process.env.PAR === "required" },
+  },
+});
+provider.on("grant.success", (ctx) => console.log("granted", ctx.oidc.params.grant_type));
+for (const event of ["refresh_token.destroyed", "backchannel.success", "end_session.success", "pushed_authorization_request.success"]) {
+  provider.on(event, () => console.log(event));
+}
+for (const event of ["grant.error", "authorization.error", "server_error", "backchannel.error"]) {
+  provider.on(event, (_, error) => console.log(event, error));
+}
+
+async function interact(request, response) {
+  if (!request.url.endsWith("?go")) return response.end(`<a id="user" href="${request.url}?go">Log in</a>`);
+  const { params } = await provider.interactionDetails(request, response);
+  const grant = new provider.Grant({ accountId: "user-1", clientId: params.client_id });
+  grant.addOIDCScope(params.scope);
+  await provider.interactionFinished(request, response, { login: { accountId: "user-1" }, consent: { grantId: await grant.save() } });
+}
+
+const serve = provider.callback();
+createServer((request, response) => (request.url.startsWith("/interaction/") ? interact : serve)(request, response)).listen(issuer.port, issuer.hostname);
