@@ -9,8 +9,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      # These start programs and handle files that they have chosen themselves.
-      - {path: '_test\.go$|internal/release/', linters: [gosec]}
+      # These play a browser, start programs, and handle files of their own choosing.
+      - {path: '_test\.go$|internal/(journey|release)/', linters: [gosec]}
 formatters:
   enable: [gofmt, goimports]
   settings:

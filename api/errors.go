@@ -18,8 +18,17 @@ var reasons = map[int]string{
 	http.StatusBadGateway:      "down",
 }
 
-// Error answers a handler's error in fixed words, with a reference to the log.
-func (h *Handlers) Error(err error, c echo.Context) {
+// Errors answers a handler's error in fixed words, with a reference to the log.
+func (h *Handlers) Errors(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if err := next(c); err != nil {
+			return h.answerError(c, err)
+		}
+		return nil
+	}
+}
+
+func (h *Handlers) answerError(c echo.Context, err error) error {
 	r, v := c.Request(), middleware.VisitOf(c)
 	failure, expected := errors.AsType[*echo.HTTPError](err)
 	if !expected {
@@ -29,11 +38,10 @@ func (h *Handlers) Error(err error, c echo.Context) {
 		v.Log().Error("request failed", "status", failure.Code, "error", failure.Internal)
 	}
 	if c.Response().Committed {
-		return
+		return nil
 	}
 	if !wantsPage(r, failure) {
-		_ = h.errorJSON(c, failure) // The visitor has gone.
-		return
+		return h.errorJSON(c, failure)
 	}
 	page := web.Problem{Reason: "broken"}
 	if reason, ok := reasons[failure.Code]; ok {
@@ -45,10 +53,7 @@ func (h *Handlers) Error(err error, c echo.Context) {
 	if r.Method == http.MethodGet && (page.Reason == "busy" || page.Reason == "down") {
 		page.RetryURL = h.site.URL(r.URL.RequestURI())
 	}
-	if err := h.render(c, failure.Code, page); err != nil {
-		v.Log().Error("request failed", "error", err)
-		_ = c.NoContent(failure.Code)
-	}
+	return h.render(c, failure.Code, page)
 }
 
 func wantsPage(r *http.Request, failure *echo.HTTPError) bool {

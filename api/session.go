@@ -23,7 +23,6 @@ func (h *Handlers) Session(c echo.Context) error {
 	header := c.Response().Header()
 	header["Cache-Control"] = []string{"no-store"}
 	header["X-Content-Type-Options"] = []string{"nosniff"}
-	header["Cross-Origin-Resource-Policy"] = []string{"same-origin"}
 	return c.JSONBlob(http.StatusOK, body)
 }
 

@@ -107,7 +107,9 @@ func TestACachedSessionDoesNotOutliveItsSeal(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		const document = `{"isLoggedIn":true,"type":"unilogin","access_token":"a","expires":"2099-01-01T00:00:00.000Z"}`
 		cookie := "go-session=" + iron.Seal([]byte(document), r.Secret, time.Now().Add(time.Minute))
-		contains(t, r.browser().Get("/auth/session", "Cookie", cookie).Body, pupil)
+		for range 3 { // The second request puts it in the cache.
+			contains(t, r.browser().Get("/auth/session", "Cookie", cookie).Body, pupil)
+		}
 		time.Sleep(2 * time.Minute)
 		contains(t, r.browser().Get("/auth/session", "Cookie", cookie).Body, anonymous)
 	})
@@ -146,7 +148,9 @@ func TestChangingTheSecretLogsNobodyOut(t *testing.T) {
 		equal(t, "sealed anew", r.sealed(b)["type"], pupil)
 		equal(t, "a login under way", begun.Visit(callback).URL.Path, profilePage)
 		loggedOut.Is(anonymous)
-		away.Copy().Get("/logo.png") // Puts the old seal in the cache.
+		for range 2 { // Puts the old seal in the cache.
+			away.Copy().Get("/logo.png")
+		}
 		r.refreshes(1)
 
 		reload("PORTNER_OLD_SESSION_SECRETS=,")

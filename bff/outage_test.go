@@ -93,7 +93,7 @@ func TestANewSigningKeyWorksAtOnce(t *testing.T) {
 	each(t, map[string]string{"under a new kid": "key-2", "under the old kid": "key-1"}, func(_ *testing.T, r *rig, id string) {
 		r.pupil()
 		for range 20 { // Strangers' tokens must not use up the logins' refetches.
-			r.backchannel(pupil, standin.Sign(logoutClaims(r.Broker), jose.RS256, standin.ClientKey(), "unknown"))
+			r.backchannel(standin.Sign(logoutClaims(r.Broker), jose.RS256, standin.ClientKey(), "unknown"))
 		}
 		r.Broker.Adjust(func(rules *standin.Rules) { rules.Key, rules.KeyID = standin.SpareKey(), id })
 		inParallel(10, func(int) { r.pupil() })

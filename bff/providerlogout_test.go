@@ -24,8 +24,8 @@ func logoutClaims(broker *standin.Broker, changes ...func(standin.Object)) stand
 	return claims
 }
 
-func (r *rig) backchannel(provider, token string) int {
-	return r.browser().PostForm("/auth/backchannel-logout/"+provider, url.Values{"logout_token": {token}}).Status
+func (r *rig) backchannel(token string) int {
+	return r.browser().PostForm("/auth/backchannel-logout/unilogin", url.Values{"logout_token": {token}}).Status
 }
 
 func TestBackChannelLogoutBySidEndsThatLogin(t *testing.T) {
@@ -34,7 +34,7 @@ func TestBackChannelLogoutBySidEndsThatLogin(t *testing.T) {
 		fromApp := atSchool.Copy()
 		r.asMadeByApp(fromApp)
 		token := r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", r.Broker.Sessions()[0])))
-		equal(t, "status", r.backchannel(pupil, token), http.StatusOK)
+		equal(t, "status", r.backchannel(token), http.StatusOK)
 		atSchool.CopyTo(r.replica()).Is(anonymous)
 		fromApp.Is(anonymous)
 		atHome.Is(pupil)
@@ -45,14 +45,14 @@ func TestBackChannelLogoutBySubEndsOnlyEarlierLogins(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		atSchool, atHome := r.pupil(), r.pupil()
 		token := r.Broker.Rules().Sign(logoutClaims(r.Broker))
-		equal(t, "status", r.backchannel(pupil, token), http.StatusOK)
+		equal(t, "status", r.backchannel(token), http.StatusOK)
 		atSchool.Is(anonymous)
 		atHome.Is(anonymous)
 
 		time.Sleep(time.Second)
 		later := r.pupil()
 		time.Sleep(time.Second)
-		r.backchannel(pupil, token)
+		r.backchannel(token)
 		later.Is(pupil)
 	})
 }
@@ -76,7 +76,7 @@ func TestBadLogoutTokensEndNothing(t *testing.T) {
 			"old":                signed(set("iat", time.Now().Unix()-3600)),
 			"expired":            signed(set("exp", time.Now().Unix()-120)),
 		} {
-			equal(t, name, r.backchannel(pupil, token), http.StatusBadRequest)
+			equal(t, name, r.backchannel(token), http.StatusBadRequest)
 		}
 		b.Is(pupil)
 	})
@@ -111,7 +111,7 @@ func TestALogoutTokenWithSidAlsoEndsTheUsersSessionsThatHaveNone(t *testing.T) {
 	run(t, func(_ *testing.T, r *rig) {
 		edit(r.Broker, "id_token", set("sid", nil))
 		b := r.pupil()
-		r.backchannel(pupil, r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", "unknown"))))
+		r.backchannel(r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", "unknown"))))
 		b.Is(anonymous)
 	})
 }

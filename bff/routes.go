@@ -53,11 +53,10 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		always = append(always, middleware.AccessLog(cfg.TrustedProxies))
 	}
 	e := echo.New()
-	e.HTTPErrorHandler = h.Error
 	for _, route := range routes {
 		// Chained here, once; Echo would do it on every request.
 		handler := route.handler
-		for _, step := range slices.Backward(slices.Concat(always, route.steps)) {
+		for _, step := range slices.Backward(slices.Concat(always, steps{h.Errors}, route.steps)) {
 			handler = step(handler)
 		}
 		// Echo's "method" for all methods, unlike Any also those it has never heard

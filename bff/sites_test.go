@@ -67,7 +67,7 @@ func TestAProvidersLogoutReachesEverySiteOfItsClient(t *testing.T) {
 		there := r.atSecondSite()
 		there.Login(pupil, "outsider")
 		there.Is(pupil)
-		r.backchannel(pupil, r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", r.Broker.Sessions()[0]))))
+		r.backchannel(r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", r.Broker.Sessions()[0]))))
 		there.Is(anonymous)
 	})
 }

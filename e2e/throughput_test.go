@@ -79,13 +79,13 @@ func (p *process) memory(t testing.TB, field string) float64 {
 type load struct {
 	name           string
 	server         *process
-	path, cookies  string
-	text           string
+	path, text     string
+	cookies        func() (file string)
 	rates, latency []float64
 }
 
 func (l *load) run(b *testing.B, duration string, check ...string) (rate, p99, size float64) {
-	args := append([]string{"wrk", "-t1", "-c32", "-d" + duration, "-s", "peers/wrk.lua", "http://" + l.server.address + l.path, "--", l.cookies}, check...)
+	args := append([]string{"wrk", "-t1", "-c32", "-d" + duration, "-s", "peers/wrk.lua", "http://" + l.server.address + l.path, "--", l.cookies()}, check...)
 	_, result, _ := strings.Cut(output(b, onCore("1", command(nil, args...))), "RESULT")
 	var failed int
 	if _, err := fmt.Sscan(result, &rate, &p99, &size, &failed); err != nil || failed > 0 {
@@ -113,12 +113,16 @@ func BenchmarkThroughput(b *testing.B) {
 	}
 	portner, withRedis, uncached := gateway(w.address), gateway(freeAddress(), "PORTNER_REDIS_URL=redis://"+store), gateway(freeAddress())
 	browser := w.loggedIn(pupil, "pupil")
-	cookies := write(b, "cookies", browser.Jar.Header(browser.Get("/").URL))
-	var many strings.Builder
-	for forge, i := w.forger(browser), 0; i < uncachedCookies; i++ {
-		many.WriteString(forge(w.address) + "\n")
+	cookies := func() string { return write(b, "cookies", browser.Jar.Header(browser.Get("/").URL)) }
+	forge, manyFile := w.forger(browser), write(b, "many", "")
+	manyCookies := func() string { // New ones for each round.
+		var many []byte
+		for range uncachedCookies {
+			many = append(many, forge(w.address)+"\n"...)
+		}
+		journey.Equal(b, "writing", os.WriteFile(manyFile, many, 0o600), nil)
+		return manyFile
 	}
-	manyCookies := write(b, "many", many.String())
 
 	program, address := filepath.Join(b.TempDir(), "ceiling"), freeAddress()
 	output(b, command([]string{"CGO_ENABLED=0"}, "go", "build", "-tags=e2e", "-o", program, "./ceiling"))
@@ -131,7 +135,7 @@ func BenchmarkThroughput(b *testing.B) {
 		"--http-address="+rival, "--redirect-url=http://"+rival+"/oauth2/callback", "--upstream=http://"+frontend, "--request-logging=false", "--auth-logging=false")))
 	rivalBrowser := journey.NewBrowser(b, transport, "http://"+rival)
 	rivalBrowser.Visit(rivalBrowser.Callback("/oauth2/start", "pupil"))
-	rivalCookies := write(b, "rival", rivalBrowser.Jar.Header(&url.URL{Host: rival}))
+	rivalCookies := func() string { return write(b, "rival", rivalBrowser.Jar.Header(&url.URL{Host: rival})) }
 
 	for _, work := range [][4]string{{"/auth/session", `"isLoggedIn":true`, "/oauth2/userinfo", "sub-pupil"}, {"/user/profile", "page.", "/user/profile", "page."}} {
 		compare(b, []*load{

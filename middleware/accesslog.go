@@ -25,10 +25,7 @@ func AccessLog(proxies Proxies) echo.MiddlewareFunc {
 					slog.Float64("ms", float64(time.Since(began).Microseconds())/1000),
 					slog.String("client", proxies.Client(r).String()))
 			}()
-			if err := next(c); err != nil {
-				c.Error(err)
-			}
-			return nil
+			return next(c)
 		}
 	}
 }

@@ -13,11 +13,8 @@ import (
 	"github.com/portner/portner/session"
 )
 
-const (
-	visitKey = "portner.visit"
-	// slowResponse is long enough for another tab to have changed the cookies.
-	slowResponse = 500 * time.Millisecond
-)
+// slowResponse is long enough for another tab to have changed the cookies.
+const slowResponse = 500 * time.Millisecond
 
 // Visit is one request's view of its visitor.
 type Visit struct {
@@ -37,6 +34,11 @@ type Visit struct {
 	saved       bool
 }
 
+type visitContext struct {
+	echo.Context
+	visit Visit
+}
+
 // Open gives each request its Visit, and saves the cookies with the response.
 func (k *Keeper) Open(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
@@ -44,18 +46,16 @@ func (k *Keeper) Open(next echo.HandlerFunc) echo.HandlerFunc {
 		if err != nil {
 			return err
 		}
-		v := &Visit{Cookies: session.CookiesOf(stored), keeper: k, request: c.Request(), stored: stored}
-		c.Set(visitKey, v)
+		v := &visitContext{c, Visit{Cookies: session.CookiesOf(stored), keeper: k, request: c.Request(), stored: stored}}
 		response := c.Response()
-		response.Before(func() { v.Save(response) })
-		return next(c)
+		response.Before(func() { v.visit.Save(response) })
+		return next(v)
 	}
 }
 
 // VisitOf returns the Visit that Open made.
 func VisitOf(c echo.Context) *Visit {
-	v, _ := c.Get(visitKey).(*Visit)
-	return v
+	return &c.(*visitContext).visit
 }
 
 // ID names the request in the log, and on an error page.

@@ -181,11 +181,13 @@ func (c *Cookies) bareIDToken() string {
 
 // SetLibraryToken brings the browser to hold the site's library token.
 func (c *Cookies) SetLibraryToken(token string, expires time.Time) {
-	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`",;\%`, r) }) {
-		token = url.PathEscape(token)
-	}
 	if c.jar.has(libraryCookie, token) {
 		return
+	}
+	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`",;\%`, r) }) {
+		if token = url.PathEscape(token); c.jar.has(libraryCookie, token) {
+			return
+		}
 	}
 	left := time.Until(expires)
 	if left < time.Second {

@@ -78,20 +78,21 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 		}
 	}
 
-	entries := l.shared.read(keys, maxAge)
-	standing := Standing{Newest: s, Ended: entries[0].version > 0}
+	l.shared.sync(keys, maxAge)
+	standing := Standing{Newest: s, Ended: l.shared.read(keys[0]).version > 0}
 	if l.site.IdleTimeout > 0 {
-		standing.Used = max(s.Meta.Used, entries[2].version)
+		standing.Used = max(s.Meta.Used, l.shared.read(keys[2]).version)
 	}
 	for i := firstGroup; i < len(keys) && !standing.Ended; i++ {
-		standing.Ended = entries[i].version > 0 && entries[i].version >= s.Meta.Started
+		endedAt := l.shared.read(keys[i]).version
+		standing.Ended = endedAt > 0 && endedAt >= s.Meta.Started
 		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
 		// get none, since one outside login can make any number of them.
 		if standing.Ended && keys[i].kind == kindHearsay && s.Meta.Binding == "" {
 			l.mark(s)
 		}
 	}
-	if tokens := entries[1]; tokens.version > s.Meta.Generation {
+	if tokens := l.shared.read(keys[1]); tokens.version > s.Meta.Generation {
 		var sealed sealedTokens
 		if l.tokens.open(tokens.value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.version {
 			standing.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)
@@ -172,7 +173,9 @@ func (l *Ledger) Retire(credential string) {
 
 // Retired reports whether Retire has named this credential.
 func (l *Ledger) Retired(credential string) bool {
-	return l.shared.read([]key{l.key(kindRetired, "cookie", "", credential)}, readLease)[0].version > 0
+	k := l.key(kindRetired, "cookie", "", credential)
+	l.shared.sync([]key{k}, readLease)
+	return l.shared.read(k).version > 0
 }
 
 // FirstUse reports whether a provider's logout token is new, and remembers it.

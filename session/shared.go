@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -67,14 +68,15 @@ func (s *Shared) Close() { s.stop() }
 // Degraded reports whether Redis is configured and out of reach.
 func (s *Shared) Degraded() bool { return s.down.Load() }
 
-// read returns the entries of keys, as Redis had them at most maxAge ago.
-func (s *Shared) read(keys []key, maxAge time.Duration) []entry {
+// sync makes memory know what Redis had under keys at most maxAge ago.
+func (s *Shared) sync(keys []key, maxAge time.Duration) {
 	if s.remote != nil && !s.leased(keys, maxAge) {
-		s.pull(keys)
+		s.pull(slices.Clone(keys)) // The copy lets the caller's keys stay on its stack.
 	}
-	entries, _ := s.local.get(context.Background(), keys)
-	return entries
 }
+
+// read returns an entry as of the last sync.
+func (s *Shared) read(k key) entry { return s.local.held(k) }
 
 func (s *Shared) leased(keys []key, maxAge time.Duration) bool {
 	now := time.Now()

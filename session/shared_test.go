@@ -140,3 +140,18 @@ func TestWhatRedisLosesIsWrittenBack(t *testing.T) {
 		journey.Equal(t, "on a new replica", start().Check(s).Ended, true)
 	})
 }
+
+// storedRedis reads from the keys and values of a Redis that has been saved.
+type storedRedis struct {
+	backend
+	entries map[string]string
+}
+
+func (r storedRedis) get(_ context.Context, keys []key) (entries []entry, _ error) {
+	for _, k := range keys {
+		entries = append(entries, parseEntry(r.entries[redisKey(k)]))
+	}
+	return entries, nil
+}
+
+func (storedRedis) put(context.Context, key, entry) (bool, error) { return true, nil }

@@ -1,54 +1,21 @@
 package session
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/sessions"
-	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/session/iron"
 )
 
 // CookieName is the name of the session's cookie.
 const CookieName = "go-session"
-
-// cacheSize covers the visitors of the last few seconds, who are the ones to
-// send more requests. An entry takes about 10 kB.
-const cacheSize = 512
-
-// Cache remembers opened seals for all sites, which saves decrypting and
-// parsing. It decides nothing: expiry and logout are checked on every request.
-type Cache struct {
-	entries *lru.Cache[cacheKey, *opened]
-}
-
-// A new secret makes a new Store, which finds none of the old one's entries.
-type cacheKey struct {
-	store *Store
-	seal  string
-}
-
-// opened is a session as a cookie holds it.
-type opened struct {
-	session  *Session
-	seal     string
-	deadline time.Time
-	// outdated means sealed by the app or with an old secret.
-	outdated bool
-	public   atomic.Pointer[[]byte]
-}
-
-// NewCache returns an empty Cache.
-func NewCache() *Cache { return &Cache{cached.NewLRU[cacheKey, *opened](cacheSize)} }
 
 // Store is one site's gorilla store, with the iron seal as its codec.
 type Store struct {
@@ -151,21 +118,6 @@ func (s *Store) seal(session *Session) (seal string, parts []change, err error) 
 	return seal, parts, nil
 }
 
-func (s *Store) lookUp(seal string) *opened {
-	found, ok := s.cache.entries.Get(cacheKey{s, seal})
-	if !ok {
-		// The copy keeps the cache from holding on to the whole Cookie header.
-		if found = s.open(strings.Clone(seal)); found == nil {
-			return nil
-		}
-		s.cache.entries.Add(cacheKey{s, found.seal}, found)
-	}
-	if !found.deadline.IsZero() && !time.Now().Before(found.deadline) {
-		return nil
-	}
-	return found
-}
-
 // open returns nil for a seal that is no session at this site.
 func (s *Store) open(seal string) *opened {
 	sealed, err := iron.Open(seal, s.sessions, time.Now())
@@ -184,20 +136,4 @@ func (s *Store) open(seal string) *opened {
 		return nil
 	}
 	return &opened{session: session, seal: seal, deadline: sealed.Deadline, outdated: fromApp || sealed.Secret > 0}
-}
-
-// PublicJSON encodes view(s), or finds it ready from an earlier request with
-// the same cookie. A Store must always be given the same view.
-func (c *Cookies) PublicJSON(s *Session, view func(*Session) Public) ([]byte, error) {
-	if c.next == nil || c.next.session != s {
-		return json.Marshal(view(s))
-	}
-	if ready := c.next.public.Load(); ready != nil {
-		return *ready, nil
-	}
-	encoded, err := json.Marshal(view(s))
-	if err == nil {
-		c.next.public.Store(&encoded)
-	}
-	return encoded, err
 }

@@ -278,3 +278,14 @@ func FuzzYAML(f *testing.F) {
 		}
 	})
 }
+
+func TestFormat1StillLoads(t *testing.T) {
+	cfg, err := Load(Source{File: "testdata/format-1.yaml", Environ: []string{"SECRET=" + secret}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	site := cfg.Sites[0]
+	journey.Equal(t, "site", [7]any{site.Name, len(site.Secrets), site.Unilogin.Municipality, site.IdleTimeout, site.ExposeTokens, site.Services["loans"].RequireLogin, site.Look.Color},
+		[7]any{"go.one.example", 2, 101, 30 * time.Minute, false, true, "336699"})
+	journey.Equal(t, "provider", [3]any{site.Providers[0].ClientSecret, site.Providers[0].Require["email_verified"][0], site.Providers[0].BearerAudience}, [3]any{secret, "true", "api"})
+}

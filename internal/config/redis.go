@@ -8,6 +8,9 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
+// redisBuffer fits our few small commands. The default takes 256 kB for each connection.
+const redisBuffer = 4096
+
 func (s scope) redis(key string) Redis {
 	text := s.text(key)
 	if text == "" {
@@ -41,12 +44,16 @@ func parseRedisURL(text string) (func() redis.UniversalClient, error) {
 		options, err := redis.ParseURL(u.String())
 		return func() redis.UniversalClient {
 			options.ContextTimeoutEnabled, options.DialerRetries = true, 1
+			options.ReadBufferSize, options.WriteBufferSize = redisBuffer, redisBuffer
+			options.PipelineReadBufferSize, options.PipelineWriteBufferSize = redisBuffer, redisBuffer
 			return redis.NewClient(options)
 		}, err
 	case "cluster":
 		options, err := redis.ParseClusterURL(u.String())
 		return func() redis.UniversalClient {
 			options.ContextTimeoutEnabled, options.DialerRetries = true, 1
+			options.ReadBufferSize, options.WriteBufferSize = redisBuffer, redisBuffer
+			options.PipelineReadBufferSize, options.PipelineWriteBufferSize = redisBuffer, redisBuffer
 			return redis.NewClusterClient(options)
 		}, err
 	case "sentinel":
@@ -56,6 +63,8 @@ func parseRedisURL(text string) (func() redis.UniversalClient, error) {
 		}
 		return func() redis.UniversalClient {
 			options.ContextTimeoutEnabled, options.DialerRetries = true, 1
+			options.ReadBufferSize, options.WriteBufferSize = redisBuffer, redisBuffer
+			options.PipelineReadBufferSize, options.PipelineWriteBufferSize = redisBuffer, redisBuffer
 			return redis.NewFailoverClient(options)
 		}, err
 	}

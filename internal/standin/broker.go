@@ -246,5 +246,5 @@ func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
 		b.codes.Add(code, &grant{login: l, expires: time.Now().Add(time.Minute)})
 		answer.Set("code", code)
 	}
-	http.Redirect(w, r, request.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound)
+	http.Redirect(w, r, request.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound) //nolint:gosec // authorize has checked it.
 }

@@ -167,12 +167,12 @@ func nest(value any, path ...string) any {
 }
 
 func (c *CMS) answer(w http.ResponseWriter, r *http.Request, query string) {
-	const tokenFields = "{ token expire { timestamp } }"
+	const withExpiry = "{ token expire { timestamp } }"
 	user, password, basic := r.BasicAuth()
 	asks := func(fields string) bool { return strings.Contains(query, fields) }
 	var data any
 	switch s := c.settings; {
-	case asks("dplTokens { adgangsplatformen { user " + tokenFields):
+	case asks("dplTokens { adgangsplatformen { user " + withExpiry):
 		if basic || slices.ContainsFunc(r.Cookies(), func(c *http.Cookie) bool { return !strings.Contains(c.Name, "SESS") }) {
 			http.Error(w, "only the CMS's own cookies belong here", http.StatusBadRequest)
 			return
@@ -186,7 +186,7 @@ func (c *CMS) answer(w http.ResponseWriter, r *http.Request, query string) {
 	case user != Consumer || password != c.Password:
 		writeJSON(w, http.StatusForbidden, Object{"message": "Access denied."})
 		return
-	case asks("dplTokens { adgangsplatformen { library " + tokenFields):
+	case asks("dplTokens { adgangsplatformen { library " + withExpiry):
 		if c.tally.LibraryTokens++; !time.Now().Before(c.library.expires.Truncate(time.Second)) && s.LibraryTokenLife > 0 {
 			c.library = c.newToken("", s.LibraryTokenLife)
 		}

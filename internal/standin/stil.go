@@ -70,7 +70,7 @@ func (s *STIL) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		id := textAt(document.Root(), "Body/hentInstitution[namespace-uri()='"+stilNS+"']/instnr")
 		answer = `<hentInstitutionResponse xmlns="` + stilNS + `">` + institution(html.EscapeString(id)) + "</hentInstitutionResponse>"
 	}
-	_, _ = io.WriteString(w, `<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope"><s:Header/><s:Body>`+answer+"</s:Body></s:Envelope>") //nolint:gosec // The id is escaped.
+	_, _ = io.WriteString(w, `<s:Envelope xmlns:s="http://www.w3.org/2003/05/soap-envelope"><s:Header/><s:Body>`+answer+"</s:Body></s:Envelope>")
 }
 
 func institution(id string) string {
