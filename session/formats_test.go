@@ -1,0 +1,52 @@
+package session
+
+import (
+	"encoding/json"
+	"log/slog"
+	"os"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/journey"
+)
+
+// A fixture is never made anew: it is what users have stored. A new format gets a new file.
+// This one was written at the start of the simulated clock.
+func TestFormat1StillOpens(t *testing.T) {
+	var fixture struct {
+		Cookies map[string]string
+		Redis   map[string]string
+	}
+	raw, err := os.ReadFile("testdata/format-1.json")
+	if err != nil || json.Unmarshal(raw, &fixture) != nil {
+		t.Fatal("no fixture: ", err)
+	}
+	synctest.Test(t, func(t *testing.T) {
+		site := testSite()
+		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
+		shared := newShared(storedRedis{entries: fixture.Redis}, slog.New(slog.DiscardHandler))
+		defer shared.Close()
+		store, ledger := NewStore(site, NewCache()), NewLedger(site, shared)
+
+		exchange(store, fixture.Cookies["refreshed"], func(c *Cookies) {
+			whole, _ := json.Marshal(c.Sent())
+			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
+				`"user":{"id":7,"username":"elev0001"},"uniLoginUserInfo":{"sub":"sub-refreshed","uniid":"elev0001","institutionIds":["101047"]},`+
+				`"adgangsplatformenLibraryToken":"library","access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"refreshed","site":"go.test",`+
+				`"sub":"sub-refreshed","sid":"sid-refreshed","binding":"binding","gen":1,"started":1,"issued":946684800000,"used":2}}`)
+			journey.Equal(t, "ID token", c.WithIDToken(c.Sent()).IDToken, "id.token.one")
+			journey.Equal(t, "attempt", c.Attempts()[0].ReturnTo+" "+c.Attempts()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
+			journey.Equal(t, "retired in the browser", c.Retired()[0], "0123456789012345678901")
+
+			standing := ledger.Check(c.Sent())
+			journey.Equal(t, "standing", [4]any{standing.Ended, standing.Newest.RefreshToken, standing.Newest.IDToken, standing.Used},
+				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
+		})
+		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
+			exchange(store, fixture.Cookies[name], func(c *Cookies) { journey.Equal(t, name+" has ended", ledger.Check(c.Sent()).Ended, true) })
+		}
+		journey.Equal(t, "retired", ledger.Retired("0123456789012345678901"), true)
+	})
+}
