@@ -60,13 +60,22 @@ func (l *Ledger) Check(s *Session) Standing { return l.check(s, readLease) }
 // CheckNow asks Redis, if there is one.
 func (l *Ledger) CheckNow(s *Session) Standing { return l.check(s, 0) }
 
-func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
-	own := l.sessionKey(kindEnded, s).hash
-	keys := append(make([]key, 0, 6), key{kindEnded, own}, key{kindTokens, own})
-	if l.site.IdleTimeout > 0 {
-		keys = append(keys, key{kindUsed, own})
+// The first of a session's keys are its own. The rest name groups that it is in.
+const (
+	endedKey = iota
+	tokensKey
+	usedKey
+	firstGroupKey
+)
+
+func (l *Ledger) keysOf(s *Session) []key {
+	if s.keys != nil {
+		if known := s.keys.Load(); known != nil {
+			return *known
+		}
 	}
-	firstGroup := len(keys)
+	own := l.sessionKey(kindEnded, s).hash
+	keys := append(make([]key, 0, 6), key{kindEnded, own}, key{kindTokens, own}, key{kindUsed, own})
 	if s.Meta.ProviderSession != "" {
 		login := l.key(kindEnded, "sid", s.Type, s.Meta.ProviderSession)
 		keys = append(keys, login, key{kindHearsay, login.hash})
@@ -77,13 +86,20 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 			keys = append(keys, l.key(kindEnded, "sub without sid", s.Type, s.Meta.Subject))
 		}
 	}
-
-	l.shared.sync(keys, maxAge)
-	standing := Standing{Newest: s, Ended: l.shared.read(keys[0]).version > 0}
-	if l.site.IdleTimeout > 0 {
-		standing.Used = max(s.Meta.Used, l.shared.read(keys[2]).version)
+	if s.keys != nil {
+		s.keys.Store(&keys)
 	}
-	for i := firstGroup; i < len(keys) && !standing.Ended; i++ {
+	return keys
+}
+
+func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
+	keys := l.keysOf(s)
+	l.shared.sync(keys, maxAge)
+	standing := Standing{Newest: s, Ended: l.shared.read(keys[endedKey]).version > 0}
+	if l.site.IdleTimeout > 0 {
+		standing.Used = max(s.Meta.Used, l.shared.read(keys[usedKey]).version)
+	}
+	for i := firstGroupKey; i < len(keys) && !standing.Ended; i++ {
 		endedAt := l.shared.read(keys[i]).version
 		standing.Ended = endedAt > 0 && endedAt >= s.Meta.Started
 		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
@@ -92,7 +108,7 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 			l.mark(s)
 		}
 	}
-	if tokens := l.shared.read(keys[1]); tokens.version > s.Meta.Generation {
+	if tokens := l.shared.read(keys[tokensKey]); tokens.version > s.Meta.Generation {
 		var sealed sealedTokens
 		if l.tokens.open(tokens.value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.version {
 			standing.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)

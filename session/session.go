@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -53,6 +54,9 @@ type Session struct {
 	Meta         Meta   `json:"portner"`
 	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
 	IDToken string `json:"-"`
+
+	// keys, on an opened session and its copies, saves the Ledger from hashing them anew.
+	keys *atomic.Pointer[[]key]
 }
 
 // Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.

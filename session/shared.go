@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -71,7 +70,7 @@ func (s *Shared) Degraded() bool { return s.down.Load() }
 // sync makes memory know what Redis had under keys at most maxAge ago.
 func (s *Shared) sync(keys []key, maxAge time.Duration) {
 	if s.remote != nil && !s.leased(keys, maxAge) {
-		s.pull(slices.Clone(keys)) // The copy lets the caller's keys stay on its stack.
+		s.pull(keys)
 	}
 }
 

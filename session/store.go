@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/sessions"
@@ -135,5 +136,6 @@ func (s *Store) open(seal string) *opened {
 	if session.Meta.Site != s.site.Name {
 		return nil
 	}
+	session.keys = new(atomic.Pointer[[]key])
 	return &opened{session: session, seal: seal, deadline: sealed.Deadline, outdated: fromApp || sealed.Secret > 0}
 }
