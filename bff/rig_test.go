@@ -11,7 +11,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -29,7 +28,7 @@ const (
 	withFrontend             = "PORTNER_UPSTREAM=" + frontend
 )
 
-var contains, lacks = journey.Contains, journey.Lacks
+var contains, lacks, inParallel = journey.Contains, journey.Lacks, journey.InParallel
 
 func equal[T comparable](t *testing.T, what string, got, want T) {
 	t.Helper()
@@ -231,14 +230,6 @@ func (r received) cookie(name string) string {
 		}
 	}
 	return ""
-}
-
-func inParallel(count int, do func(i int)) {
-	var group sync.WaitGroup
-	for i := range count {
-		group.Go(func() { do(i) })
-	}
-	group.Wait()
 }
 
 // within fails the test if do takes longer than limit on the simulated clock.

@@ -27,8 +27,9 @@ import (
 const anonymous, pupil, patron = "anonymous", "unilogin", "adgangsplatformen"
 
 var (
-	binary    string
-	transport = outside.NewTransport()
+	binary     string
+	transport  = outside.NewTransport()
+	inParallel = journey.InParallel
 )
 
 func TestMain(m *testing.M) {
@@ -217,12 +218,4 @@ func metric(t testing.TB, admin, name string) float64 {
 		t.Fatalf("there is no metric %s", name)
 	}
 	return value
-}
-
-func inParallel(count int, do func(i int)) {
-	var group sync.WaitGroup
-	for i := range count {
-		group.Go(func() { do(i) })
-	}
-	group.Wait()
 }

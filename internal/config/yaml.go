@@ -57,8 +57,23 @@ func (l *loader) readYAML(path string) *node {
 		return l.convertDocument(path, root)
 	}
 	// The parser quotes a value that starts with *, and that may be a secret.
-	l.unreadable(path, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")))
+	l.unreadable(path, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")+likelyCause(text)))
 	return newMapping()
+}
+
+// likelyCause names what copying and pasting leaves, which the parser's message does not.
+func likelyCause(text string) string {
+	for i, line := range strings.Split(text, "\n") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, and YAML needs spaces", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Sprintf("; line %d is a Markdown fence", i+1)
+		case strings.Contains(line, ":\u00a0") || strings.HasPrefix(line, "\u00a0"):
+			return fmt.Sprintf("; line %d has a no-break space", i+1)
+		}
+	}
+	return ""
 }
 
 // onlyDocument passes over empty documents, such as a last line of --- makes.

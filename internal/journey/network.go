@@ -123,21 +123,3 @@ func (s *Switch) Delay(suffix string, delay time.Duration) {
 		return true
 	})
 }
-
-// Log collects output that several goroutines write.
-type Log struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *Log) Write(data []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(data)
-}
-
-func (l *Log) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.String()
-}
