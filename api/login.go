@@ -87,8 +87,6 @@ func (h *Handlers) Callback(c echo.Context) error {
 	attempt, found := takeAttempt(v, p.ID, c.QueryParam("state"), adopts)
 
 	switch {
-	case adopts && v.Session != nil && v.Session.Type != p.ID:
-		// Any link can lead here, and a session outranks an outside cookie.
 	case adopts:
 		err = h.keeper.FinishAdoption(ctx, v, p)
 		if errors.Is(err, middleware.ErrLoggedOut) {

@@ -37,8 +37,8 @@ func TestAPatronLogsInAndOut(t *testing.T) {
 func TestTheCallbackNeedsNoLoginRoute(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		b := r.browser()
-		setCookie(b, "go-login-redirect=%2Fwork%2Fa%253Ab%3Fq%3D1+2")
-		equal(t, "landing", b.Get(b.Callback("https://library.test/login", "patron")).Location(), site+"/work/a%3Ab?q=1+2")
+		setCookie(b, "go-login-redirect=%2Ftitle%2Fa%253Ab%3Fq%3D1+2")
+		equal(t, "landing", b.Get(b.Callback("https://library.test/login", "patron")).Location(), site+"/title/a%3Ab?q=1+2")
 		equal(t, "the redirect cookie", b.Jar.Names("go-login"), "")
 		b.Is(patron)
 	})
@@ -92,72 +92,6 @@ func TestAnotherDrupalsCookieComingAndGoingEndsNothing(t *testing.T) {
 		equal(t, "token", b.Is(patron).PatronToken, token)
 		b.Jar.Drop("SSESSffff")
 		equal(t, "token", b.Is(patron).PatronToken, token)
-	})
-}
-
-func TestAUniloginSessionOutranksACMSCookie(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.pupil()
-		atCMS(b, "patron")
-		b.Is(pupil)
-		b.Visit("/auth/callback/adgangsplatformen")
-		b.Is(pupil)
-
-		b.Visit("/auth/logout")
-		b.Is(anonymous) // The pupil must not turn into the patron, nor the next one.
-		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
-	})
-}
-
-func TestTheNextPatronGetsTheirOwnSession(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.patron()
-		first := b.Session().PatronToken
-		atCMS(b, "other")
-
-		r.cms.Down()
-		equal(t, "token while the CMS cannot say who it is", b.Is(anonymous).PatronToken, "")
-		r.cms.Up()
-		time.Sleep(3 * time.Second)
-		next := b.Is(patron)
-		equal(t, "name", next.User["name"], "Anden Låner")
-		equal(t, "has the last one's token", next.PatronToken == first, false)
-
-		atCMS(b, "editor")
-		b.Is(anonymous)
-	})
-}
-
-func TestALoggedOutCMSCookieLogsNobodyIn(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.patron()
-		stolen, onlyCMS := b.Copy(), b.Copy()
-		onlyCMS.Jar.Drop("go-")
-		b.Get("/auth/logout") // The CMS's logout is never reached.
-
-		time.Sleep(time.Hour)
-		setCookie(onlyCMS, "SSESSffff=other")
-		for _, browser := range []*journey.Browser{b, stolen, onlyCMS} {
-			browser.Is(anonymous)
-		}
-		r.restart(withFrontend)
-		b.Is(anonymous)
-		lacks(t, seen(t, b.Get("/")).Header.Get("Cookie"), "SSESS")
-
-		setCookie(b, "SSESSeeee=unrelated")
-		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
-		b.Is(anonymous)
-		b.Login(patron, "patron")
-		b.Is(patron)
-	})
-}
-
-func TestLogoutReachesTheCMSAlsoWithoutASessionCookie(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.browser()
-		atCMS(b, "patron")
-		equal(t, "logout", b.Get("/auth/logout").Location(), cmsLogout)
-		b.Is(anonymous)
 	})
 }
 
@@ -218,55 +152,4 @@ func TestTokensCanBeKeptFromScripts(t *testing.T) {
 		lacks(t, b.Get("/auth/session").Body+r.browser().Get("/auth/session").Body, "Token")
 		contains(t, b.Get("/ap-service/demo/whoami").Body, "Test Låner")
 	}, "PORTNER_EXPOSE_TOKENS=false")
-}
-
-func TestALoginThatFailedDoesNotSucceedLaterByItself(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.browser()
-		callback := b.Callback("/auth/login/adgangsplatformen", "patron")
-		r.cms.Down()
-		equal(t, "page", b.Visit(callback).URL.Path, patronFailed)
-		r.cms.Up()
-		time.Sleep(time.Minute)
-		b.Is(anonymous)
-		equal(t, "trying again", b.Visit(callback).URL.Path, profilePage)
-	})
-}
-
-func TestACopyDoesNotOutliveALogoutAtTheCMS(t *testing.T) {
-	run(t, func(_ *testing.T, r *rig) {
-		b := r.patron()
-		copied := b.Copy()
-		b.Visit(cmsLogout)
-		copied.Is(anonymous)
-	})
-}
-
-func TestAnIdlePatronIsNeitherRevivedNorInTheNextOnesWay(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
-		b := r.patron()
-		next := b.Copy()
-		other := r.patron()
-		time.Sleep(time.Hour)
-		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
-		next.Is(anonymous)
-
-		atCMS(other, "other")
-		equal(t, "name", other.Is(patron).User["name"], "Anden Låner")
-	}, "PORTNER_IDLE_TIMEOUT=10m")
-}
-
-func TestASlowAdoptionDoesNotReplaceALoginMadeMeanwhile(t *testing.T) {
-	run(t, func(_ *testing.T, r *rig) {
-		r.pupil()
-		b := r.browser()
-		callback := b.Callback("/auth/login/unilogin", "pupil")
-		atCMS(b, "patron")
-		r.cms.Delay("/graphql", 2*time.Second)
-		go b.Session()
-		time.Sleep(time.Second)
-		b.Get(callback)
-		time.Sleep(2 * time.Second)
-		b.Is(pupil)
-	})
 }

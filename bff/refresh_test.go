@@ -257,3 +257,15 @@ func TestAKeyThatIsNotYetPublishedEndsNoSession(t *testing.T) {
 		r.refreshes(1)
 	})
 }
+
+func TestAnOldFailureDoesNotShortenTheWait(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		time.Sleep(untilDue)
+		r.broker.Down()
+		before := b.Is(pupil).Expires
+		r.broker.Delay("/token", 2*time.Second)
+		time.Sleep(10 * time.Minute)
+		equal(t, "refreshed", b.Is(pupil).Expires > before, true)
+	})
+}

@@ -35,24 +35,25 @@ func (k *Keeper) adopt(ctx context.Context, v *Visit, former *session.Session) (
 		case found == nil:
 		case former != nil && former.Type == found.Type && former.Meta.ProviderSession == found.Meta.ProviderSession && found.Meta.ProviderSession != "":
 			rebound := *former // The same login: other cookies came or went, or the app made the session.
-			rebound.Meta.Binding = found.Meta.Binding
+			rebound.Meta.Binding, rebound.Meta.Sources = found.Meta.Binding, found.Meta.Sources
 			return &rebound, true
 		default:
-			k.lapse(former)
+			k.lapse(v, former)
 			return found, true
 		}
 	}
 	if sure {
-		k.lapse(former)
+		k.lapse(v, former)
 	}
 	return nil, sure
 }
 
 // lapse ends the copies of a session whose outside login has gone. Should its
 // cookies come back, the provider is asked again.
-func (k *Keeper) lapse(s *session.Session) {
+func (k *Keeper) lapse(v *Visit, s *session.Session) {
 	if s != nil && s.Meta.ProviderSession != "" {
 		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, false)
+		k.auditLogout(v.Log(), s.Type, userOf(identityOf(s)), "lapsed")
 	}
 }
 
@@ -86,18 +87,26 @@ func (k *Keeper) adoptionKey(p *Provider, c candidate) string {
 
 // FinishAdoption is the callback of an Adopter. It always asks anew.
 func (k *Keeper) FinishAdoption(ctx context.Context, v *Visit, p *Provider) error {
-	all := v.credentials(p)
-	retired, usable := all.split(func(c http.Cookie) bool { return k.retired(v, credentialDigest(c)) })
-	c := candidate{callback: providers.Callback{Cookies: usable}, binding: all.binding()}
+	retired, usable := k.byRetirement(v, p)
+	if v.Session != nil && v.Session.Type != p.ID {
+		k.pause(v, usable) // Any link can lead here, so a session outranks an outside cookie.
+		return nil
+	}
+	c := candidate{callback: providers.Callback{Cookies: usable}, binding: v.credentials(p).binding()}
 	s, err := k.admit(ctx, v.Log(), p, c)
 	switch {
 	case err == nil:
 		k.Memory.adoptions.Forget(k.adoptionKey(p, c))
+		v.Cookies.Unretire(usable.digests(pausedDigest)...)
 		return k.install(ctx, v, s)
-	case errors.Is(err, providers.ErrEnded) && len(retired) > 0:
-		return ErrLoggedOut
-	case !errors.Is(err, providers.ErrEnded) && v.Session == nil:
-		k.pause(v, usable)
+	case !errors.Is(err, providers.ErrEnded):
+		if v.Session == nil {
+			k.pause(v, usable)
+		}
+	case len(retired) > 0:
+		if _, err := p.Finish(ctx, providers.Callback{Cookies: retired}); !errors.Is(err, providers.ErrEnded) {
+			return ErrLoggedOut
+		}
 	}
 	return err
 }

@@ -3,6 +3,7 @@ package middleware
 import (
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/providers"
@@ -80,6 +81,11 @@ func (k *Keeper) retired(v *Visit, credential string) bool {
 	return slices.Contains(v.Cookies.Retired(), credential) || k.Ledger.Retired(credential)
 }
 
+// byRetirement splits a provider's cookies into the retired and the rest.
+func (k *Keeper) byRetirement(v *Visit, p *Provider) (retired, rest credentials) {
+	return v.credentials(p).split(func(c http.Cookie) bool { return k.retired(v, credentialDigest(c)) })
+}
+
 // barred reports whether a cookie may not log anyone in by itself.
 func (k *Keeper) barred(v *Visit, c http.Cookie) bool {
 	return k.retired(v, credentialDigest(c)) || slices.Contains(v.Cookies.Retired(), pausedDigest(c))
@@ -90,10 +96,20 @@ func (k *Keeper) barredCredentials(v *Visit) credentials {
 	return barred
 }
 
-// retire keeps the outside cookies in this browser from logging in the next
-// person. Only the end of a real session may write to the ledger.
-func (k *Keeper) retire(v *Visit, inLedger bool) {
-	digests := k.allCredentials(v).digests(credentialDigest)
+// sources returns the digests of the cookies that an adopted session came from.
+func sources(s *session.Session) []string { return strings.Fields(s.Meta.Sources) }
+
+// loggedOutHere reports whether the browser knows of a logout that the ledger
+// may not: one that crossed this session's login, or came while Redis was down.
+func loggedOutHere(v *Visit, s *session.Session) bool {
+	return slices.ContainsFunc(v.Cookies.Retired(), func(retired string) bool {
+		return retired == s.Meta.ID || strings.Contains(s.Meta.Sources, retired)
+	})
+}
+
+// retire keeps outside cookies from logging in the next person. It is not for
+// just anyone's request to fill the ledger, so that is the caller's choice.
+func (k *Keeper) retire(v *Visit, digests []string, inLedger bool) {
 	v.Cookies.Retire(digests...)
 	if inLedger {
 		for _, credential := range digests {
@@ -102,7 +118,7 @@ func (k *Keeper) retire(v *Visit, inLedger bool) {
 	}
 }
 
-// pause is for a visitor who was told that the login failed, and may walk away.
+// pause is for a visitor whose login did not take effect, and who may walk away.
 func (k *Keeper) pause(v *Visit, cookies credentials) {
 	v.Cookies.Retire(cookies.digests(pausedDigest)...)
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/portner/portner/internal/digest"
@@ -96,6 +97,7 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 	build := func(added map[string]any) *session.Session {
 		s := newSession(p, who, added)
 		s.Meta.ID, s.Meta.Binding, s.Meta.Started = id, c.binding, started
+		s.Meta.Sources = strings.Join(credentials(c.callback.Cookies).digests(credentialDigest), " ")
 		if k.Site.IdleTimeout > 0 {
 			s.Meta.Used = time.Now().UnixMilli()
 		}
@@ -131,6 +133,10 @@ func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) erro
 		if replaced.Meta.ID != s.Meta.ID {
 			k.endReplaced(ctx, v, replaced, s)
 		}
+	}
+	if !k.isAdopted(s) {
+		// Or its end would bring back whoever was here before.
+		k.retire(v, k.allCredentials(v).digests(credentialDigest), true)
 	}
 	v.Session = s
 	return nil

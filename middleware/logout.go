@@ -2,51 +2,74 @@ package middleware
 
 import (
 	"context"
-	"errors"
-	"log/slog"
+	"net/http"
+	"slices"
 	"time"
 
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
 
-const (
-	// logoutPatience is how long a visitor waits for a provider at logout.
-	logoutPatience = 3 * time.Second
-	revokeTimeout  = 15 * time.Second
-	maxRevokePause = 64 * time.Second
-)
+// logoutPatience is how long a visitor waits for a provider at logout.
+const logoutPatience = 3 * time.Second
 
 // HasLogin reports whether a logout could end anything.
 func (k *Keeper) HasLogin(v *Visit) bool {
-	return v.Cookies.Sent() != nil || len(k.allCredentials(v)) > len(k.barredCredentials(v))
+	return v.Cookies.Sent() != nil || k.withOutsideLogin(v) != nil
+}
+
+// withOutsideLogin returns a provider that the browser may be logged in at, or nil.
+func (k *Keeper) withOutsideLogin(v *Visit) *Provider {
+	for _, p := range k.Providers {
+		if _, rest := k.byRetirement(v, p); len(rest) > 0 {
+			return p
+		}
+	}
+	return nil
 }
 
 // Logout ends the visitor's session here and at its provider. It returns the
 // provider's page that the browser must visit too, if there is one.
-func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) string {
+func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page string) {
 	ctx, cancel := context.WithTimeout(ctx, logoutPatience)
 	defer cancel()
 
 	// A session that has already ended counts too: after a double click, it is
 	// the second request's redirect that the browser follows.
-	all := v.Cookies.AllSent()
-	if len(all) == 0 || k.Ledger.Check(all[0]).Ended {
-		if adopted, _ := k.adopt(ctx, v, nil); adopted != nil {
-			all = append(all, adopted)
+	all, cookies := v.Cookies.AllSent(), k.allCredentials(v).digests(credentialDigest)
+	var doubtful *Provider
+	sure := true
+	if outside := k.withOutsideLogin(v); outside != nil && !k.isLive(v.Cookies.Sent()) {
+		var adopted *session.Session
+		if adopted, sure = k.adopt(ctx, v, nil); adopted != nil {
+			all = slices.Insert(all, 0, adopted)
+		} else if _, rest := k.byRetirement(v, outside); !sure || slices.ContainsFunc(rest, func(c http.Cookie) bool { return k.barred(v, c) }) {
+			doubtful = outside // Nobody could ask whether there is a login to end.
 		}
 	}
-	k.retire(v, false)
+	k.retire(v, cookies, !sure)
 	for i, s := range all {
-		all[i] = k.end(ctx, v, s, reason, true)
+		all[i] = k.end(ctx, v, s, reason, cookies)
 	}
 	v.Session = nil
 	v.Cookies.ClearSession()
 	v.Cookies.DropAllAttempts()
-	if len(all) == 0 {
-		return ""
+
+	if len(all) > 0 {
+		page = k.LogoutURL(ctx, v, k.Provider(all[0].Type), identityOf(all[0]))
 	}
-	return k.LogoutURL(ctx, v, k.Provider(all[0].Type), identityOf(all[0]))
+	if page == "" {
+		page = k.LogoutURL(ctx, v, doubtful, providers.Identity{})
+	}
+	return page
+}
+
+func (k *Keeper) isLive(s *session.Session) bool {
+	if s == nil {
+		return false
+	}
+	standing := k.Ledger.Check(s)
+	return !standing.Ended && !standing.Newest.Over(time.Now())
 }
 
 // LogoutURL returns a provider's logout page, or "" if it cannot be had.
@@ -65,12 +88,10 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 	return address
 }
 
-// end kills every copy of s, and returns it with its last tokens.
-func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, retiring bool) *session.Session {
+// end kills every copy of s, retires outside cookies, and returns s with its last tokens.
+func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, retiring []string) *session.Session {
 	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
-	if retiring {
-		k.retire(v, wasLive)
-	}
+	k.retire(v, retiring, wasLive)
 	if k.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Cookies.Retire(s.Meta.ID)
@@ -87,45 +108,6 @@ func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason s
 		k.revoke(ctx, v.Log(), p, identityOf(s))
 	}
 	return s
-}
-
-// revoke tells the provider. It waits a moment, so that the next login finds
-// no session there, and then leaves the call to finish, and to retry, by itself.
-func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who providers.Identity) {
-	revoker, ok := p.Provider.(providers.Revoker)
-	if !ok {
-		return
-	}
-	done := make(chan struct{})
-	k.Background.Go(func() {
-		try := func() error {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revokeTimeout)
-			defer cancel()
-			return revoker.Revoke(ctx, who)
-		}
-		err := try()
-		close(done)
-		for pause := 2 * time.Second; errors.Is(err, providers.ErrUnavailable) && pause <= maxRevokePause && k.sleep(pause); pause *= 2 {
-			err = try()
-		}
-		if err != nil {
-			log.Warn("the provider did not confirm the logout", "provider", p.ID, "error", err)
-		}
-	})
-	select {
-	case <-done:
-	case <-time.After(logoutPatience / 2):
-	}
-}
-
-// sleep reports false if the gateway began to close meanwhile.
-func (k *Keeper) sleep(pause time.Duration) bool {
-	select {
-	case <-k.Closing:
-		return false
-	case <-time.After(pause):
-		return true
-	}
 }
 
 // LogoutByProvider ends the sessions that a provider names. verified is false

@@ -17,7 +17,9 @@ const (
 	refreshTimeout  = 20 * time.Second
 	refreshLockLife = refreshTimeout + 5*time.Second
 	refreshPause    = 2 * time.Second
-	lockPoll        = 100 * time.Millisecond
+	// outageMemory is how long a failure makes requests impatient.
+	outageMemory = 30 * time.Second
+	lockPoll     = 100 * time.Millisecond
 
 	// How long after a refresh began that requests go on without it.
 	patienceWithToken    = time.Second
@@ -90,11 +92,11 @@ func (k *Keeper) joinRefresh(ctx context.Context, v *Visit, s *session.Session) 
 	key := k.Site.Name + " " + s.Meta.ID
 	k.Memory.refreshMu.Lock()
 	defer k.Memory.refreshMu.Unlock()
-	earlier, retry := k.Memory.refreshes.Get(key)
-	if retry && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
+	earlier, failed := k.Memory.refreshes.Get(key)
+	if failed && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
 		return earlier
 	}
-	r := &refresh{began: time.Now(), retry: retry, done: make(chan struct{})}
+	r := &refresh{began: time.Now(), retry: failed && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
 	k.Memory.refreshes.Add(key, r)
 
 	s, log := v.Cookies.WithIDToken(s), v.Log()

@@ -2,7 +2,6 @@ package middleware
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/labstack/echo/v4"
@@ -77,15 +76,14 @@ func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (
 		standing = k.Ledger.CheckNow(sent) // Another replica may just have renewed or seen it.
 	}
 	switch s = standing.Newest; {
-	case standing.Ended || k.Ledger.Degraded() && slices.Contains(v.Cookies.Retired(), s.Meta.ID):
+	case standing.Ended || loggedOutHere(v, s):
 		return nil, true
 	case s.Over(now):
 		return nil, s.RefreshToken == "" || !k.Ledger.Degraded()
 	case k.idle(standing, now) && k.Ledger.Degraded():
 		return nil, false
 	case k.idle(standing, now):
-		// Other outside cookies than its own may be the next visitor's.
-		k.end(ctx, v, s, "idle", k.isAdopted(s) && k.boundToCookies(v, s))
+		k.end(ctx, v, s, "idle", sources(s)) // Any other outside cookie may be the next visitor's.
 		return nil, true
 	case k.Site.IdleTimeout > 0:
 		return k.recordUse(standing, mode), true

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"log/slog"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/gorilla/sessions"
@@ -91,7 +92,7 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 // a refresh, a logout, or someone else's login.
 func (v *Visit) reconsider() {
 	slow := time.Since(v.upkeepBegan) > slowResponse
-	if sent := v.Cookies.Sent(); slow && (v.Session == nil || sent == nil || sent.Meta.ID != v.Session.Meta.ID) {
+	if slow && (v.Session == nil || slices.ContainsFunc(sources(v.Session), v.keeper.Ledger.Retired)) {
 		v.Cookies.KeepSession() // The next request decides again.
 		return
 	}
@@ -117,9 +118,9 @@ func (v *Visit) CookieHeader() string {
 		withheld.RefreshToken = ""
 		s = &withheld
 	}
-	if s == nil {
+	if s == nil || s.Meta.Binding == "" {
 		// That code would also take up a CMS cookie that was logged out.
-		return v.Cookies.Header(nil, v.keeper.barredCredentials(v))
+		return v.Cookies.Header(s, v.keeper.barredCredentials(v))
 	}
 	return v.Cookies.Header(s, nil)
 }

@@ -44,6 +44,9 @@ func TestFormat1StillOpens(t *testing.T) {
 			journey.Equal(t, "standing", [4]any{standing.Ended, standing.Newest.RefreshToken, standing.Newest.IDToken, standing.Used},
 				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
 		})
+		exchange(store, fixture.Cookies["patron"], func(c *Cookies) {
+			journey.Equal(t, "a patron", c.Sent().Token()+" "+c.Sent().Meta.Sources, "patron one two")
+		})
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
 			exchange(store, fixture.Cookies[name], func(c *Cookies) { journey.Equal(t, name+" has ended", ledger.Check(c.Sent()).Ended, true) })
 		}

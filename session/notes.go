@@ -69,15 +69,29 @@ func (c *Cookies) Retired() []string {
 
 // Retire adds to Retired, and drops the oldest beyond its bound.
 func (c *Cookies) Retire(digests ...string) {
-	if len(digests) == 0 {
-		return
+	if len(digests) > 0 {
+		c.setRetired(slices.Concat(digests, c.retiring, c.Retired()))
 	}
-	c.retiring = append(c.retiring, digests...)
-	var all []string
-	for _, digest := range slices.Concat(c.retiring, c.Retired()) {
-		if len(all) < maxRetired && !slices.Contains(all, digest) {
-			all = append(all, digest)
+}
+
+// Unretire takes digests out of Retired.
+func (c *Cookies) Unretire(digests ...string) {
+	all := c.Retired()
+	if left := slices.DeleteFunc(slices.Clone(all), func(d string) bool { return slices.Contains(digests, d) }); len(left) < len(all) {
+		c.setRetired(left)
+	}
+}
+
+func (c *Cookies) setRetired(digests []string) {
+	c.retiring = nil
+	for _, digest := range digests {
+		if len(c.retiring) < maxRetired && !slices.Contains(c.retiring, digest) {
+			c.retiring = append(c.retiring, digest)
 		}
 	}
-	c.put(change{retiredCookie, strings.Join(all, "."), c.options("/", retiredLife)})
+	if len(c.retiring) == 0 {
+		c.Delete(retiredCookie)
+		return
+	}
+	c.put(change{retiredCookie, strings.Join(c.retiring, "."), c.options("/", retiredLife)})
 }

@@ -67,8 +67,10 @@ type Meta struct {
 	// Subject and ProviderSession are the provider's names for the user and the login.
 	Subject         string `json:"sub,omitempty"`
 	ProviderSession string `json:"sid,omitempty"`
-	// Binding is a digest of the outside cookies that the session was adopted from.
+	// Binding is one digest of the outside cookies that an adopted session came
+	// with. Sources has a digest for each that was relayed, joined by spaces.
 	Binding string `json:"binding,omitempty"`
+	Sources string `json:"sources,omitempty"`
 	// Generation counts refreshes.
 	Generation int64 `json:"gen,omitempty"`
 	Started    int64 `json:"started,omitempty"`

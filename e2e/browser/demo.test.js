@@ -19,7 +19,7 @@ for (const login of logins) {
       await sees(page, `Hello ${login.name}`);
       await sees(page, login.api);
       assert.equal("authorization" in (await call).headers(), exposed);
-      assert.match(await page.textContent("#countdown"), /^\d+:\d\d$/);
+      assert.match(await page.textContent("#countdown"), /^\d+(:\d\d)+$/);
       assert.equal(await page.evaluate(() => document.cookie), `go-session:type=${login.type}`);
 
       await page.getByRole("button", { name: "Log out" }).click();

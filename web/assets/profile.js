@@ -39,7 +39,8 @@ async function callAPI(output) {
 function tick(timer) {
   if (dueAt === Infinity) return;
   const seconds = Math.max(0, Math.ceil((dueAt - Date.now()) / 1000));
-  timer.textContent = `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+  const parts = seconds < 3600 ? [seconds / 60, seconds % 60] : [seconds / 3600, (seconds / 60) % 60, seconds % 60];
+  timer.textContent = parts.map((part, i) => String(Math.floor(part)).padStart(i > 0 ? 2 : 1, "0")).join(":");
   if (seconds === 0 && !document.hidden) getSession({ fresh: true }).catch(() => {});
 }
 
