@@ -1,6 +1,6 @@
 import type { NextConfig } from "next";
 
-// The example is its own root, and `next dev` is to write no files into it.
-const config: NextConfig = { turbopack: { root: import.meta.dirname }, agentRules: false };
+// Without this, Next takes the repository around the example for its root.
+const config: NextConfig = { turbopack: { root: import.meta.dirname } };
 
 export default config;
