@@ -6,8 +6,6 @@
 package api
 
 import (
-	"net/http"
-
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/web"
@@ -15,14 +13,13 @@ import (
 
 // Handlers are the handlers of one site.
 type Handlers struct {
-	site      *config.Site
-	keeper    *middleware.Keeper
-	pages     *web.Pages
-	proxies   middleware.Proxies
-	transport http.RoundTripper
+	site    *config.Site
+	keeper  *middleware.Keeper
+	pages   *web.Pages
+	proxies middleware.Proxies
 }
 
 // New returns the handlers of the keeper's site.
 func New(keeper *middleware.Keeper, pages *web.Pages, proxies middleware.Proxies) *Handlers {
-	return &Handlers{site: keeper.Site, keeper: keeper, pages: pages, proxies: proxies, transport: keeper.Outside.Transport}
+	return &Handlers{site: keeper.Site, keeper: keeper, pages: pages, proxies: proxies}
 }

@@ -31,7 +31,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 	w := newPatientWriter(response.Writer)
 	var failure error
 	proxy := httputil.ReverseProxy{
-		Transport: h.transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
+		Transport: h.keeper.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL, p.Out.Host, p.Out.Trailer = target, "", nil
 			if p.Out.Body != nil {
@@ -87,9 +87,6 @@ func escapedPath(r *http.Request) string {
 // isOursToSet matches the headers that those behind us believe, also in the
 // spelling with _ that CGI-style servers take for the same.
 func isOursToSet(name string) bool {
-	if name == "" || !strings.ContainsRune("XxFfTtCc", rune(name[0])) || name == "Cookie" {
-		return false
-	}
 	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
 	switch name {
 	case "x-middleware-subrequest", "forwarded", "x-real-ip", "true-client-ip", "cf-connecting-ip", "x-original-url", "x-original-uri", "x-rewrite-url":

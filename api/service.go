@@ -31,7 +31,8 @@ var (
 // Service passes a request on to a configured API, with a bearer token.
 func (h *Handlers) Service(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
-	name, _, _ := strings.Cut(strings.TrimPrefix(escapedPath(r), servicePrefix), "/")
+	path := strings.TrimPrefix(escapedPath(r), servicePrefix)
+	name, _, _ := strings.Cut(path, "/")
 	service, ok := h.site.Services[name]
 	switch {
 	case !ok:
@@ -56,7 +57,7 @@ func (h *Handlers) Service(c echo.Context) error {
 	defer limit.Stop()
 	c.SetRequest(r.WithContext(ctx))
 
-	target := below(service.URL, strings.TrimPrefix(escapedPath(r), servicePrefix+name), r)
+	target := below(service.URL, path[len(name):], r)
 	return h.proxy(c, target, func(out *http.Request) {
 		// A WebSocket is a GET that writes, which the origin check would miss.
 		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer", "Connection", "Upgrade"} {

@@ -15,17 +15,33 @@ const logoutPatience = 3 * time.Second
 
 // HasLogin reports whether a logout could end anything.
 func (k *Keeper) HasLogin(v *Visit) bool {
-	return v.Cookies.Sent() != nil || k.withOutsideLogin(v) != nil
+	outside, _ := k.outsideLogin(v)
+	return v.Cookies.Sent() != nil || outside != nil
 }
 
-// withOutsideLogin returns a provider that the browser may be logged in at, or nil.
-func (k *Keeper) withOutsideLogin(v *Visit) *Provider {
+// outsideLogin returns a provider that the browser may be logged in at, or nil,
+// and the cookies that say so.
+func (k *Keeper) outsideLogin(v *Visit) (*Provider, credentials) {
 	for _, p := range k.Providers {
 		if _, rest := k.byRetirement(v, p); len(rest) > 0 {
-			return p
+			return p, rest
 		}
 	}
-	return nil
+	return nil, nil
+}
+
+// unadoptedLogin looks for an outside login that has no live session here.
+// doubtful is its provider if that gave no answer, or may not be asked.
+func (k *Keeper) unadoptedLogin(ctx context.Context, v *Visit) (adopted *session.Session, doubtful *Provider, sure bool) {
+	outside, cookies := k.outsideLogin(v)
+	if outside == nil || k.isLive(v.Cookies.Sent()) {
+		return nil, nil, true
+	}
+	adopted, sure = k.adopt(ctx, v, nil)
+	if adopted == nil && (!sure || slices.ContainsFunc(cookies, func(c http.Cookie) bool { return k.barred(v, c) })) {
+		doubtful = outside
+	}
+	return adopted, doubtful, sure
 }
 
 // Logout ends the visitor's session here and at its provider. It returns the
@@ -37,15 +53,9 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	// A session that has already ended counts too: after a double click, it is
 	// the second request's redirect that the browser follows.
 	all, cookies := v.Cookies.AllSent(), k.allCredentials(v).digests(credentialDigest)
-	var doubtful *Provider
-	sure := true
-	if outside := k.withOutsideLogin(v); outside != nil && !k.isLive(v.Cookies.Sent()) {
-		var adopted *session.Session
-		if adopted, sure = k.adopt(ctx, v, nil); adopted != nil {
-			all = slices.Insert(all, 0, adopted)
-		} else if _, rest := k.byRetirement(v, outside); !sure || slices.ContainsFunc(rest, func(c http.Cookie) bool { return k.barred(v, c) }) {
-			doubtful = outside // Nobody could ask whether there is a login to end.
-		}
+	adopted, doubtful, sure := k.unadoptedLogin(ctx, v)
+	if adopted != nil {
+		all = slices.Insert(all, 0, adopted)
 	}
 	k.retire(v, cookies, !sure)
 	for i, s := range all {

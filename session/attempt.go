@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha512"
 	"encoding/hex"
@@ -62,7 +63,7 @@ func (c *Cookies) Attempts() []Attempt {
 		}
 	}
 	slices.Reverse(attempts) // Browsers send the oldest first, which settles ties.
-	slices.SortStableFunc(attempts, func(a, b Attempt) int { return time.UnixMilli(b.Began).Compare(time.UnixMilli(a.Began)) })
+	slices.SortStableFunc(attempts, func(a, b Attempt) int { return cmp.Compare(b.Began, a.Began) })
 	return attempts
 }
 

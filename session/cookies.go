@@ -89,8 +89,6 @@ func (c *Cookies) SetSession(s *Session) error {
 			c.setType(s.Type)
 		}
 		return nil
-	case c.next != nil && c.next.session == s && s != c.Sent():
-		return nil
 	}
 	return c.writeSession(s)
 }

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -77,7 +78,7 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 	}
 	// Responses that crossed can leave both a whole cookie and parts: the newest counts.
 	slices.SortStableFunc(cookies.found, func(a, b *opened) int {
-		return time.UnixMilli(b.session.Meta.Issued).Compare(time.UnixMilli(a.session.Meta.Issued))
+		return cmp.Compare(b.session.Meta.Issued, a.session.Meta.Issued)
 	})
 	cookies.KeepSession()
 
