@@ -58,7 +58,7 @@ tasks:
     desc: Measure against bare Echo and oauth2-proxy, which must be on PATH
     deps: [debian]
     cmds:
-      - go test -run '^$' -bench . -benchmem ./bff ./session/...
+      - go test -run '^$' -bench . -benchmem ./bff ./session/... ./internal/ledger/...
       - go test -tags e2e -run '^$' -bench . -benchtime 1x -timeout 30m ./e2e
 
   package:

@@ -9,7 +9,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -116,17 +115,6 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	} else {
 		http.Error(w, "There is no site at this host.", http.StatusNotFound)
 	}
-}
-
-// Admin returns the handler for /healthz, /readyz and /metrics. Keep it off the public address.
-func (g *Gateway) Admin() http.Handler {
-	// Outside services are left out: with one down, a replica is still the best one there is.
-	ok := func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") }
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", ok)
-	mux.HandleFunc("GET /readyz", ok)
-	mux.Handle("GET /metrics", g.metrics.Handler())
-	return mux
 }
 
 // Reload reads the settings again. Running requests finish under the old ones,

@@ -70,7 +70,7 @@ func TestEveryKindOfRedisConforms(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			journey.Contains(t, output(t, command(setUp(t), "go", "test", "-count=1", "-v", "-run=TestRedisConforms", "../session")), "--- PASS: TestRedisConforms ")
+			journey.Contains(t, output(t, command(setUp(t), "go", "test", "-count=1", "-v", "-run=TestRedisConforms", "../internal/ledger/store")), "--- PASS: TestRedisConforms ")
 		})
 	}
 }

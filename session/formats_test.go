@@ -8,6 +8,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/alicebob/miniredis/v2"
+	"github.com/redis/go-redis/v9"
+
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/journey"
 )
@@ -23,10 +26,16 @@ func TestFormat1StillOpens(t *testing.T) {
 	if err != nil || json.Unmarshal(raw, &fixture) != nil {
 		t.Fatal("no fixture: ", err)
 	}
+	server := miniredis.RunT(t)
+	for key, value := range fixture.Redis {
+		journey.Equal(t, "loading", server.Set(key, value), nil)
+	}
 	synctest.Test(t, func(t *testing.T) {
+		client := redis.NewClient(&redis.Options{Addr: server.Addr(), ReadTimeout: -2, WriteTimeout: -2})
+		defer client.Close()
 		site := testSite()
 		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
-		shared := newShared(storedRedis{entries: fixture.Redis}, slog.New(slog.DiscardHandler))
+		shared := NewShared(client, slog.New(slog.DiscardHandler))
 		defer shared.Close()
 		store, ledger := NewStore(site, NewCache()), NewLedger(site, shared)
 

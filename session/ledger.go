@@ -5,6 +5,7 @@ import (
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/ledger/store"
 )
 
 const (
@@ -17,7 +18,7 @@ const (
 
 // Ledger is one site's view of the shared state.
 type Ledger struct {
-	shared *Shared
+	shared *store.Shared
 	site   *config.Site
 	tokens codec
 	// clients names each provider's OpenID client. A provider sends its logouts
@@ -26,7 +27,7 @@ type Ledger struct {
 }
 
 // NewLedger returns the ledger of a site.
-func NewLedger(site *config.Site, shared *Shared) *Ledger {
+func NewLedger(site *config.Site, shared *store.Shared) *Ledger {
 	return &Ledger{shared: shared, site: site, tokens: codec(site.Secrets).derive(site.Name, "tokens"), clients: site.Clients()}
 }
 
@@ -45,17 +46,19 @@ type sealedTokens struct {
 	Tokens
 }
 
-func (l *Ledger) key(kind kind, scope, provider, name string) key {
+func (l *Ledger) key(kind store.Kind, scope, provider, name string) store.Key {
 	if client, ok := l.clients[provider]; ok {
-		return key{kind, digest.Sum(client, scope, name)}
+		return store.Key{Kind: kind, Hash: digest.Sum(client, scope, name)}
 	}
-	return key{kind, digest.Sum(l.site.Name, scope, provider, name)}
+	return store.Key{Kind: kind, Hash: digest.Sum(l.site.Name, scope, provider, name)}
 }
 
-func (l *Ledger) sessionKey(kind kind, s *Session) key { return l.key(kind, "session", "", s.Meta.ID) }
+func (l *Ledger) sessionKey(kind store.Kind, s *Session) store.Key {
+	return l.key(kind, "session", "", s.Meta.ID)
+}
 
 // Check may be up to a second behind other replicas.
-func (l *Ledger) Check(s *Session) Standing { return l.check(s, readLease) }
+func (l *Ledger) Check(s *Session) Standing { return l.check(s, store.ReadLease) }
 
 // CheckNow asks Redis, if there is one.
 func (l *Ledger) CheckNow(s *Session) Standing { return l.check(s, 0) }
@@ -68,22 +71,22 @@ const (
 	firstGroupKey
 )
 
-func (l *Ledger) keysOf(s *Session) []key {
+func (l *Ledger) keysOf(s *Session) []store.Key {
 	if s.keys != nil {
 		if known := s.keys.Load(); known != nil {
 			return *known
 		}
 	}
-	own := l.sessionKey(kindEnded, s).hash
-	keys := append(make([]key, 0, 6), key{kindEnded, own}, key{kindTokens, own}, key{kindUsed, own})
+	own := l.sessionKey(store.Ended, s).Hash
+	keys := append(make([]store.Key, 0, 6), store.Key{Kind: store.Ended, Hash: own}, store.Key{Kind: store.Tokens, Hash: own}, store.Key{Kind: store.Used, Hash: own})
 	if s.Meta.ProviderSession != "" {
-		login := l.key(kindEnded, "sid", s.Type, s.Meta.ProviderSession)
-		keys = append(keys, login, key{kindHearsay, login.hash})
+		login := l.key(store.Ended, "sid", s.Type, s.Meta.ProviderSession)
+		keys = append(keys, login, store.Key{Kind: store.Unverified, Hash: login.Hash})
 	}
 	if s.Meta.Subject != "" {
-		keys = append(keys, l.key(kindEnded, "sub", s.Type, s.Meta.Subject))
+		keys = append(keys, l.key(store.Ended, "sub", s.Type, s.Meta.Subject))
 		if s.Meta.ProviderSession == "" {
-			keys = append(keys, l.key(kindEnded, "sub without sid", s.Type, s.Meta.Subject))
+			keys = append(keys, l.key(store.Ended, "sub without sid", s.Type, s.Meta.Subject))
 		}
 	}
 	if s.keys != nil {
@@ -94,23 +97,23 @@ func (l *Ledger) keysOf(s *Session) []key {
 
 func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 	keys := l.keysOf(s)
-	l.shared.sync(keys, maxAge)
-	standing := Standing{Newest: s, Ended: l.shared.read(keys[endedKey]).version > 0}
+	l.shared.Sync(keys, maxAge)
+	standing := Standing{Newest: s, Ended: l.shared.Read(keys[endedKey]).Version > 0}
 	if l.site.IdleTimeout > 0 {
-		standing.Used = max(s.Meta.Used, l.shared.read(keys[usedKey]).version)
+		standing.Used = max(s.Meta.Used, l.shared.Read(keys[usedKey]).Version)
 	}
 	for i := firstGroupKey; i < len(keys) && !standing.Ended; i++ {
-		endedAt := l.shared.read(keys[i]).version
+		endedAt := l.shared.Read(keys[i]).Version
 		standing.Ended = endedAt > 0 && endedAt >= s.Meta.Started
 		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
 		// get none, since one outside login can make any number of them.
-		if standing.Ended && keys[i].kind == kindHearsay && s.Meta.Binding == "" {
+		if standing.Ended && keys[i].Kind == store.Unverified && s.Meta.Binding == "" {
 			l.mark(s)
 		}
 	}
-	if tokens := l.shared.read(keys[tokensKey]); tokens.version > s.Meta.Generation {
+	if tokens := l.shared.Read(keys[tokensKey]); tokens.Version > s.Meta.Generation {
 		var sealed sealedTokens
-		if l.tokens.open(tokens.value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.version {
+		if l.tokens.open(tokens.Value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.Version {
 			standing.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)
 		}
 	}
@@ -119,7 +122,7 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 
 // Lock takes the right to refresh a session.
 func (l *Ledger) Lock(s *Session, ttl time.Duration) (unlock func(), ok bool) {
-	return l.shared.lock(l.sessionKey(kindTokens, s), ttl)
+	return l.shared.Lock(l.sessionKey(store.Tokens, s), ttl)
 }
 
 // Degraded reports whether other replicas may know things that this one does not.
@@ -132,13 +135,13 @@ func (l *Ledger) Renew(s *Session, tokens Tokens) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.shared.write(l.sessionKey(kindTokens, s), newEntry(generation, seal, life))
+	l.shared.Write(l.sessionKey(store.Tokens, s), store.NewEntry(generation, seal, life))
 	return s.WithTokens(tokens, generation), nil
 }
 
 // Touch records that a session was used just now.
 func (l *Ledger) Touch(s *Session) {
-	l.shared.write(l.sessionKey(kindUsed, s), newEntry(time.Now().UnixMilli(), "", Lifetime))
+	l.shared.Write(l.sessionKey(store.Used, s), store.NewEntry(time.Now().UnixMilli(), "", Lifetime))
 }
 
 // End kills every copy of a session, and erases its tokens. It returns the
@@ -154,20 +157,20 @@ func (l *Ledger) End(s *Session) (newest *Session, wasLive bool) {
 		return s, wasLive
 	}
 	newest = l.CheckNow(s).Newest
-	l.shared.write(l.sessionKey(kindTokens, s), newEntry(finalVersion, "", lateLife))
+	l.shared.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
 	return newest, wasLive
 }
 
 func (l *Ledger) mark(s *Session) bool {
-	return l.shared.write(l.sessionKey(kindEnded, s), newEntry(finalVersion, "", endedLife))
+	return l.shared.Write(l.sessionKey(store.Ended, s), store.NewEntry(store.FinalVersion, "", endedLife))
 }
 
 // EndLogin ends the sessions that have come from one login at a provider.
 // verified says whether the provider is known to be the one who asks.
 func (l *Ledger) EndLogin(provider, providerSession string, verified bool) {
-	kind := kindHearsay
+	kind := store.Unverified
 	if verified {
-		kind = kindEnded
+		kind = store.Ended
 	}
 	l.endNow(l.key(kind, "sid", provider, providerSession), endedLife)
 }
@@ -179,26 +182,26 @@ func (l *Ledger) EndUser(provider, subject string, onlyUnnamed bool) {
 	if onlyUnnamed {
 		scope = "sub without sid"
 	}
-	l.endNow(l.key(kindEnded, scope, provider, subject), endedLife)
+	l.endNow(l.key(store.Ended, scope, provider, subject), endedLife)
 }
 
 // Retire bars an outside cookie, named by its digest, from logging anyone in.
 func (l *Ledger) Retire(credential string) {
-	l.endNow(l.key(kindRetired, "cookie", "", credential), retiredLife)
+	l.endNow(l.key(store.Retired, "cookie", "", credential), retiredLife)
 }
 
 // Retired reports whether Retire has named this credential.
 func (l *Ledger) Retired(credential string) bool {
-	k := l.key(kindRetired, "cookie", "", credential)
-	l.shared.sync([]key{k}, readLease)
-	return l.shared.read(k).version > 0
+	k := l.key(store.Retired, "cookie", "", credential)
+	l.shared.Sync([]store.Key{k}, store.ReadLease)
+	return l.shared.Read(k).Version > 0
 }
 
 // FirstUse reports whether a provider's logout token is new, and remembers it.
 func (l *Ledger) FirstUse(provider, tokenID string) bool {
-	return l.shared.write(l.key(kindHearsay, "jti", provider, tokenID), newEntry(finalVersion, "", lateLife))
+	return l.shared.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
 }
 
-func (l *Ledger) endNow(k key, life time.Duration) {
-	l.shared.write(k, newEntry(time.Now().UnixMilli(), "", life))
+func (l *Ledger) endNow(k store.Key, life time.Duration) {
+	l.shared.Write(k, store.NewEntry(time.Now().UnixMilli(), "", life))
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 
 	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/ledger/store"
 )
 
 const (
@@ -56,7 +57,7 @@ type Session struct {
 	IDToken string `json:"-"`
 
 	// keys, on an opened session and its copies, saves the Ledger from hashing them anew.
-	keys *atomic.Pointer[[]key]
+	keys *atomic.Pointer[[]store.Key]
 }
 
 // Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.

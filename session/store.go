@@ -13,6 +13,7 @@ import (
 	"github.com/gorilla/sessions"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session/iron"
 )
 
@@ -137,6 +138,6 @@ func (s *Store) open(seal string) *opened {
 	if session.Meta.Site != s.site.Name {
 		return nil
 	}
-	session.keys = new(atomic.Pointer[[]key])
+	session.keys = new(atomic.Pointer[[]store.Key])
 	return &opened{session: session, seal: seal, deadline: sealed.Deadline, outdated: fromApp || sealed.Secret > 0}
 }

@@ -21,11 +21,14 @@ import (
 // Config is the settings of one process.
 type Config struct {
 	Listen, AdminListen string
+	AdminToken          string
 	AccessLog           bool
 	TrustedProxies      []netip.Prefix
 	InsecureAllowHTTP   bool
 	Redis               Redis
-	Sites               []*Site
+	// DataDir is where the ledger is kept. It is empty where there is Redis.
+	DataDir string
+	Sites   []*Site
 }
 
 // Redis is where replicas share state. The zero value is nowhere.
@@ -41,12 +44,14 @@ type Site struct {
 	BaseURL *url.URL
 	// Secrets has the one that seals first, then those that only open.
 	Secrets []string
-	// SharedSecrets are those that another site has too.
-	SharedSecrets map[string]bool
+	// SharedSecrets and SharedClients say which of its Secrets and Clients another site has too.
+	SharedSecrets, SharedClients map[string]bool
 
 	Upstream       *url.URL
 	ProtectedPaths []string
 	IdleTimeout    time.Duration
+	MaxSessionAge  time.Duration
+	BrowserSession bool
 	ExposeTokens   bool
 	Paths          Paths
 	Look           Look

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -76,11 +77,15 @@ func Load(source Source) (*Config, error) {
 	cfg := &Config{
 		Listen:            top.address("listen", ":8080"),
 		AdminListen:       top.address("admin_listen", ""),
+		AdminToken:        top.secret("admin_token"),
 		AccessLog:         top.flag("access_log", true),
 		TrustedProxies:    top.networks("trusted_proxies"),
 		InsecureAllowHTTP: l.insecureAllowHTTP,
 		Redis:             top.redis("redis_url"),
 		Sites:             top.sites(),
+	}
+	if cfg.Redis.URL == "" {
+		cfg.DataDir = top.dataDir("data_dir")
 	}
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")
@@ -89,6 +94,18 @@ func Load(source Source) (*Config, error) {
 		return nil, l.problems
 	}
 	return cfg, nil
+}
+
+// dataDir falls back on the first of the folders that systemd has made for the service.
+func (s scope) dataDir(key string) string {
+	if s.text(key) != "" {
+		return s.find(key).path()
+	}
+	if n := s.variable("STATE_DIRECTORY"); n != nil && s.find(key) == nil {
+		first, _, _ := strings.Cut(n.text, ":")
+		return first
+	}
+	return ""
 }
 
 func (s scope) networks(key string) []netip.Prefix {
@@ -115,7 +132,6 @@ func (s scope) sites() []*Site {
 		s.fail("sites", "expected a list of one site or more, each starting with a dash")
 	}
 	var sites []*Site
-	users := map[string]int{}
 	for _, entry := range list.items {
 		own := s.within(s.withoutProcessSettings(entry), keysOf(siteSettings, "providers", "services"))
 		own.layers = append(own.layers, s.layers...)
@@ -124,17 +140,24 @@ func (s scope) sites() []*Site {
 			s.problems.at(entry, "an earlier site has the host %s too", site.Name)
 		}
 		sites = append(sites, site)
-		for _, secret := range slices.Compact(slices.Sorted(slices.Values(site.Secrets))) {
-			users[secret]++
-		}
 	}
+	secrets := inSeveral(sites, func(site *Site) []string { return site.Secrets })
+	clients := inSeveral(sites, func(site *Site) []string { return slices.Collect(maps.Values(site.Clients())) })
 	for _, site := range sites {
-		site.SharedSecrets = map[string]bool{}
-		for _, secret := range site.Secrets {
-			site.SharedSecrets[secret] = users[secret] > 1
-		}
+		site.SharedSecrets, site.SharedClients = secrets, clients
 	}
 	return sites
+}
+
+// inSeveral finds the values that more than one site has.
+func inSeveral(sites []*Site, valuesOf func(*Site) []string) map[string]bool {
+	several := map[string]bool{}
+	for _, site := range sites {
+		for _, value := range slices.Compact(slices.Sorted(slices.Values(valuesOf(site)))) {
+			_, several[value] = several[value]
+		}
+	}
+	return several
 }
 
 func (s scope) withoutProcessSettings(entry *node) *node {

@@ -17,9 +17,11 @@ const configVariable = "PORTNER_CONFIG"
 var processSettings = []setting{
 	{key: "listen", variable: "PORTNER_LISTEN"},
 	{key: "admin_listen", variable: "PORTNER_ADMIN_LISTEN"},
+	{key: "admin_token", variable: "PORTNER_ADMIN_TOKEN", hasFile: true},
 	{key: "access_log", variable: "PORTNER_ACCESS_LOG"},
 	{key: "trusted_proxies", variable: "PORTNER_TRUSTED_PROXIES"},
 	{key: "redis_url", variable: "PORTNER_REDIS_URL", hasFile: true},
+	{key: "data_dir", variable: "PORTNER_DATA_DIR"},
 	{key: "insecure_allow_http", variable: "PORTNER_INSECURE_ALLOW_HTTP"},
 }
 
@@ -30,6 +32,8 @@ var siteSettings = []setting{
 	{key: "upstream", variable: "PORTNER_UPSTREAM"},
 	{key: "protected_paths", variable: "PORTNER_PROTECTED_PATHS"},
 	{key: "idle_timeout", variable: "PORTNER_IDLE_TIMEOUT"},
+	{key: "max_session_age", variable: "PORTNER_MAX_SESSION_AGE"},
+	{key: "browser_session", variable: "PORTNER_BROWSER_SESSION"},
 	{key: "expose_tokens", variable: "PORTNER_EXPOSE_TOKENS"},
 
 	{key: "cms_base_url", variable: "DPL_CMS_BASE_URL"},

@@ -26,6 +26,8 @@ func (s scope) site() *Site {
 		Upstream:       s.upstream("upstream"),
 		ProtectedPaths: s.protectedPaths("protected_paths"),
 		IdleTimeout:    s.duration("idle_timeout"),
+		MaxSessionAge:  s.duration("max_session_age"),
+		BrowserSession: s.flag("browser_session", false),
 		ExposeTokens:   s.flag("expose_tokens", true),
 		Paths: Paths{
 			AfterLogin:              s.localPath("after_login_path", "/user/profile"),

@@ -1,4 +1,4 @@
-package session
+package store
 
 import (
 	"context"
@@ -12,7 +12,7 @@ const probeEvery = 500 * time.Millisecond
 
 // keepUp finds out when Redis is back, and gives it what it has missed or lost.
 func (s *Shared) keepUp(ctx context.Context) {
-	canary := key{kindUsed, digest.Sum(rand.Text())}
+	canary := Key{Used, digest.Sum(rand.Text())}
 	ticker := time.NewTicker(probeEvery)
 	defer ticker.Stop()
 	for {
@@ -33,18 +33,18 @@ func (s *Shared) keepUp(ctx context.Context) {
 
 // probe looks for an entry that this replica has left. If it is gone, Redis has
 // restarted without its data, and is given all that this replica knows.
-func (s *Shared) probe(canary key) bool {
+func (s *Shared) probe(canary Key) bool {
 	return s.callRemote(func(ctx context.Context) error {
-		entries, err := s.remote.get(ctx, []key{canary})
-		if err != nil || entries[0].version > 0 {
+		entries, err := s.remote.Get(ctx, []Key{canary})
+		if err != nil || entries[0].Version > 0 {
 			return err
 		}
-		for _, kind := range []kind{kindTokens, kindEnded, kindHearsay, kindRetired} {
+		for _, kind := range []Kind{Tokens, Ended, Unverified, Retired} {
 			for _, hash := range s.local.entries[kind].Keys() {
-				s.backlog.Add(key{kind, hash}, struct{}{})
+				s.backlog.Add(Key{kind, hash}, struct{}{})
 			}
 		}
-		_, err = s.remote.put(ctx, canary, newEntry(1, "", Lifetime))
+		_, err = s.remote.Put(ctx, canary, NewEntry(1, "", 7*24*time.Hour))
 		return err
 	})
 }
@@ -55,8 +55,8 @@ func (s *Shared) flush() bool {
 		if !ok {
 			return true
 		}
-		if e := s.local.held(k); e.version > 0 && !s.callRemote(func(ctx context.Context) error {
-			_, err := s.remote.put(ctx, k, e)
+		if e := s.local.held(k); e.Version > 0 && !s.callRemote(func(ctx context.Context) error {
+			_, err := s.remote.Put(ctx, k, e)
 			return err
 		}) {
 			s.backlog.Add(k, struct{}{})

@@ -1,4 +1,4 @@
-package session
+package store
 
 import (
 	"context"
@@ -31,11 +31,11 @@ var (
 // redisBackend is the backend that replicas share.
 type redisBackend struct{ client redis.UniversalClient }
 
-func redisKey(k key) string {
-	return redisPrefix + kindNames[k.kind] + ":" + hex.EncodeToString(k.hash[:])
+func redisKey(k Key) string {
+	return redisPrefix + kindNames[k.Kind] + ":" + hex.EncodeToString(k.Hash[:])
 }
 
-func (r redisBackend) get(ctx context.Context, keys []key) ([]entry, error) {
+func (r redisBackend) Get(ctx context.Context, keys []Key) ([]Entry, error) {
 	// MGET would need the keys in one cluster slot.
 	pipe := r.client.Pipeline()
 	replies := make([]*redis.StringCmd, len(keys))
@@ -45,7 +45,7 @@ func (r redisBackend) get(ctx context.Context, keys []key) ([]entry, error) {
 	if _, err := pipe.Exec(ctx); err != nil && !errors.Is(err, redis.Nil) {
 		return nil, err
 	}
-	entries := make([]entry, len(keys))
+	entries := make([]Entry, len(keys))
 	for i, reply := range replies {
 		if err := reply.Err(); err != nil && !errors.Is(err, redis.Nil) {
 			return nil, err
@@ -56,33 +56,33 @@ func (r redisBackend) get(ctx context.Context, keys []key) ([]entry, error) {
 }
 
 // parseEntry takes what it cannot read for no entry.
-func parseEntry(text string) entry {
+func parseEntry(text string) Entry {
 	fields := strings.SplitN(text, ":", 3)
 	if len(fields) != 3 {
-		return entry{}
+		return Entry{}
 	}
 	version, versionErr := strconv.ParseInt(fields[0], 10, 64)
 	expires, expiresErr := strconv.ParseInt(fields[1], 10, 64)
 	if versionErr != nil || expiresErr != nil {
-		return entry{}
+		return Entry{}
 	}
-	return entry{version: version, expires: expires, value: fields[2]}
+	return Entry{Version: version, Expires: expires, Value: fields[2]}
 }
 
-func (r redisBackend) put(ctx context.Context, k key, e entry) (bool, error) {
-	text := fmt.Sprintf("%d:%d:%s", e.version, e.expires, e.value)
-	ttl := max(e.expires-time.Now().UnixMilli(), 1)
-	return putScript.Run(ctx, r.client, []string{redisKey(k)}, e.version, text, ttl).Bool()
+func (r redisBackend) Put(ctx context.Context, k Key, e Entry) (bool, error) {
+	text := fmt.Sprintf("%d:%d:%s", e.Version, e.Expires, e.Value)
+	ttl := max(e.Expires-time.Now().UnixMilli(), 1)
+	return putScript.Run(ctx, r.client, []string{redisKey(k)}, e.Version, text, ttl).Bool()
 }
 
-func (r redisBackend) lock(ctx context.Context, k key, ttl time.Duration) (func(), error) {
+func (r redisBackend) Lock(ctx context.Context, k Key, ttl time.Duration) (func(), error) {
 	name, holder := redisKey(k)+":lock", rand.Text()
 	won, err := r.client.SetNX(ctx, name, holder, ttl).Result()
 	if err != nil {
 		return nil, err
 	}
 	if !won {
-		return nil, errLocked
+		return nil, ErrLocked
 	}
 	return func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), remoteTimeout)
@@ -93,10 +93,10 @@ func (r redisBackend) lock(ctx context.Context, k key, ttl time.Duration) (func(
 
 // CheckRedis does once what the gateway needs of Redis, under a key of no session.
 func CheckRedis(ctx context.Context, client redis.UniversalClient) error {
-	r, k := redisBackend{client}, key{kind: kindUsed}
-	if _, err := r.put(ctx, k, newEntry(time.Now().UnixMilli(), "", time.Second)); err != nil {
+	r, k := redisBackend{client}, Key{Kind: Used}
+	if _, err := r.Put(ctx, k, NewEntry(time.Now().UnixMilli(), "", time.Second)); err != nil {
 		return err
 	}
-	_, err := r.get(ctx, []key{k})
+	_, err := r.Get(ctx, []Key{k})
 	return err
 }
