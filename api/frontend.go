@@ -30,6 +30,8 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		session.DropOwnCookies(answer) // The app's own login code may still be running.
 		if setsCookie {
 			dropCacheHeaders(answer)
+		} else if v.Protected {
+			makePrivate(answer)
 		}
 	})
 }

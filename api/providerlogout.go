@@ -59,7 +59,8 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	}
 	r, v := c.Request(), middleware.VisitOf(c)
 	issuer, sid := c.QueryParam("iss"), c.QueryParam("sid")
-	if (issuer != "" || sid != "") && !listener.IsIssuer(issuer) {
+	// Entra sends no iss. The path has named the provider already.
+	if issuer != "" && !listener.IsIssuer(issuer) {
 		return errBadLogout
 	}
 	// Without a sid, a mere link or image here must not get around the logout's own checks.

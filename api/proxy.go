@@ -25,8 +25,14 @@ var silence = log.New(io.Discard, "", 0)
 
 // proxy passes the request on to target. prepare edits the request's headers
 // and finish the answer's, which is told whether Portner sets a cookie with it.
+// The exchange is cut if the visitor's session ends.
 func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer http.Header, setsCookie bool)) error {
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
+	if v.Session != nil {
+		ctx, stop := h.keeper.Watch(r.Context(), v.Session)
+		defer stop()
+		r = r.WithContext(ctx)
+	}
 	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
 	w := newPatientWriter(response.Writer)
 	var failure error
@@ -54,11 +60,16 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 	proxy.ServeHTTP(w, r)
 	w.extend() // For what the server writes once we return.
 
-	switch {
+	switch cause := context.Cause(r.Context()); {
 	case failure == nil:
 		response.Committed = true
 		return nil
-	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(context.Cause(r.Context()), errServiceTimeout):
+	case errors.Is(cause, middleware.ErrLoginRequired):
+		if r.Method == http.MethodGet && !middleware.IsScript(r) {
+			return middleware.Redirect(c, h.site.URL(r.URL.RequestURI())) // To ask again, as whoever is there now.
+		}
+		return middleware.ErrLoginRequired
+	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(cause, errServiceTimeout):
 		return c.NoContent(statusClientGone)
 	}
 	return echo.ErrBadGateway.WithInternal(failure)
@@ -93,17 +104,6 @@ func isOursToSet(name string) bool {
 		return true
 	}
 	return strings.HasPrefix(name, "x-portner-") || strings.HasPrefix(name, "x-forwarded-")
-}
-
-// dropCacheHeaders removes all that could let a shared cache keep an answer.
-func dropCacheHeaders(header http.Header) {
-	for name := range header {
-		lower := strings.ToLower(name)
-		if strings.HasSuffix(lower, "cache-control") || strings.HasPrefix(lower, "surrogate-") ||
-			lower == "expires" || lower == "edge-control" || lower == "x-accel-expires" || lower == "cache-tag" {
-			delete(header, name)
-		}
-	}
 }
 
 const bufferSize = 32 << 10

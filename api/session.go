@@ -1,7 +1,9 @@
 package api
 
 import (
+	"encoding/json"
 	"net/http"
+	"time"
 
 	"github.com/labstack/echo/v4"
 
@@ -16,7 +18,7 @@ func (h *Handlers) Session(c echo.Context) error {
 	if s == nil {
 		s = &session.Session{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
 	}
-	body, err := v.Cookies.PublicJSON(s, h.publicView)
+	body, err := h.sessionJSON(v, s)
 	if err != nil {
 		return err
 	}
@@ -24,6 +26,19 @@ func (h *Handlers) Session(c echo.Context) error {
 	header["Cache-Control"] = []string{"no-store"}
 	header["X-Content-Type-Options"] = []string{"nosniff"}
 	return c.JSONBlob(http.StatusOK, body)
+}
+
+func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte, error) {
+	if v.Session == nil || h.site.IdleTimeout == 0 && h.site.MaxSessionAge == 0 {
+		return v.Cookies.PublicJSON(s, h.publicView)
+	}
+	// These times come from the ledger, so the answer cannot be kept with the cookie.
+	view := h.publicView(s)
+	view.RefreshExpires = h.keeper.Ends(s)
+	return json.Marshal(struct {
+		session.Public
+		IdleExpires time.Time `json:"idle_expires,omitzero"`
+	}{view, v.IdleExpires})
 }
 
 // publicView goes by today's settings, not by those that the cookie was made under.

@@ -24,8 +24,11 @@ func (h *Handlers) Verify(c echo.Context) error {
 	if unreadable != nil {
 		target = &url.URL{Path: "/"}
 	}
-	// A path that cannot be read is taken for a protected one.
-	protected := h.keeper.UpkeepFor(r.Context(), v, target.Path) || unreadable != nil
+	h.keeper.UpkeepFor(r.Context(), v, target.Path)
+	protected := v.Protected || unreadable != nil // What cannot be read may be any path.
+	if protected {
+		header.Set("X-Portner-Private", "1")
+	}
 
 	err := h.keeper.Authenticate(c)
 	v.SetIdentity(header)

@@ -89,7 +89,6 @@ func TestFrontChannelLogout(t *testing.T) {
 		b, other := r.pupil(), r.pupil()
 		sid, issuer := "?sid="+r.Broker.Sessions()[0], "&iss="+url.QueryEscape(r.Broker.Rules().Issuer)
 
-		equal(t, "no iss", b.Get(route+sid, framed...).Status, http.StatusBadRequest)
 		equal(t, "wrong iss", b.Get(route+sid+"&iss=https://evil.test", framed...).Status, http.StatusBadRequest)
 		b.Get(route+"?sid=guess"+issuer, framed...)
 		b.Get(route, "Sec-Fetch-Dest", "document", "Sec-Fetch-Site", "cross-site")
@@ -100,6 +99,11 @@ func TestFrontChannelLogout(t *testing.T) {
 		equal(t, "status", page.Status, http.StatusOK)
 		equal(t, "what would keep it out of a frame", page.Header.Get("Content-Security-Policy")+page.Header.Get("X-Frame-Options"), "")
 		b.Is(anonymous)
+		other.Is(pupil)
+
+		third := r.pupil()
+		equal(t, "no iss", r.browser().Get(route+"?sid="+r.Broker.Sessions()[2], framed...).Status, http.StatusOK)
+		third.Is(anonymous)
 		other.Is(pupil)
 
 		other.Get(route, "Sec-Fetch-Dest", "iframe", "Sec-Fetch-Site", "same-site")

@@ -21,9 +21,10 @@ import (
 
 // generation is everything that one reading of the settings builds.
 type generation struct {
-	config *config.Config
-	pool   *pool.Pool
-	byHost map[string]http.Handler
+	config    *config.Config
+	pool      *pool.Pool
+	byHost    map[string]http.Handler
+	byBaseURL map[string]*api.Handlers
 	// only is set where there is one site, which then answers to any host.
 	only http.Handler
 }
@@ -34,7 +35,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 		Log: g.options.Logger, Metrics: g.metrics, Outside: client,
 		Background: &g.background, Closing: g.closing, Memory: middleware.NewMemory(),
 	}
-	next := &generation{config: cfg, pool: pool.New(client, common.Log, earlier), byHost: map[string]http.Handler{}}
+	next := &generation{config: cfg, pool: pool.New(client, common.Log, earlier), byHost: map[string]http.Handler{}, byBaseURL: map[string]*api.Handlers{}}
 	throttle := middleware.NewThrottle(cfg.TrustedProxies)
 
 	var deadlines []telemetry.Deadlines
@@ -59,7 +60,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 
 		keeper := middleware.NewKeeper(common, site, g.shared, cms, logins)
 		handlers := api.New(keeper, web.New(site.Look, libraryName), cfg.TrustedProxies)
-		next.byHost[site.Name] = router(cfg, keeper, handlers, throttle)
+		next.byHost[site.Name], next.byBaseURL[site.URL("")] = router(cfg, keeper, handlers, throttle), handlers
 	}
 	if len(cfg.Sites) == 1 {
 		next.only = next.byHost[cfg.Sites[0].Name]

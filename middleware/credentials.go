@@ -37,6 +37,8 @@ func credentialDigest(c http.Cookie) string { return digest.Text(c.Name, c.Value
 
 func pausedDigest(c http.Cookie) string { return digest.Text("paused", c.Name, c.Value) }
 
+func adoptedDigest(credential string) string { return digest.Text("adopted", credential) }
+
 func (c credentials) digests(of func(http.Cookie) string) []string {
 	digests := make([]string, len(c))
 	for i := range c {
@@ -78,7 +80,21 @@ func (k *Keeper) boundToCookies(v *Visit, s *session.Session) bool {
 }
 
 func (k *Keeper) retired(v *Visit, credential string) bool {
-	return slices.Contains(v.Cookies.Retired(), credential) || k.Ledger.Retired(credential)
+	noted := v.Cookies.Retired()
+	outlivedSession := k.Site.BrowserSession && v.Cookies.Sent() == nil && slices.Contains(noted, adoptedDigest(credential))
+	return outlivedSession || slices.Contains(noted, credential) || k.Ledger.Retired(credential)
+}
+
+// noteAdoption is for a session that goes when the browser closes. The outside
+// cookies stay, and without this note they would log the next person in.
+func (v *Visit) noteAdoption() {
+	if s := v.Cookies.Next(); s != nil {
+		for _, credential := range sources(s) {
+			if note := adoptedDigest(credential); !slices.Contains(v.Cookies.Retired(), note) {
+				v.Cookies.Retire(note)
+			}
+		}
+	}
 }
 
 // byRetirement splits a provider's cookies into the retired and the rest.

@@ -41,7 +41,7 @@ func (k *Keeper) Begin(ctx context.Context, v *Visit, p *Provider, returnTo stri
 }
 
 func (k *Keeper) attemptOf(a session.Attempt) providers.Attempt {
-	return providers.Attempt{RedirectURI: k.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier()}
+	return providers.Attempt{RedirectURI: k.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier(), Began: time.UnixMilli(a.Began)}
 }
 
 // Finish completes an attempt that this browser began.
@@ -104,7 +104,7 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 		return s
 	}
 	s := build(nil)
-	if k.Ledger.CheckNow(s).Ended {
+	if k.Ledger.CheckNow(s).Ended || k.pastMaxAge(s, time.Now()) {
 		return nil, ErrLoggedOut
 	}
 	if k.Site.Hook != nil {

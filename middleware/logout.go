@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -74,6 +75,28 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	return page
 }
 
+// LogoutEverywhere is Logout, and also ends the user's other sessions at this
+// site. Only a live session can ask that: a dead cookie may be in anyone's hands.
+func (k *Keeper) LogoutEverywhere(ctx context.Context, v *Visit) (page string) {
+	s, _ := k.live(ctx, v, Peek, time.Now())
+	if s == nil || s.Meta.Subject == "" {
+		return k.Logout(ctx, v, "user")
+	}
+	k.Ledger.EndUserHere(s.Type, s.Meta.Subject)
+	return k.Logout(ctx, v, "everywhere")
+}
+
+// LogoutByAdmin ends the sessions so far of a user, who is named by Subject or, if a pupil, by Username.
+func (k *Keeper) LogoutByAdmin(provider string, who providers.Identity) {
+	if who.Subject != "" {
+		k.Ledger.EndUserHere(provider, who.Subject)
+	}
+	if who.Username != "" {
+		k.Ledger.EndPupilHere(provider, who.Username)
+	}
+	k.auditLogout(k.Log, provider, cmp.Or(who.Subject, who.Username), "admin")
+}
+
 func (k *Keeper) isLive(s *session.Session) bool {
 	if s == nil {
 		return false
@@ -98,7 +121,8 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 	return address
 }
 
-// end kills every copy of s, retires outside cookies, and returns s with its last tokens.
+// end kills every copy of s, retires outside cookies, and returns s with its last
+// tokens. An empty reason is for an end that has had its audit line.
 func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, retiring []string) *session.Session {
 	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
 	k.retire(v, retiring, wasLive)
@@ -114,7 +138,9 @@ func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason s
 		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, true)
 	}
 	if p := k.Provider(s.Type); p != nil {
-		k.auditLogout(v.Log(), p.ID, userOf(identityOf(s)), reason)
+		if reason != "" {
+			k.auditLogout(v.Log(), p.ID, userOf(identityOf(s)), reason)
+		}
 		k.revoke(ctx, v.Log(), p, identityOf(s))
 	}
 	return s

@@ -15,7 +15,7 @@ import (
 func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r, v := c.Request(), VisitOf(c)
-		if protected := k.UpkeepFor(r.Context(), v, r.URL.Path); !protected {
+		if k.UpkeepFor(r.Context(), v, r.URL.Path); !v.Protected {
 			return next(c)
 		}
 		err := k.Authenticate(c)
@@ -30,15 +30,13 @@ func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// UpkeepFor does the upkeep that a request for a frontend's path calls for,
-// and reports whether the path is protected.
-func (k *Keeper) UpkeepFor(ctx context.Context, v *Visit, path string) bool {
-	protected, mode := k.protects(path), Use
-	if !protected && isStaticAsset(v.request.Method, path) {
+// UpkeepFor finds out whether a frontend's path is protected, and does the upkeep that it calls for.
+func (k *Keeper) UpkeepFor(ctx context.Context, v *Visit, path string) {
+	mode := Use
+	if v.Protected = k.protects(path); !v.Protected && isStaticAsset(v.request.Method, path) {
 		mode = Peek
 	}
 	k.upkeep(ctx, v, mode)
-	return protected
 }
 
 // LoginURL is the chooser, leading back to returnTo.

@@ -33,6 +33,7 @@ func (k *Keeper) Upkeep(mode Mode) echo.MiddlewareFunc {
 
 func (k *Keeper) upkeep(ctx context.Context, v *Visit, mode Mode) {
 	began := time.Now()
+	defer func() { v.IdleExpires = k.idleExpires(v.Session) }()
 	if mode == Use && isPrefetch(v.request) {
 		mode = Poll
 	}
@@ -62,58 +63,6 @@ func (k *Keeper) upkeep(ctx context.Context, v *Visit, mode Mode) {
 	if err := v.Cookies.SetSession(v.Session); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}
-}
-
-// live returns the session that was sent, with its newest tokens, or nil if it
-// has ended. sure is false if only Redis could tell, and Redis is down.
-func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (s *session.Session, sure bool) {
-	sent := v.Cookies.Sent()
-	if sent == nil || k.Provider(sent.Type) == nil {
-		return nil, true
-	}
-	standing := k.Ledger.Check(sent)
-	if !standing.Ended && (standing.Newest.Over(now) || k.idle(standing, now)) {
-		standing = k.Ledger.CheckNow(sent) // Another replica may just have renewed or seen it.
-	}
-	switch s = standing.Newest; {
-	case standing.Ended || loggedOutHere(v, s):
-		return nil, true
-	case s.Over(now):
-		return nil, s.RefreshToken == "" || !k.Ledger.Degraded()
-	case k.idle(standing, now) && k.Ledger.Degraded():
-		return nil, false
-	case k.idle(standing, now):
-		k.end(ctx, v, s, "idle", sources(s)) // Any other outside cookie may be the next visitor's.
-		return nil, true
-	case k.Site.IdleTimeout > 0:
-		return k.recordUse(standing, mode), true
-	}
-	return s, true
-}
-
-// useStep is how often use is recorded. So few requests write anything, and
-// the idle timeout is late by at most one step.
-func (k *Keeper) useStep() time.Duration { return min(k.Site.IdleTimeout/10, time.Minute) }
-
-func (k *Keeper) idle(standing session.Standing, now time.Time) bool {
-	return standing.Used != 0 && now.Sub(time.UnixMilli(standing.Used)) > k.Site.IdleTimeout+k.useStep()
-}
-
-func (k *Keeper) recordUse(standing session.Standing, mode Mode) *session.Session {
-	s, step := standing.Newest, k.useStep()
-	if mode == Peek || mode == Poll && standing.Used != 0 {
-		return s
-	}
-	if time.Since(time.UnixMilli(standing.Used)) > step {
-		k.Ledger.Touch(s)
-	}
-	// The cookie has the time too, for when a restart has emptied the ledger.
-	if time.Since(time.UnixMilli(s.Meta.Used)) > step {
-		used := *s
-		used.Meta.Used = time.Now().UnixMilli()
-		return &used
-	}
-	return s
 }
 
 func (k *Keeper) keepLibraryToken(ctx context.Context, v *Visit) {

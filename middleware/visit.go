@@ -23,6 +23,10 @@ type Visit struct {
 	Session      *session.Session
 	Cookies      *session.Cookies
 	LibraryToken string
+	// IdleExpires is when Session can idle out; zero where it cannot.
+	IdleExpires time.Time
+	// Protected means that the path needs a login.
+	Protected bool
 
 	keeper  *Keeper
 	request *http.Request
@@ -81,6 +85,9 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 	v.saved = true
 	if !v.upkeepBegan.IsZero() {
 		v.reconsider()
+	}
+	if v.keeper.Site.BrowserSession {
+		v.noteAdoption()
 	}
 	if err := v.stored.Save(v.request, w); err != nil {
 		v.Log().Error("cannot save the cookies", "error", err)

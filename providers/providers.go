@@ -29,6 +29,8 @@ type Provider interface {
 type Attempt struct {
 	RedirectURI            string
 	State, Nonce, Verifier string
+	// Began is when the browser was sent to the provider.
+	Began time.Time
 }
 
 // Callback is the browser's return from the provider.

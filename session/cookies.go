@@ -51,6 +51,14 @@ func (c *Cookies) Sent() *Session {
 	return c.found[0].session
 }
 
+// Next returns the session that the browser will hold after the changes, or nil.
+func (c *Cookies) Next() *Session {
+	if c.next == nil {
+		return nil
+	}
+	return c.next.session
+}
+
 // AllSent returns every session that the browser sent. Rarely, it is more than one.
 func (c *Cookies) AllSent() []*Session {
 	all := make([]*Session, len(c.found))

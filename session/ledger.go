@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/portner/portner/internal/config"
@@ -36,6 +37,9 @@ type Standing struct {
 	// Newest is the session with its newest tokens; the same one if it has them.
 	Newest *Session
 	Ended  bool
+	// Unfinished means ended with all its user's sessions, and not yet by End,
+	// whose caller has its tokens revoked.
+	Unfinished bool
 	// Used is the last use, in Unix milliseconds, where the site has an idle timeout.
 	Used int64
 }
@@ -57,17 +61,24 @@ func (l *Ledger) sessionKey(kind store.Kind, s *Session) store.Key {
 	return l.key(kind, "session", "", s.Meta.ID)
 }
 
+// userKey is this site's alone, also where another site shares the provider's client.
+func (l *Ledger) userKey(field, provider, name string) store.Key {
+	return store.Key{Kind: store.Ended, Hash: digest.Sum(l.site.Name, "user by "+field, provider, name)}
+}
+
 // Check may be up to a second behind other replicas.
 func (l *Ledger) Check(s *Session) Standing { return l.check(s, store.ReadLease) }
 
 // CheckNow asks Redis, if there is one.
 func (l *Ledger) CheckNow(s *Session) Standing { return l.check(s, 0) }
 
-// The first of a session's keys are its own. The rest name groups that it is in.
+// The first of a session's keys are its own, and its user's at this site. The rest are for a provider's logouts.
 const (
 	endedKey = iota
 	tokensKey
 	usedKey
+	userKey
+	pupilKey
 	firstGroupKey
 )
 
@@ -78,7 +89,12 @@ func (l *Ledger) keysOf(s *Session) []store.Key {
 		}
 	}
 	own := l.sessionKey(store.Ended, s).Hash
-	keys := append(make([]store.Key, 0, 6), store.Key{Kind: store.Ended, Hash: own}, store.Key{Kind: store.Tokens, Hash: own}, store.Key{Kind: store.Used, Hash: own})
+	keys := append(make([]store.Key, 0, 9), store.Key{Kind: store.Ended, Hash: own}, store.Key{Kind: store.Tokens, Hash: own}, store.Key{Kind: store.Used, Hash: own})
+	var uniID string
+	if s.Pupil != nil {
+		uniID = s.Pupil.UniID
+	}
+	keys = append(keys, l.userKey("sub", s.Type, s.Meta.Subject), l.userKey("uniid", s.Type, uniID))
 	if s.Meta.ProviderSession != "" {
 		login := l.key(store.Ended, "sid", s.Type, s.Meta.ProviderSession)
 		keys = append(keys, login, store.Key{Kind: store.Unverified, Hash: login.Hash})
@@ -102,9 +118,10 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 	if l.site.IdleTimeout > 0 {
 		standing.Used = max(s.Meta.Used, l.shared.Read(keys[usedKey]).Version)
 	}
-	for i := firstGroupKey; i < len(keys) && !standing.Ended; i++ {
+	for i := userKey; i < len(keys) && !standing.Ended; i++ {
 		endedAt := l.shared.Read(keys[i]).Version
 		standing.Ended = endedAt > 0 && endedAt >= s.Meta.Started
+		standing.Unfinished = standing.Ended && i < firstGroupKey
 		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
 		// get none, since one outside login can make any number of them.
 		if standing.Ended && keys[i].Kind == store.Unverified && s.Meta.Binding == "" {
@@ -147,7 +164,7 @@ func (l *Ledger) Touch(s *Session) {
 // End kills every copy of a session, and erases its tokens. It returns the
 // session with the newest of them, and whether it was live until now.
 func (l *Ledger) End(s *Session) (newest *Session, wasLive bool) {
-	if standing := l.Check(s); standing.Ended {
+	if standing := l.Check(s); standing.Ended && !standing.Unfinished {
 		return standing.Newest, false
 	}
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
@@ -183,6 +200,36 @@ func (l *Ledger) EndUser(provider, subject string, onlyUnnamed bool) {
 		scope = "sub without sid"
 	}
 	l.endNow(l.key(store.Ended, scope, provider, subject), endedLife)
+}
+
+// EndUserHere ends the sessions that a user has now at this site.
+func (l *Ledger) EndUserHere(provider, subject string) {
+	l.endNow(l.userKey("sub", provider, subject), endedLife)
+	if !l.site.SharedClients[l.clients[provider]] {
+		l.EndUser(provider, subject, false) // The first release's replicas read only this.
+	}
+}
+
+// EndPupilHere is EndUserHere for a pupil who is known by uniid.
+func (l *Ledger) EndPupilHere(provider, uniID string) {
+	l.endNow(l.userKey("uniid", provider, uniID), endedLife)
+}
+
+// Began returns the time of a session's login. For one that the app made, or that
+// was adopted, that is when it was first seen: it can be taken up any number of times.
+func (l *Ledger) Began(s *Session) time.Time {
+	if s.Meta.Started != 0 && s.Meta.Binding == "" {
+		return time.UnixMilli(s.Meta.Started)
+	}
+	k := l.key(store.Used, "first seen", "", cmp.Or(s.Meta.ProviderSession, s.Meta.ID)+s.Meta.Sources)
+	l.shared.Sync([]store.Key{k}, store.ReadLease)
+	first := cmp.Or(s.Meta.Started, time.Now().UnixMilli())
+	// The higher version wins, so the earlier time must have it.
+	if seen := store.FinalVersion - l.shared.Read(k).Version; seen <= first {
+		return time.UnixMilli(seen)
+	}
+	l.shared.Write(k, store.NewEntry(store.FinalVersion-first, "", l.site.MaxSessionAge+retiredLife))
+	return time.UnixMilli(first)
 }
 
 // Retire bars an outside cookie, named by its digest, from logging anyone in.

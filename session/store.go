@@ -33,13 +33,16 @@ var _ sessions.Store = (*Store)(nil)
 
 // NewStore returns the store of a site.
 func NewStore(site *config.Site, cache *Cache) *Store {
-	secrets := codec(site.Secrets)
+	secrets, life := codec(site.Secrets), Lifetime
+	if site.BrowserSession {
+		life = 0
+	}
 	return &Store{
 		site:  site,
 		cache: cache,
 		options: sessions.Options{
 			Path:     "/",
-			MaxAge:   int(Lifetime.Seconds()),
+			MaxAge:   int(life.Seconds()),
 			Secure:   site.BaseURL.Scheme == "https",
 			HttpOnly: true,
 			SameSite: http.SameSiteLaxMode,

@@ -1,0 +1,36 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// dropCacheHeaders removes all that could let a shared cache keep an answer.
+func dropCacheHeaders(header http.Header) {
+	for name := range header {
+		lower := strings.ToLower(name)
+		if strings.HasSuffix(lower, "cache-control") || strings.HasPrefix(lower, "surrogate-") ||
+			lower == "expires" || lower == "edge-control" || lower == "x-accel-expires" || lower == "cache-tag" {
+			delete(header, name)
+		}
+	}
+}
+
+// makePrivate is for an answer that needed a login. The browser may not keep it
+// either, for the next person to find, unless it is a build's immutable file.
+func makePrivate(header http.Header) {
+	asked := strings.FieldsFunc(strings.ToLower(strings.Join(header["Cache-Control"], ",")), func(r rune) bool { return r == ',' || r == ' ' })
+	immutable := slices.Contains(asked, "immutable") && !slices.Contains(asked, "no-store") && !slices.Contains(asked, "no-cache")
+	directives := []string{"private"}
+	if !immutable {
+		directives = append(directives, "no-store")
+	}
+	for _, directive := range asked {
+		if directive == "no-transform" || immutable && (directive == "immutable" || strings.HasPrefix(directive, "max-age=")) {
+			directives = append(directives, directive)
+		}
+	}
+	dropCacheHeaders(header)
+	header.Set("Cache-Control", strings.Join(directives, ", "))
+}
