@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 
 	"github.com/labstack/echo/v4"
@@ -19,10 +20,30 @@ func (h *Handlers) Logout(c echo.Context) error {
 		if h.keeper.HasLogin(v) {
 			return h.render(c, http.StatusOK, web.ConfirmLogout{})
 		}
-	default:
-		if address := h.keeper.Logout(r.Context(), v, "user"); address != "" {
-			return middleware.Redirect(c, address)
-		}
+		return middleware.Redirect(c, h.site.URL(h.site.Paths.AfterLogout))
 	}
-	return middleware.Redirect(c, h.site.URL(h.site.Paths.AfterLogout))
+	return h.leave(c, h.keeper.Logout(r.Context(), v, "user"))
+}
+
+// leave sends the visitor on after a logout, to the provider's page if there is one.
+//
+// A browser puts the last page in its back/forward cache only once the next has
+// arrived, so no header on a redirect can remove it. A page in between can.
+func (h *Handlers) leave(c echo.Context, providerPage string) error {
+	next := cmp.Or(providerPage, h.site.URL(h.site.Paths.AfterLogout))
+	if !middleware.OpensPage(c.Request()) {
+		return middleware.Redirect(c, next)
+	}
+	return h.render(c, http.StatusOK, web.Leaving{NextURL: next, Unique: middleware.VisitOf(c).ID()})
+}
+
+// Forget is an empty style sheet for the page that follows a logout. Loading
+// it makes the browser drop the pages that it has kept of this site.
+func (h *Handlers) Forget(c echo.Context) error {
+	header := c.Response().Header()
+	header.Set("Cache-Control", "no-store")
+	if c.Request().Header.Get("Sec-Fetch-Site") == "same-origin" {
+		header.Set("Clear-Site-Data", `"cache"`)
+	}
+	return c.Blob(http.StatusOK, "text/css; charset=utf-8", nil)
 }

@@ -80,6 +80,9 @@ paths:
   /auth/logout:
     get:
       summary: Log out; a link from another site gets a page that asks first
+      description: &leaving >
+        A browser that navigates gets a page, which empties its back/forward cache and moves on.
+        Any other caller gets a redirect to the same place.
       responses:
         "200": {$ref: "#/components/responses/Page"}
         "204": {$ref: "#/components/responses/NextRouter"}
@@ -87,7 +90,9 @@ paths:
         "403": {$ref: "#/components/responses/Background"}
     post:
       summary: Log out; a form on another origin gets a page that asks first
+      description: *leaving
       responses:
+        "200": {$ref: "#/components/responses/Page"}
         "303": {$ref: "#/components/responses/Redirect"}
         "403": {$ref: "#/components/responses/Page"}
   /auth/backchannel-logout/{provider}:
@@ -114,7 +119,7 @@ paths:
       summary: OpenID Connect Front-Channel Logout
       parameters:
         - $ref: "#/components/parameters/Provider"
-        - {name: iss, in: query, description: Needed with sid., schema: {type: string}}
+        - {name: iss, in: query, description: "If given, it must be the provider's issuer.", schema: {type: string}}
         - {name: sid, in: query, schema: {type: string}}
       responses:
         "200": {$ref: "#/components/responses/Page"}

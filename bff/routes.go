@@ -42,6 +42,7 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
 		{"/auth/verify", nil, h.Verify},
 		{"/auth/client.js", steps{read}, h.Asset},
+		{"/auth/assets/forget.css", steps{read}, h.Forget},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
 		{"/ap-service/*", steps{use}, h.Service},

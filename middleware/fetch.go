@@ -18,9 +18,23 @@ func isPrefetch(r *http.Request) bool {
 	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch")
 }
 
-func isBackground(r *http.Request) bool {
+func asksForHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
+
+// isNavigation also knows one that a service worker has fetched with options
+// of its own. That changes its mode, but leaves its Accept.
+func isNavigation(r *http.Request) bool {
 	mode := r.Header.Get("Sec-Fetch-Mode")
-	return r.Method == http.MethodHead || isNextRouter(r) || isPrefetch(r) || mode != "" && mode != "navigate"
+	return mode == "navigate" || mode == "same-origin" && asksForHTML(r)
+}
+
+func isBackground(r *http.Request) bool {
+	return r.Method == http.MethodHead || isNextRouter(r) || isPrefetch(r) || has(r, "Sec-Fetch-Mode") && !isNavigation(r)
+}
+
+// OpensPage reports whether a browser says that the answer will be a tab's next page.
+func OpensPage(r *http.Request) bool {
+	destination := r.Header.Get("Sec-Fetch-Dest") // Through a service worker it is "empty".
+	return isNavigation(r) && asksForHTML(r) && (destination == "document" || destination == "empty")
 }
 
 // IsScript reports whether a page or a redirect to one would be of no use as the answer.

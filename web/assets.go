@@ -24,6 +24,7 @@ const (
 
 var commonAssets = map[string]asset{
 	"client.js":   newAsset(js, mustRead("assets/client.js")),
+	"leaving.js":  newAsset(js, mustRead("assets/leaving.js")),
 	"profile.js":  newAsset(js, mustRead("assets/profile.js")),
 	"portner.css": newAsset(css, mustRead("assets/portner.css")),
 	"logo":        newAsset("image/svg+xml", mustRead("assets/door.svg")),

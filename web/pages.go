@@ -54,6 +54,13 @@ type Choice struct{ ID, Label, Description, URL string }
 // ConfirmLogout asks before a logout that another site linked to.
 type ConfirmLogout struct{}
 
+// Leaving follows a logout: it has the browser forget the site's pages, and moves on.
+type Leaving struct {
+	NextURL string
+	// Unique keeps a service worker from answering for the gateway out of its own cache.
+	Unique string
+}
+
 // Problem explains what went wrong, and what to do next.
 type Problem struct {
 	// Reason chooses the words; one with none of its own reads as a refusal.
@@ -78,6 +85,7 @@ type Profile struct {
 
 func (Chooser) template() string       { return "chooser" }
 func (ConfirmLogout) template() string { return "logout" }
+func (Leaving) template() string       { return "leaving" }
 func (Problem) template() string       { return "problem" }
 func (Front) template() string         { return "front" }
 func (Profile) template() string       { return "profile" }

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { after } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { chromium } from "playwright-core";
 
 export const root = join(import.meta.dirname, "../..");
@@ -11,11 +12,14 @@ export const root = join(import.meta.dirname, "../..");
 const browser = await chromium.launch({
   executablePath: process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim(),
   args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"],
+  ignoreDefaultArgs: ["--disable-back-forward-cache"], // As in the browsers that people have.
 });
 const children = [];
+const servers = [];
 after(async () => {
   await browser.close();
   for (const child of children) child.kill();
+  for (const server of servers) server.close().closeAllConnections();
 });
 
 /** Starts a server, and returns the first match of `ready` in what it prints. */
@@ -45,6 +49,27 @@ export async function freePort() {
   return port;
 }
 
+/**
+ * Starts a frontend that knows nothing of Portner but its headers. Each page names its visitor,
+ * and has `head` and `headers`; `files` are its scripts and styles, by path.
+ */
+export async function frontend({ head = "", lang = "en", headers = {}, files = {} } = {}) {
+  const server = createServer((request, response) => {
+    if (request.url in files) {
+      return response.setHeader("Content-Type", request.url.endsWith(".css") ? "text/css" : "text/javascript").end(files[request.url]);
+    }
+    response.writeHead(200, { "Content-Type": "text/html; charset=utf-8", ...headers });
+    response.end(`<!doctype html><html lang="${lang}"><title>App</title><meta name="viewport" content="width=device-width">
+      <link rel="icon" href="/auth/assets/logo">${head}
+      <main><h1>Page of ${request.headers["x-portner-type"]}</h1>
+      <p><a id="front" href="/">Front</a><p><a id="link" href="/auth/logout">Leave</a>
+      <form method="post" action="/auth/logout"><button id="form">Leave</button></form></main>`);
+  }).listen(0, "127.0.0.1");
+  servers.push(server);
+  await once(server, "listening");
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
 /** Opens a page in a new profile. A script error or a CSP violation fails the test. */
 export async function newPage(t, baseURL, options = {}) {
   const context = await browser.newContext({ baseURL, locale: "en-GB", ...options });
@@ -69,5 +94,25 @@ export async function logIn(page, { type, user }) {
 }
 
 export const sees = (page, text) => page.getByText(text).first().waitFor();
+
+/** Waits for a heading. Playwright's own waits lose track of a page that the back/forward cache restores. */
+export async function heading(page, wanted) {
+  const devtools = await page.context().newCDPSession(page);
+  let text;
+  for (let tries = 0; tries < 100 && !wanted.test(text); tries++) {
+    await sleep(100);
+    const expression = `document.readyState === "complete" && document.querySelector("h1").innerText`;
+    text = (await devtools.send("Runtime.evaluate", { expression }).catch(() => {}))?.result.value;
+  }
+  assert.match(String(text), wanted);
+}
+
+/** Presses the browser's Back button. */
+export async function back(page) {
+  const devtools = await page.context().newCDPSession(page);
+  const { currentIndex, entries } = await devtools.send("Page.getNavigationHistory");
+  await devtools.send("Page.navigateToHistoryEntry", { entryId: entries[currentIndex - 1].id });
+  await sleep(300);
+}
 
 export const session = async (page) => (await page.request.get("/auth/session")).json();

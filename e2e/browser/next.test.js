@@ -30,7 +30,7 @@ for (const login of logins) {
     });
     await page.getByRole("button", { name: `Log out ${login.name}` }).click();
     await page.getByRole("button", { name: "Log in" }).waitFor();
-    assert.deepEqual(logouts, ["site 204", "site 302", ...(login.type === "unilogin" ? [] : ["CMS 302"])]);
+    assert.deepEqual(logouts, ["site 204", "site 200", ...(login.type === "unilogin" ? [] : ["CMS 302"])]);
     assert.equal((await session(page)).isLoggedIn, false);
   });
 }
