@@ -18,10 +18,10 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/providers"
-	"github.com/portner/portner/session"
 )
 
 // Options says where a gateway's settings are, and what it adds to them.
@@ -53,7 +53,7 @@ type Provider struct {
 type Gateway struct {
 	options      Options
 	metrics      *telemetry.Metrics
-	shared       *session.Shared
+	shared       *store.Shared
 	redis        redis.UniversalClient
 	background   sync.WaitGroup
 	closing      <-chan struct{}
@@ -75,15 +75,28 @@ func New(options Options) (*Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	if cfg.Redis.Connect != nil {
-		g.redis = cfg.Redis.Connect()
+	if err := g.openLedger(cfg); err != nil {
+		return nil, err
 	}
 	open, cancel := context.WithCancel(context.Background())
 	g.closing, g.beginClosing = open.Done(), cancel
-	g.shared = session.NewShared(g.redis, options.Logger)
-	g.metrics = telemetry.New(g.shared.Degraded)
+	g.metrics = telemetry.New(g.shared.Degraded, g.shared.Unsaved)
 	g.current.Store(g.build(cfg, nil))
 	return g, nil
+}
+
+func (g *Gateway) openLedger(cfg *config.Config) (err error) {
+	if cfg.DataDir != "" {
+		if g.shared, err = store.OnDisk(cfg.DataDir, g.options.Logger); err != nil {
+			return fmt.Errorf("PORTNER_DATA_DIR: %w", err)
+		}
+		return nil
+	}
+	if cfg.Redis.Connect != nil {
+		g.redis = cfg.Redis.Connect()
+	}
+	g.shared = store.NewShared(g.redis, g.options.Logger)
+	return nil
 }
 
 func (g *Gateway) load() (*config.Config, error) {
@@ -128,17 +141,17 @@ func (g *Gateway) Reload() error {
 	}
 	old := g.current.Load()
 	fixed := func(c *config.Config) []string {
-		return []string{c.Listen, c.AdminListen, c.Redis.URL, fmt.Sprint(c.InsecureAllowHTTP)}
+		return []string{c.Listen, c.AdminListen, c.Redis.URL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP)}
 	}
 	if !slices.Equal(fixed(cfg), fixed(old.config)) {
-		return errors.New("listen, admin_listen, redis_url and insecure_allow_http change only with a restart")
+		return errors.New("listen, admin_listen, redis_url, data_dir and insecure_allow_http change only with a restart")
 	}
 	g.current.Store(g.build(cfg, old.pool))
 	return nil
 }
 
 // Close waits for refreshes and logouts that are under way, and lets go of
-// Redis. Call it once no more requests come.
+// Redis or the data folder. Call it once no more requests come.
 func (g *Gateway) Close() error {
 	g.beginClosing()
 	g.background.Wait()

@@ -31,5 +31,9 @@ func (g *Gateway) Run(ctx context.Context) error {
 	}
 	group.Go(func() error { return server.Serve(ctx, public, g, log) })
 	log.Info("listening", append(addresses, "sites", len(cfg.Sites))...)
+	if cfg.Redis.URL == "" && cfg.DataDir == "" {
+		log.Warn("logouts are kept in memory alone, so after a restart a copy of a logged-out cookie works again",
+			"remedy", "set PORTNER_DATA_DIR, or PORTNER_REDIS_URL for replicas")
+	}
 	return group.Wait()
 }

@@ -40,7 +40,7 @@ func TestALogoutReachesEveryReplicaWithinASecond(t *testing.T) {
 		for range 1000 {
 			journey.Equal(t, "ended", two.Check(s).Ended, false)
 		}
-		journey.Equal(t, "round trips for 1,000 requests", redis.Calls.Load(), 1)
+		journey.Equal(t, "round trips for 1,000 requests", redis.Reads.Load(), 1)
 
 		one.End(s)
 		journey.Equal(t, "here", one.Check(s).Ended, true)
@@ -89,8 +89,9 @@ func TestWhileRedisHangs(t *testing.T) {
 		time.Sleep(time.Hour)
 		redis.Hangs.Store(false)
 		time.Sleep(time.Second)
-		journey.Equal(t, "degraded", one.Degraded(), false)
 		journey.Equal(t, "the logout reached Redis", two.Check(leaving).Ended, true)
+		time.Sleep(2 * time.Second)
+		journey.Equal(t, "degraded", one.Degraded(), false)
 	})
 }
 

@@ -36,7 +36,7 @@ var (
 )
 
 // New returns metrics in a registry of their own.
-func New(redisDown func() bool) *Metrics {
+func New(redisDown, unsaved func() bool) *Metrics {
 	registry := prometheus.NewRegistry()
 	with := promauto.With(registry)
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
@@ -52,12 +52,16 @@ func New(redisDown func() bool) *Metrics {
 			Name: "portner_outside_duration_seconds", Help: "Time taken by outside calls.",
 		}, []string{"call"}),
 	}
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "portner_redis_down", Help: "1 while Redis is configured and out of reach."}, func() float64 {
-		if redisDown() {
-			return 1
-		}
-		return 0
-	})
+	flag := func(name, help string, raised func() bool) {
+		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+			if raised() {
+				return 1
+			}
+			return 0
+		})
+	}
+	flag("portner_redis_down", "1 while Redis is configured and out of reach, takes no writes, or is catching up.", redisDown)
+	flag("portner_ledger_unsaved", "1 while memory holds writes that the disk or Redis has not taken.", unsaved)
 	m.Watch(nil)
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		prometheus.CollectorFunc(m.collectDeadlines))

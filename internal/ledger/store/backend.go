@@ -1,4 +1,3 @@
-// Package store keeps the ledger's entries: in memory, on disk or in Redis.
 package store
 
 import (
@@ -7,60 +6,31 @@ import (
 	"time"
 )
 
-// Backend is where shared state lives: in memory or in Redis.
-//
-// Of two entries under one key, the higher version wins. So writes may come
-// late, twice or out of order, and an entry of FinalVersion is a deletion that
-// no write in flight can undo.
+// Backend is what replicas share: Redis, or its stand-in.
 type Backend interface {
 	// Get returns one entry for each key, the zero entry where there is none.
 	Get(ctx context.Context, keys []Key) ([]Entry, error)
-	// Put reports whether e was newer than what the key held.
-	Put(ctx context.Context, k Key, e Entry) (bool, error)
+	// Put reports for each record whether it was newer than what its key held.
+	// The ends among those go to all subscribers.
+	Put(ctx context.Context, records []Record) (newer []bool, err error)
 	// Lock returns ErrLocked while another holder has neither unlocked nor run out of ttl.
 	Lock(ctx context.Context, k Key, ttl time.Duration) (unlock func(), err error)
+	// Count raises a replica's counter on every shard. A shard that has less than
+	// from has lost writes. It is left as it is, so that a lost answer hides nothing.
+	Count(ctx context.Context, replica string, from, to int64) (intact bool, err error)
+
+	// Subscribe passes on the ends that are put from now on. It closes over once
+	// ctx has ended or the subscription has broken. It sets its own time limits.
+	Subscribe(ctx context.Context, heard func(Record)) (over <-chan struct{}, err error)
+	// Ends passes on the ends that are there already. It sets its own time limits.
+	Ends(ctx context.Context, found func(Record)) error
 }
 
-// ErrLocked means that another holder has the lock.
-var ErrLocked = errors.New("locked")
-
-// Key is a digest that does not depend on the secret, so that logouts hold
-// when the secret changes.
-type Key struct {
-	Kind Kind
-	Hash [16]byte
-}
-
-// Kind is what an entry is about.
-type Kind uint8
-
-const (
-	// Ended marks a logout. For a group of sessions, the version is its time.
-	Ended Kind = iota
-	// Unverified is Ended on the word of a request that anyone can send.
-	Unverified
-	// Tokens holds a session's newest tokens, sealed, under their generation.
-	Tokens
-	// Used holds the time of a session's last use, as its version.
-	Used
-	// Retired marks an outside cookie that was logged out.
-	Retired
-	kinds
+var (
+	// ErrLocked means that another holder has the lock.
+	ErrLocked = errors.New("locked")
+	// ErrReadOnly means that a write was turned down, so reads may still work.
+	ErrReadOnly = errors.New("a write was turned down")
+	// ErrForbidden means that Subscribe or Ends lacks a permission.
+	ErrForbidden = errors.New("replicas cannot tell each other of logouts")
 )
-
-var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
-
-// Entry is what a key holds. The zero Entry is none.
-type Entry struct {
-	Version int64
-	Expires int64 // Unix milliseconds
-	Value   string
-}
-
-// FinalVersion is the highest that Redis's Lua compares exactly.
-const FinalVersion = 1<<53 - 1
-
-// NewEntry returns an entry that expires after ttl.
-func NewEntry(version int64, value string, ttl time.Duration) Entry {
-	return Entry{Version: version, Expires: time.Now().Add(ttl).UnixMilli(), Value: value}
-}

@@ -1,10 +1,12 @@
-package store
+package store_test
 
 import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,9 +19,11 @@ import (
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/ledger/storetest"
 )
 
-func TestMemoryConforms(t *testing.T) { conformance(t, newMemory(), time.Sleep) }
+func TestTheStandInConforms(t *testing.T) { conformance(t, storetest.NewRedis(), time.Sleep) }
 
 // The end-to-end tests run this again with REDIS_UNDER_TEST set to a real server.
 func TestRedisConforms(t *testing.T) {
@@ -30,23 +34,24 @@ func TestRedisConforms(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		conformance(t, redisBackend{cfg.Redis.Connect()}, time.Sleep)
+		conformance(t, store.NewRedisBackend(cfg.Redis.Connect()), time.Sleep)
 		return
 	}
 	server := miniredis.RunT(t)
-	conformance(t, redisBackend{redis.NewClient(&redis.Options{Addr: server.Addr()})}, server.FastForward)
+	conformance(t, store.NewRedisBackend(redis.NewClient(&redis.Options{Addr: server.Addr()})), server.FastForward)
 }
 
+func newKey(kind store.Kind) store.Key { return store.Key{Kind: kind, Hash: digest.Sum(rand.Text())} }
+
 // conformance is what every backend must do. pass lets time go by.
-func conformance(t *testing.T, b Backend, pass func(time.Duration)) {
+func conformance(t *testing.T, b store.Backend, pass func(time.Duration)) {
 	ctx := context.Background()
-	newKey := func() Key { return Key{Tokens, digest.Sum(rand.Text())} }
-	put := func(t *testing.T, k Key, e Entry) bool {
-		won, err := b.Put(ctx, k, e)
+	put := func(t *testing.T, k store.Key, e store.Entry) bool {
+		won, err := b.Put(ctx, []store.Record{{Key: k, Entry: e}})
 		journey.Equal(t, "error", err, nil)
-		return won
+		return err == nil && won[0]
 	}
-	get := func(t *testing.T, keys ...Key) []Entry {
+	get := func(t *testing.T, keys ...store.Key) []store.Entry {
 		entries, err := b.Get(ctx, keys)
 		if err != nil || len(entries) != len(keys) {
 			t.Fatalf("got %v, %v", entries, err)
@@ -56,44 +61,44 @@ func conformance(t *testing.T, b Backend, pass func(time.Duration)) {
 	const short = 50 * time.Millisecond
 
 	t.Run("reads what was written, by kind", func(t *testing.T) {
-		k, e := newKey(), NewEntry(1, "a:b\nc", time.Hour)
+		k, e := newKey(store.Tokens), store.NewEntry(1, "a:b\nc", time.Hour)
 		put(t, k, e)
-		entries := get(t, newKey(), k, Key{Ended, k.Hash})
-		journey.Equal(t, "entries", [3]Entry(entries), [3]Entry{{}, e, {}})
+		entries := get(t, newKey(store.Tokens), k, store.Key{Kind: store.Ended, Hash: k.Hash})
+		journey.Equal(t, "entries", [3]store.Entry(entries), [3]store.Entry{{}, e, {}})
 	})
 	t.Run("the higher version wins", func(t *testing.T) {
-		k := newKey()
+		k := newKey(store.Tokens)
 		won := [4]bool{}
 		for i, version := range []int64{9, 10, 10, 2} {
-			won[i] = put(t, k, NewEntry(version, strings.Repeat("x", i), time.Hour))
+			won[i] = put(t, k, store.NewEntry(version, strings.Repeat("x", i), time.Hour))
 		}
 		journey.Equal(t, "won", won, [4]bool{true, true, false, false})
 		journey.Equal(t, "value", get(t, k)[0].Value, "x")
 	})
 	t.Run("no write after delete", func(t *testing.T) {
-		k := newKey()
-		put(t, k, NewEntry(1, "tokens", time.Hour))
-		put(t, k, NewEntry(FinalVersion, "", time.Hour))
-		journey.Equal(t, "won", put(t, k, NewEntry(FinalVersion-1, "late", time.Hour)), false)
+		k := newKey(store.Tokens)
+		put(t, k, store.NewEntry(1, "tokens", time.Hour))
+		put(t, k, store.NewEntry(store.FinalVersion, "", time.Hour))
+		journey.Equal(t, "won", put(t, k, store.NewEntry(store.FinalVersion-1, "late", time.Hour)), false)
 		journey.Equal(t, "value", get(t, k)[0].Value, "")
 	})
 	t.Run("entries expire", func(t *testing.T) {
-		k := newKey()
-		put(t, k, NewEntry(5, "x", short))
+		k := newKey(store.Tokens)
+		put(t, k, store.NewEntry(5, "x", short))
 		pass(2 * short)
-		journey.Equal(t, "entry", get(t, k)[0], Entry{})
-		journey.Equal(t, "a lower version wins now", put(t, k, NewEntry(1, "y", time.Hour)), true)
+		journey.Equal(t, "entry", get(t, k)[0], store.Entry{})
+		journey.Equal(t, "a lower version wins now", put(t, k, store.NewEntry(1, "y", time.Hour)), true)
 	})
 	t.Run("contention has one winner", func(t *testing.T) {
-		k := newKey()
+		k := newKey(store.Tokens)
 		var writers, holders atomic.Int64
 		var group sync.WaitGroup
 		for range 30 {
 			group.Go(func() {
-				if put(t, k, NewEntry(1, "x", time.Hour)) {
+				if put(t, k, store.NewEntry(1, "x", time.Hour)) {
 					writers.Add(1)
 				}
-				if _, err := b.Lock(ctx, k, time.Hour); !errors.Is(err, ErrLocked) {
+				if _, err := b.Lock(ctx, k, time.Hour); !errors.Is(err, store.ErrLocked) {
 					holders.Add(1)
 				}
 			})
@@ -102,7 +107,7 @@ func conformance(t *testing.T, b Backend, pass func(time.Duration)) {
 		journey.Equal(t, "writers and holders", [2]int64{writers.Load(), holders.Load()}, [2]int64{1, 1})
 	})
 	t.Run("a lock runs out, and only its holder frees it", func(t *testing.T) {
-		k := newKey()
+		k := newKey(store.Tokens)
 		unlockLate, _ := b.Lock(ctx, k, short)
 		pass(2 * short)
 		unlock, err := b.Lock(ctx, k, time.Hour)
@@ -111,28 +116,67 @@ func conformance(t *testing.T, b Backend, pass func(time.Duration)) {
 		}
 		unlockLate()
 		_, err = b.Lock(ctx, k, time.Hour)
-		journey.Equal(t, "after a stranger's unlock", err, ErrLocked)
+		journey.Equal(t, "after a stranger's unlock", err, store.ErrLocked)
 		unlock()
 		_, err = b.Lock(ctx, k, time.Hour)
 		journey.Equal(t, "after the holder's", err, nil)
 	})
-}
+	t.Run("a batch is judged record by record", func(t *testing.T) {
+		records := make([]store.Record, 50)
+		for i := range records {
+			if records[i] = (store.Record{Key: newKey(store.Used), Entry: store.NewEntry(1, "", time.Hour)}); i%3 == 0 {
+				put(t, records[i].Key, records[i].Entry)
+			}
+		}
+		won, err := b.Put(ctx, records)
+		journey.Equal(t, "error", err, nil)
+		for i := range records {
+			journey.Equal(t, "won", won[i], i%3 != 0)
+		}
+	})
+	t.Run("a counter shows a loss until it is begun anew", func(t *testing.T) {
+		name := rand.Text()
+		for _, step := range []struct {
+			from, to int64
+			intact   bool
+		}{{0, 1, true}, {1, 10, true}, {1, 2, true}, {10, 11, true}, {20, 21, false}, {20, 22, false}, {0, 23, true}, {23, 24, true}} {
+			intact, err := b.Count(ctx, name, step.from, step.to)
+			journey.Equal(t, "error", err, nil)
+			journey.Equal(t, fmt.Sprint(step), intact, step.intact)
+		}
+	})
+	t.Run("ends are heard and found, and nothing else is", func(t *testing.T) {
+		listening, stop := context.WithTimeout(ctx, time.Minute)
+		defer stop()
+		heard := make(chan store.Record, 100)
+		over, err := b.Subscribe(listening, func(r store.Record) { heard <- r })
+		if err != nil {
+			t.Fatal(err)
+		}
+		var ends []store.Record
+		for _, kind := range slices.Repeat([]store.Kind{store.Tokens, store.Used, store.Ended, store.Unverified, store.Retired}, 5) {
+			r := store.Record{Key: newKey(kind), Entry: store.NewEntry(7, "", time.Hour)}
+			if put(t, r.Key, r.Entry); kind.IsEnd() {
+				ends = append(ends, r)
+				select {
+				case got := <-heard:
+					journey.Equal(t, "heard", got, r)
+				case <-over:
+					t.Fatal("the subscription ended")
+				}
+			}
+		}
+		stop()
+		<-over
 
-func TestAFloodOfOneKindPushesOutNoOther(t *testing.T) {
-	m, logout := newMemory(), Key{Ended, digest.Sum("logout")}
-	m.keep(logout, NewEntry(1, "", time.Hour))
-	for range memoryBounds[Unverified] + 10 {
-		m.keep(Key{Unverified, digest.Sum(rand.Text())}, NewEntry(1, "", time.Hour))
-	}
-	journey.Equal(t, "entries", m.entries[Unverified].Len(), memoryBounds[Unverified])
-	journey.Equal(t, "the logout", m.held(logout).Version, 1)
-}
-
-func FuzzParseEntry(f *testing.F) {
-	f.Add("1:2:Fe26.2*a:b")
-	f.Fuzz(func(t *testing.T, text string) {
-		if e := parseEntry(text); e != (Entry{}) && !strings.HasSuffix(text, ":"+e.Value) {
-			t.Errorf("%q was read as %+v", text, e)
+		var found sync.Map
+		journey.Equal(t, "error", b.Ends(ctx, func(r store.Record) {
+			journey.Equal(t, "is an end", r.Kind.IsEnd(), true)
+			found.Store(r, true)
+		}), nil)
+		for _, r := range ends {
+			_, ok := found.Load(r)
+			journey.Equal(t, "found", ok, true)
 		}
 	})
 }

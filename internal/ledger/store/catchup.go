@@ -2,65 +2,98 @@ package store
 
 import (
 	"context"
-	"crypto/rand"
+	"slices"
 	"time"
-
-	"github.com/portner/portner/internal/digest"
 )
 
 const probeEvery = 500 * time.Millisecond
 
 // keepUp finds out when Redis is back, and gives it what it has missed or lost.
-func (s *Shared) keepUp(ctx context.Context) {
-	canary := Key{Used, digest.Sum(rand.Text())}
+func (r *replica) keepUp(ctx context.Context) {
 	ticker := time.NewTicker(probeEvery)
 	defer ticker.Stop()
-	for {
+	for probe := int64(1); ; probe++ {
+		r.catchUp(probe)
 		select {
 		case <-ticker.C:
-			// Redis counts as back only once it has this replica's newest tokens.
-			if s.probe(canary) && s.flush() && s.down.Swap(false) {
-				s.log.Info("Redis is back")
-			}
 		case <-ctx.Done():
-			if !s.flush() {
-				s.log.Error("stopping with writes that never reached Redis", "count", s.backlog.Len())
+			if r.catchUp(probe + 1); r.Unsaved() {
+				r.log.Error("stopping with writes that never reached Redis", "count", r.unsaved.len())
 			}
 			return
 		}
 	}
 }
 
-// probe looks for an entry that this replica has left. If it is gone, Redis has
-// restarted without its data, and is given all that this replica knows.
-func (s *Shared) probe(canary Key) bool {
-	return s.callRemote(func(ctx context.Context) error {
-		entries, err := s.remote.Get(ctx, []Key{canary})
-		if err != nil || entries[0].Version > 0 {
-			return err
-		}
-		for _, kind := range []Kind{Tokens, Ended, Unverified, Retired} {
-			for _, hash := range s.local.entries[kind].Keys() {
-				s.backlog.Add(Key{kind, hash}, struct{}{})
-			}
-		}
-		_, err = s.remote.Put(ctx, canary, NewEntry(1, "", 7*24*time.Hour))
-		return err
-	})
+// catchUp raises the counter, and then sends the recent entries once more. One
+// that is found in place cannot be lost from then on, unless that count is too.
+func (r *replica) catchUp(probe int64) {
+	recent := r.recent.records()
+	if !r.countTo(probe) {
+		return
+	}
+	r.readsFail.Store(false)
+	r.writesFail.Store(false)
+
+	if _, ok := r.send(r.unsaved, r.unsaved.records()); !ok {
+		return
+	}
+	lacked, ok := r.send(r.recent, recent)
+	if lacked > 0 {
+		r.unsettle()
+	}
+	if ok && r.behind.Load() && !r.writesFail.Load() {
+		r.unsettle()
+		r.behind.Store(false)
+		r.log.Info("Redis is back")
+	}
 }
 
-func (s *Shared) flush() bool {
-	for {
-		k, _, ok := s.backlog.RemoveOldest()
-		if !ok {
-			return true
+// countTo reports whether the counter was raised. If it had gone back, all that
+// this replica knows is now unsaved.
+func (r *replica) countTo(count int64) bool {
+	var intact bool
+	if !r.call(func(ctx context.Context) (err error) {
+		intact, err = r.remote.Count(ctx, r.name, r.count.Load(), count)
+		return err
+	}) {
+		return false
+	}
+	if intact {
+		r.count.Store(count)
+		return true
+	}
+	r.behind.Store(true)
+	for _, record := range r.known.records() {
+		r.unsaved.keep(record.Key, record.Live())
+	}
+	r.log.Warn("Redis has lost writes; this replica writes back what it knows", "count", r.unsaved.len())
+	return r.count.Swap(0) > 0 && r.countTo(count)
+}
+
+// send takes records off a queue as Redis gets them. Those that it lacked are recent again.
+func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
+	records = slices.DeleteFunc(records, func(record Record) bool {
+		outdated := record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
+		if outdated {
+			queue.drop(record)
 		}
-		if e := s.local.held(k); e.Version > 0 && !s.callRemote(func(ctx context.Context) error {
-			_, err := s.remote.Put(ctx, k, e)
+		return outdated
+	})
+	for batch := range slices.Chunk(records, batchSize) {
+		var newer []bool
+		if !r.call(func(ctx context.Context) (err error) {
+			newer, err = r.remote.Put(ctx, batch)
 			return err
 		}) {
-			s.backlog.Add(k, struct{}{})
-			return false
+			return lacked, false
+		}
+		for i, record := range batch {
+			if queue.drop(record); newer[i] {
+				r.recent.keep(record.Key, record.Entry)
+				lacked++
+			}
 		}
 	}
+	return lacked, true
 }

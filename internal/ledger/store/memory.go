@@ -1,42 +1,39 @@
 package store
 
 import (
-	"context"
 	"sync"
-	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
-
-	"github.com/portner/portner/internal/cached"
 )
 
 // Each kind has its own bound, so that no flood of one pushes out another.
 // An entry takes 200 bytes, and about 5 kB if it holds tokens.
 var memoryBounds = [kinds]int{Ended: 100_000, Unverified: 20_000, Tokens: 8_000, Used: 20_000, Retired: 50_000}
 
-// memory is the backend of one process.
+// memory is a bounded set of entries.
 type memory struct {
 	entries [kinds]*lru.Cache[[16]byte, Entry]
-
-	mu    sync.Mutex // makes put atomic, and guards locks
-	locks map[Key]*time.Time
+	mu      sync.Mutex // makes each change atomic
 }
 
-func newMemory() *memory {
-	m := &memory{locks: map[Key]*time.Time{}}
-	for kind, bound := range memoryBounds {
-		m.entries[kind] = cached.NewLRU[[16]byte, Entry](bound)
+func newMemory() *memory { return newWatchedMemory(func(Key) {}) }
+
+// newWatchedMemory tells forgot of each key that goes.
+func newWatchedMemory(forgot func(Key)) *memory {
+	m := &memory{}
+	for kind := range kinds {
+		// Only a bound below one is an error.
+		m.entries[kind], _ = lru.NewWithEvict(memoryBounds[kind], func(hash [16]byte, _ Entry) { forgot(Key{kind, hash}) })
 	}
 	return m
 }
 
 func (m *memory) held(k Key) Entry {
-	if e, ok := m.entries[k.Kind].Get(k.Hash); ok && time.Now().UnixMilli() < e.Expires {
-		return e
-	}
-	return Entry{}
+	e, _ := m.entries[k.Kind].Get(k.Hash)
+	return e.Live()
 }
 
+// keep reports whether e was newer than what the key held.
 func (m *memory) keep(k Key, e Entry) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -47,29 +44,30 @@ func (m *memory) keep(k Key, e Entry) bool {
 	return true
 }
 
-func (m *memory) Get(_ context.Context, keys []Key) ([]Entry, error) {
-	entries := make([]Entry, len(keys))
-	for i, k := range keys {
-		entries[i] = m.held(k)
-	}
-	return entries, nil
-}
-
-func (m *memory) Put(_ context.Context, k Key, e Entry) (bool, error) { return m.keep(k, e), nil }
-
-func (m *memory) Lock(_ context.Context, k Key, ttl time.Duration) (func(), error) {
+// drop removes a record, unless another has taken its place.
+func (m *memory) drop(r Record) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if until, held := m.locks[k]; held && time.Now().Before(*until) {
-		return nil, ErrLocked
+	if e, _ := m.entries[r.Kind].Peek(r.Hash); e == r.Entry {
+		m.entries[r.Kind].Remove(r.Hash)
 	}
-	mine := new(time.Now().Add(ttl))
-	m.locks[k] = mine
-	return func() {
-		m.mu.Lock()
-		defer m.mu.Unlock()
-		if m.locks[k] == mine {
-			delete(m.locks, k)
+}
+
+// records returns all that is held, expired or not, with what matters most first.
+func (m *memory) records() (all []Record) {
+	for _, kind := range [kinds]Kind{Ended, Retired, Unverified, Tokens, Used} {
+		for _, hash := range m.entries[kind].Keys() {
+			if e, ok := m.entries[kind].Peek(hash); ok {
+				all = append(all, Record{Key{kind, hash}, e})
+			}
 		}
-	}, nil
+	}
+	return all
+}
+
+func (m *memory) len() (n int) {
+	for _, entries := range m.entries {
+		n += entries.Len()
+	}
+	return n
 }

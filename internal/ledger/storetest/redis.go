@@ -3,6 +3,8 @@ package storetest
 
 import (
 	"context"
+	"errors"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -10,73 +12,202 @@ import (
 	"github.com/portner/portner/internal/ledger/store"
 )
 
-// Redis counts calls, can hang, and can lose all it has.
-type Redis struct {
-	Hangs atomic.Bool
-	Calls atomic.Int64
+var errRefused = errors.New("connection refused")
 
-	mu      sync.Mutex
-	entries map[store.Key]store.Entry
-	locks   map[store.Key]time.Time
+// Redis is a store.Backend that can fail and lose writes. Replicas notice in
+// goroutines of their own, so follow a change with synctest.Wait.
+type Redis struct {
+	// Hangs makes each call run into its time limit.
+	Hangs atomic.Bool
+	// Refuses makes each call fail at once. The first one breaks all subscriptions.
+	Refuses atomic.Bool
+	// ReadOnly turns down writes, as a Redis does that is out of memory.
+	ReadOnly atomic.Bool
+	// Restricted forbids Subscribe and Ends, as an ACL can.
+	Restricted atomic.Bool
+	// Reads counts the calls of Get.
+	Reads atomic.Int64
+
+	mu sync.Mutex
+	data
+	subscribers map[chan struct{}]func(store.Record)
+}
+
+type data struct {
+	entries  map[store.Key]store.Entry
+	locks    map[store.Key]*time.Time
+	counters map[string]int64
+}
+
+func (d data) clone() data {
+	return data{maps.Clone(d.entries), maps.Clone(d.locks), maps.Clone(d.counters)}
 }
 
 // NewRedis returns an empty one.
 func NewRedis() *Redis {
-	r := &Redis{}
+	r := &Redis{subscribers: map[chan struct{}]func(store.Record){}}
 	r.Empty()
 	return r
 }
 
 // Empty is a restart without data.
 func (r *Redis) Empty() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.entries, r.locks = map[store.Key]store.Entry{}, map[store.Key]time.Time{}
+	r.restart(data{map[store.Key]store.Entry{}, map[store.Key]*time.Time{}, map[string]int64{}})
 }
 
-func (r *Redis) call(ctx context.Context, do func()) error {
-	if r.Calls.Add(1); r.Hangs.Load() {
+// Snapshot returns a restart with the data as it is now.
+func (r *Redis) Snapshot() (restore func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	saved := r.clone()
+	return func() { r.restart(saved.clone()) }
+}
+
+func (r *Redis) restart(with data) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.data = with
+	r.disconnect()
+}
+
+func (r *Redis) disconnect() {
+	for over := range r.subscribers {
+		close(over)
+	}
+	clear(r.subscribers)
+}
+
+func (r *Redis) call(ctx context.Context, do func() error) error {
+	if r.Hangs.Load() {
 		<-ctx.Done()
 		return ctx.Err()
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	do()
-	return nil
+	if r.Refuses.Load() {
+		r.disconnect()
+		return errRefused
+	}
+	return do()
+}
+
+func (r *Redis) write(ctx context.Context, do func() error) error {
+	return r.call(ctx, func() error {
+		if r.ReadOnly.Load() {
+			return store.ErrReadOnly
+		}
+		return do()
+	})
+}
+
+// follow is a call that sets its own time limit.
+func (r *Redis) follow(ctx context.Context, do func()) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	return r.call(ctx, func() error {
+		if r.Restricted.Load() {
+			return store.ErrForbidden
+		}
+		do()
+		return nil
+	})
 }
 
 // Get implements store.Backend.
 func (r *Redis) Get(ctx context.Context, keys []store.Key) (entries []store.Entry, err error) {
-	err = r.call(ctx, func() {
+	r.Reads.Add(1)
+	err = r.call(ctx, func() error {
 		for _, k := range keys {
-			entries = append(entries, r.entries[k])
+			entries = append(entries, r.entries[k].Live())
 		}
+		return nil
 	})
 	return entries, err
 }
 
 // Put implements store.Backend.
-func (r *Redis) Put(ctx context.Context, k store.Key, e store.Entry) (newer bool, err error) {
-	err = r.call(ctx, func() {
-		if newer = e.Version > r.entries[k].Version; newer {
-			r.entries[k] = e
+func (r *Redis) Put(ctx context.Context, records []store.Record) (newer []bool, err error) {
+	newer = make([]bool, len(records))
+	err = r.write(ctx, func() error {
+		for i, record := range records {
+			if newer[i] = record.Version > r.entries[record.Key].Live().Version; newer[i] {
+				r.entries[record.Key] = record.Entry
+				r.publish(record)
+			}
 		}
+		return nil
 	})
 	return newer, err
 }
 
+func (r *Redis) publish(record store.Record) {
+	if record.Kind.IsEnd() && !r.Restricted.Load() {
+		for _, heard := range r.subscribers {
+			heard(record)
+		}
+	}
+}
+
 // Lock implements store.Backend.
 func (r *Redis) Lock(ctx context.Context, k store.Key, ttl time.Duration) (func(), error) {
-	var held bool
-	if err := r.call(ctx, func() {
-		if held = time.Now().Before(r.locks[k]); !held {
-			r.locks[k] = time.Now().Add(ttl)
+	mine := new(time.Now().Add(ttl))
+	if err := r.write(ctx, func() error {
+		if until := r.locks[k]; until != nil && time.Now().Before(*until) {
+			return store.ErrLocked
 		}
+		r.locks[k] = mine
+		return nil
 	}); err != nil {
 		return nil, err
 	}
-	if held {
-		return nil, store.ErrLocked
+	return func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 500*time.Millisecond)
+		defer cancel()
+		_ = r.write(ctx, func() error { // If this fails, the lock runs out by itself.
+			if r.locks[k] == mine {
+				delete(r.locks, k)
+			}
+			return nil
+		})
+	}, nil
+}
+
+// Count implements store.Backend.
+func (r *Redis) Count(ctx context.Context, replica string, from, to int64) (intact bool, err error) {
+	err = r.write(ctx, func() error {
+		held := r.counters[replica]
+		if intact = held >= from; intact {
+			r.counters[replica] = max(held, to)
+		}
+		return nil
+	})
+	return intact, err
+}
+
+// Subscribe implements store.Backend.
+func (r *Redis) Subscribe(ctx context.Context, heard func(store.Record)) (<-chan struct{}, error) {
+	over := make(chan struct{})
+	if err := r.follow(ctx, func() { r.subscribers[over] = heard }); err != nil {
+		return nil, err
 	}
-	return func() { _ = r.call(context.Background(), func() { delete(r.locks, k) }) }, nil
+	context.AfterFunc(ctx, func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.subscribers[over] != nil {
+			delete(r.subscribers, over)
+			close(over)
+		}
+	})
+	return over, nil
+}
+
+// Ends implements store.Backend.
+func (r *Redis) Ends(ctx context.Context, found func(store.Record)) error {
+	return r.follow(ctx, func() {
+		for k, e := range r.entries {
+			if k.Kind.IsEnd() && e.Live() == e {
+				found(store.Record{Key: k, Entry: e})
+			}
+		}
+	})
 }

@@ -1,0 +1,187 @@
+package store
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// diskTimeout is the longest that a write can hold up a request.
+	diskTimeout = 5 * time.Second
+	retryEvery  = time.Second
+	sweepEvery  = time.Hour
+)
+
+// disk keeps the ledger of one process in a file. Its memory is a cache, also of
+// which keys hold nothing, as most that a live session asks about do.
+type disk struct {
+	*alone
+	file *file
+	log  *slog.Logger
+	stop func()
+
+	caching sync.Mutex // keeps a write from coming between a read of the file and its caching
+	unsaved *memory
+	saves   chan chan struct{} // each is closed after a try at saving
+
+	writesFail, readsFail atomic.Bool
+}
+
+// OnDisk returns shared state in a folder that this process has to itself.
+func OnDisk(dir string, log *slog.Logger) (*Shared, error) {
+	f, err := openFile(dir)
+	if err != nil {
+		return nil, explain(dir, err)
+	}
+	d := &disk{alone: newAlone(newMemory()), file: f, log: log.With("data_dir", dir), unsaved: newMemory(), saves: make(chan chan struct{})}
+	d.stop = inBackground(d.keepSaving, d.keepSweeping)
+	return &Shared{d}, nil
+}
+
+func (d *disk) Unsaved() bool { return d.writesFail.Load() }
+
+func (d *disk) Close() {
+	d.stop()
+	if err := d.file.db.Close(); err != nil {
+		d.log.Error("the ledger's file did not close", "error", err)
+	}
+}
+
+func (d *disk) Read(k Key) Entry {
+	if e, ok := d.known.entries[k.Kind].Get(k.Hash); ok {
+		return e.Live()
+	}
+	d.caching.Lock()
+	defer d.caching.Unlock()
+	e, ok := d.load(k)
+	if !ok && k.Kind.IsEnd() {
+		return NewEntry(FinalVersion, "", time.Minute) // What cannot be read may be a logout.
+	}
+	return e
+}
+
+// load returns what a key holds, and leaves it in the cache.
+func (d *disk) load(k Key) (e Entry, ok bool) {
+	if e, ok = d.known.entries[k.Kind].Get(k.Hash); ok {
+		return e.Live(), true
+	}
+	if e, ok = d.unsaved.entries[k.Kind].Peek(k.Hash); !ok {
+		var err error
+		if e, err = d.file.get(k); err != nil {
+			if !d.readsFail.Swap(true) {
+				d.log.Error("the ledger's file cannot be read; a session that it may have ended counts as ended", "error", err)
+			}
+			return Entry{}, false
+		}
+	}
+	d.known.entries[k.Kind].Add(k.Hash, e)
+	return e.Live(), true
+}
+
+func (d *disk) Write(k Key, e Entry) bool {
+	d.caching.Lock()
+	d.load(k)
+	newer := d.known.keep(k, e)
+	if newer {
+		d.unsaved.keep(k, e)
+	}
+	d.caching.Unlock()
+
+	// A write that repeats one under way waits for it too.
+	if d.unsaved.entries[k.Kind].Contains(k.Hash) && !d.writesFail.Load() {
+		d.awaitSave()
+	}
+	return newer
+}
+
+func (d *disk) awaitSave() {
+	limit, tried := time.After(diskTimeout), make(chan struct{})
+	for saves := d.saves; ; saves = nil {
+		select {
+		case saves <- tried:
+		case <-tried:
+			return
+		case <-limit:
+			d.failed(context.DeadlineExceeded)
+			return
+		}
+	}
+}
+
+func (d *disk) failed(err error) {
+	if !d.writesFail.Swap(true) {
+		d.log.Error("the ledger cannot be saved, so a restart now would forget new logouts; they are kept in memory and tried again",
+			"error", err, "remedy", "see that the disk has room and works")
+	}
+}
+
+// keepSaving gives all the writes that wait one sync to share.
+func (d *disk) keepSaving(ctx context.Context) {
+	for {
+		var retry <-chan time.Time
+		if d.writesFail.Load() || d.unsaved.len() > 0 {
+			retry = time.After(retryEvery)
+		}
+		select {
+		case first := <-d.saves:
+			waiting := d.joinedBy(first)
+			d.save()
+			for _, tried := range waiting {
+				close(tried)
+			}
+		case <-retry:
+			d.save()
+		case <-ctx.Done():
+			if d.save(); d.unsaved.len() > 0 {
+				d.log.Error("stopping with writes that never reached the disk", "count", d.unsaved.len())
+			}
+			return
+		}
+	}
+}
+
+func (d *disk) joinedBy(waiting ...chan struct{}) []chan struct{} {
+	for {
+		select {
+		case next := <-d.saves:
+			waiting = append(waiting, next)
+		default:
+			return waiting
+		}
+	}
+}
+
+func (d *disk) save() {
+	if d.flush() && d.writesFail.Swap(false) {
+		d.log.Info("the ledger is saved again")
+		d.flush() // Writes that came meanwhile did not wait.
+	}
+}
+
+func (d *disk) flush() bool {
+	for batch := range slices.Chunk(d.unsaved.records(), batchSize) {
+		if err := d.file.put(batch); err != nil {
+			d.failed(err)
+			return false
+		}
+		for _, record := range batch {
+			d.unsaved.drop(record)
+		}
+	}
+	return true
+}
+
+func (d *disk) keepSweeping(ctx context.Context) {
+	for {
+		if err := d.file.sweep(ctx); err != nil && !d.writesFail.Load() {
+			d.log.Warn("expired entries could not be removed from the ledger", "error", err)
+		}
+		if !pause(ctx, sweepEvery) {
+			return
+		}
+	}
+}

@@ -1,0 +1,65 @@
+package store
+
+import "time"
+
+// Key is a digest that does not depend on the secret, so that logouts hold
+// when the secret changes.
+type Key struct {
+	Kind Kind
+	Hash [16]byte
+}
+
+// Kind is what an entry is about.
+type Kind uint8
+
+const (
+	// Ended marks a logout. For a group of sessions, the version is its time.
+	Ended Kind = iota
+	// Unverified is Ended on the word of a request that anyone can send.
+	Unverified
+	// Tokens holds a session's newest tokens, sealed, under their generation.
+	Tokens
+	// Used holds the time of a session's last use, as its version.
+	Used
+	// Retired marks an outside cookie that was logged out.
+	Retired
+	kinds
+)
+
+var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
+
+// IsEnd reports whether entries of this kind take access away.
+func (k Kind) IsEnd() bool { return k == Ended || k == Unverified || k == Retired }
+
+// Entry is what a key holds. The zero Entry is none.
+//
+// Of two entries under one key, the higher version wins. So writes may come
+// late, twice or out of order, and an entry of FinalVersion is a deletion that
+// no write in flight can undo.
+type Entry struct {
+	Version int64
+	Expires int64 // Unix milliseconds
+	Value   string
+}
+
+// FinalVersion is the highest that Redis's Lua compares exactly.
+const FinalVersion = 1<<53 - 1
+
+// NewEntry returns an entry that expires after ttl.
+func NewEntry(version int64, value string, ttl time.Duration) Entry {
+	return Entry{Version: version, Expires: time.Now().Add(ttl).UnixMilli(), Value: value}
+}
+
+// Live returns e, or none once it has expired.
+func (e Entry) Live() Entry {
+	if e.Version > 0 && time.Now().UnixMilli() < e.Expires {
+		return e
+	}
+	return Entry{}
+}
+
+// Record is an entry with its key.
+type Record struct {
+	Key
+	Entry
+}

@@ -1,0 +1,178 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/portner/portner/internal/cached"
+)
+
+const (
+	// ReadLease is how long an answer from Redis is trusted, and so how long a
+	// write on one replica can take to reach another.
+	ReadLease = 750 * time.Millisecond
+	// remoteTimeout is the longest that Redis can hold up a request.
+	remoteTimeout = 500 * time.Millisecond
+	// settleTime is how long other replicas get to write back what Redis lacks.
+	// go-redis may take a second to dial again, and then a probe has to come.
+	settleTime = 2 * time.Second
+
+	maxLeases = 16_384
+)
+
+// replica keeps the ledger in Redis. Its memory is a short cache, what it goes
+// by in an outage, and what it gives back to a Redis that has lost writes.
+type replica struct {
+	*alone
+	remote Backend
+	log    *slog.Logger
+	stop   func()
+
+	leases  *lru.Cache[Key, time.Time] // when Redis was last asked
+	unsaved *memory                    // what Redis lacks
+	recent  *memory                    // what Redis could lose without the counter showing it
+
+	name  string
+	count atomic.Int64 // the least that its counter should be
+
+	// After one failure requests stop trying, and the next probe to succeed lets them again.
+	readsFail, writesFail atomic.Bool
+	behind                atomic.Bool  // from a failure or a loss until all is written back
+	settled               atomic.Int64 // when the others have had their time too, in Unix milliseconds
+}
+
+// Replicated returns shared state in a backend that other replicas use too, or
+// in memory alone if that is nil.
+func Replicated(remote Backend, log *slog.Logger) *Shared {
+	if remote == nil {
+		return &Shared{newAlone(newMemory())}
+	}
+	r := &replica{
+		remote: remote, log: log, name: rand.Text(),
+		leases: cached.NewLRU[Key, time.Time](maxLeases), unsaved: newMemory(), recent: newMemory(),
+	}
+	r.alone = newAlone(newWatchedMemory(func(k Key) { r.leases.Remove(k) }))
+	r.stop = inBackground(r.keepUp, r.follow)
+	return &Shared{r}
+}
+
+func (r *replica) Close()        { r.stop() }
+func (r *replica) Unsaved() bool { return r.unsaved.len() > 0 }
+
+func (r *replica) Degraded() bool {
+	return r.behind.Load() || time.Now().UnixMilli() < r.settled.Load()
+}
+
+// unsettle notes that Redis may lack what another replica is about to write back.
+func (r *replica) unsettle() { r.settled.Store(time.Now().Add(settleTime).UnixMilli()) }
+
+func (r *replica) Sync(keys []Key, maxAge time.Duration) {
+	asked := time.Now()
+	if r.readsFail.Load() || r.leased(keys, asked.Add(-maxAge)) {
+		return
+	}
+	var entries []Entry
+	if !r.call(func(ctx context.Context) (err error) {
+		entries, err = r.remote.Get(ctx, keys)
+		return err
+	}) {
+		return
+	}
+	for i, k := range keys {
+		r.learn(Record{k, entries[i]})
+		if known := r.known.held(k); known.Version > entries[i].Version {
+			r.recent.keep(k, known) // Lost, evicted, or still on its way.
+		}
+		r.leases.Add(k, asked)
+	}
+}
+
+func (r *replica) leased(keys []Key, since time.Time) bool {
+	for _, k := range keys {
+		if asked, ok := r.leases.Peek(k); !ok || !asked.After(since) {
+			return false
+		}
+	}
+	return true
+}
+
+// learn takes in what Redis has. Its writer may be gone by the time it is lost.
+func (r *replica) learn(record Record) {
+	if r.known.keep(record.Key, record.Live()) {
+		r.recent.keep(record.Key, record.Entry)
+	}
+}
+
+func (r *replica) Write(k Key, e Entry) bool {
+	if !r.known.keep(k, e) {
+		return false
+	}
+	var newer []bool
+	if r.writesFail.Load() || !r.call(func(ctx context.Context) (err error) {
+		newer, err = r.remote.Put(ctx, []Record{{k, e}})
+		return err
+	}) {
+		r.unsaved.keep(k, e)
+		return true
+	}
+	r.recent.keep(k, e)
+	return newer[0]
+}
+
+func (r *replica) Lock(k Key, ttl time.Duration) (unlock func(), ok bool) {
+	unlockHere, ok := r.alone.Lock(k, ttl)
+	if !ok || r.writesFail.Load() {
+		return unlockHere, ok
+	}
+	unlockThere := func() {}
+	r.call(func(ctx context.Context) error {
+		unlock, err := r.remote.Lock(ctx, k, ttl)
+		if errors.Is(err, ErrLocked) {
+			ok = false
+			return nil
+		} else if err != nil {
+			return err
+		}
+		unlockThere = unlock
+		// The holder is about to spend a token, and cannot wait for a probe to find a loss.
+		count := r.count.Load()
+		intact, err := r.remote.Count(ctx, r.name, count, count)
+		if !intact {
+			r.unsettle()
+		}
+		return err
+	})
+	if !ok {
+		unlockHere()
+		return nil, false
+	}
+	return func() { unlockThere(); unlockHere() }, true
+}
+
+// call reports whether Redis did what was asked.
+func (r *replica) call(do func(context.Context) error) bool {
+	// Not the request's context: a visitor who hangs up is no outage.
+	ctx, cancel := context.WithTimeout(context.Background(), remoteTimeout)
+	defer cancel()
+	err := do(ctx)
+	if err == nil {
+		return true
+	}
+	readOnly := errors.Is(err, ErrReadOnly)
+	r.readsFail.Store(!readOnly)
+	r.writesFail.Store(true)
+	switch {
+	case r.behind.Swap(true):
+	case readOnly:
+		r.log.Error("Redis takes no writes; this replica keeps them in its own memory", "error", err)
+	default:
+		r.log.Error("Redis is out of reach; this replica goes by its own memory", "error", err)
+	}
+	return false
+}
