@@ -205,7 +205,7 @@ func TestAFailingBrokerEndsNoSession(t *testing.T) {
 		"invalid_client":           answer(http.StatusUnauthorized, `{"error":"invalid_client"}`),
 		"invalid_grant in a 500":   answer(http.StatusInternalServerError, `{"error":"invalid_grant"}`),
 		"too many requests":        answer(http.StatusTooManyRequests, ""),
-		"a token in its own words": answer(http.StatusBadRequest, `{"error":"bad token eyJhbGciOiJSUzI1NiJ9"}`),
+		"a token in its own words": answer(http.StatusBadRequest, `{"error":"server error for eyJhbGciOiJSUzI1NiJ9"}`),
 	}, func(t *testing.T, r *rig, fault func(*journey.Switch)) {
 		b := r.pupil()
 		before, calls := b.Session().Expires, r.broker.Calls()

@@ -71,10 +71,15 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 }
 
 func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*middleware.Provider) {
+	options := func(id, issuer, discoveryURL string) oidc.Options {
+		return oidc.Options{
+			Client: client, Log: g.options.Logger.With("site", site.Name), RedirectURI: site.CallbackURL(id), Issuer: shared.Issuer(issuer, discoveryURL),
+		}
+	}
 	if u := site.Unilogin; u != nil {
 		logins = append(logins, &middleware.Provider{
 			ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed,
-			Provider: unilogin.New(shared.Schools(site), shared.Issuer(u.Issuer, u.DiscoveryURL), client),
+			Provider: unilogin.New(shared.Schools(site), options(config.UniloginID, u.Issuer, u.DiscoveryURL)),
 		})
 	}
 	if site.CMS != nil {
@@ -85,8 +90,9 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 	}
 	var added []Provider
 	for _, p := range site.Providers {
-		login := oidc.New(oidc.Options{Provider: p, Client: client, Issuer: shared.Issuer(p.Issuer, p.DiscoveryURL)})
-		added = append(added, Provider{ID: p.ID, Label: p.Label, Description: p.Description, ExposeToken: p.ExposeToken, Provider: login})
+		own := options(p.ID, p.Issuer, p.DiscoveryURL)
+		own.Provider = p
+		added = append(added, Provider{ID: p.ID, Label: p.Label, Description: p.Description, ExposeToken: p.ExposeToken, Provider: oidc.New(own)})
 	}
 	for _, p := range append(added, g.options.Providers...) {
 		login := &middleware.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Provider: p.Provider}

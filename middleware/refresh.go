@@ -135,10 +135,7 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 		return nil, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
 	}
 
-	renewed, err := k.exchange(ctx, s)
-	if errors.Is(err, providers.ErrEnded) {
-		renewed, err = k.doubtEnd(log, s, err)
-	}
+	renewed, err := k.exchange(ctx, log, s)
 	k.auditRefresh(log, s, err)
 	if err == nil && k.Ledger.CheckNow(renewed).Ended {
 		k.revoke(ctx, log, k.Provider(s.Type), identityOf(renewed))
@@ -156,15 +153,23 @@ func (k *Keeper) canWait(s *session.Session) bool {
 	return time.Until(s.Expires) > 2*refreshPause
 }
 
-func (k *Keeper) exchange(ctx context.Context, s *session.Session) (*session.Session, error) {
+func (k *Keeper) exchange(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	refresher, _ := k.Provider(s.Type).Provider.(providers.Refresher)
 	issued, err := refresher.Refresh(ctx, identityOf(s))
-	if err != nil {
+	switch {
+	case err == nil:
+		return k.Ledger.Renew(s, completeTokens(issued, s))
+	case !errors.Is(err, providers.ErrEnded):
 		return nil, err
+	case issued == providers.Tokens{}:
+		return k.doubtEnd(log, s, err)
 	}
-	return k.Ledger.Renew(s, completeTokens(issued, s))
+	// The refresh token was good, so it is the user who was turned down.
+	k.endAtRefresh(log, s)
+	k.revoke(ctx, log, k.Provider(s.Type), identityOf(s.WithTokens(completeTokens(issued, s), 0)))
+	return nil, err
 }
 
 // doubtEnd ends a session whose refresh token was turned down, unless the
@@ -176,8 +181,12 @@ func (k *Keeper) doubtEnd(log *slog.Logger, s *session.Session, cause error) (*s
 	if k.Ledger.Degraded() {
 		return nil, fmt.Errorf("%w: the refresh token was turned down, but Redis may hold a newer one", providers.ErrUnavailable)
 	}
+	k.endAtRefresh(log, s)
+	return nil, cause
+}
+
+func (k *Keeper) endAtRefresh(log *slog.Logger, s *session.Session) {
 	if _, wasLive := k.Ledger.End(s); wasLive {
 		k.auditLogout(log, s.Type, userOf(identityOf(s)), "refresh")
 	}
-	return nil, cause
 }

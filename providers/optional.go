@@ -5,7 +5,9 @@ import "context"
 // Refresher is a Provider whose tokens can be renewed. The gateway makes one
 // call at a time for a session, across all replicas.
 type Refresher interface {
-	// Refresh may leave empty any token that has not changed.
+	// Refresh may leave empty any token that has not changed. If the user
+	// may no longer enter, it returns the new tokens beside ErrEnded, and the
+	// gateway has them revoked.
 	Refresh(ctx context.Context, identity Identity) (Tokens, error)
 }
 

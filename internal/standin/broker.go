@@ -45,6 +45,8 @@ type Rules struct {
 	RefreshSize  int
 	// KeepRefreshToken turns rotation off.
 	KeepRefreshToken bool
+	// Brokered answers the standard logout with a page that only a browser could act on.
+	Brokered bool
 	// Clock is how far ahead the broker's clock is.
 	Clock time.Duration
 
@@ -79,6 +81,7 @@ type login struct {
 	id      string
 	user    User
 	request url.Values
+	began   time.Time
 	ended   bool
 }
 
@@ -155,6 +158,7 @@ func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		"GET " + base + "/choose":                           b.choose,
 		"GET " + base + "/userinfo":                         b.userinfo,
 		"GET " + base + "/logout":                           b.logout,
+		"POST " + base + "/logout":                          b.asClient(b.logoutDirectly),
 		"POST " + base + "/token":                           b.asClient(b.token),
 		"POST " + base + "/introspect":                      b.asClient(b.introspect),
 		"POST " + base + "/revoke":                          b.asClient(b.revoke),
@@ -241,7 +245,7 @@ func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
 	if i := slices.IndexFunc(b.rules.Users, func(u User) bool { return u.ID == r.Form.Get("user") }); i < 0 {
 		answer.Set("error", "access_denied")
 	} else {
-		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request}, secret()
+		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request, began: time.Now()}, secret()
 		b.logins.Add(l.id, l)
 		b.codes.Add(code, &grant{login: l, expires: time.Now().Add(time.Minute)})
 		answer.Set("code", code)

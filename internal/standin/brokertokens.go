@@ -131,6 +131,9 @@ func (b *Broker) issue(l *login) Object {
 	hash := sha256.Sum256([]byte(access))
 	id := b.claims(l, l.user.IDToken)
 	id["nonce"], id["at_hash"] = l.request.Get("nonce"), base64.RawURLEncoding.EncodeToString(hash[:16])
+	if l.request.Has("max_age") {
+		id["auth_time"] = l.began.Add(b.rules.Clock).Unix()
+	}
 	sign := b.rules.Sign
 	if b.rules.Forge != nil {
 		sign = b.rules.Forge
@@ -176,12 +179,26 @@ func (b *Broker) revoke(_ http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// logoutDirectly is Keycloak's logout for a client with no browser at hand.
+func (b *Broker) logoutDirectly(w http.ResponseWriter, r *http.Request) {
+	g, _ := b.tokens.Get(r.PostForm.Get("refresh_token"))
+	if !g.live() || !g.refresh || g.used {
+		b.refuse(w, http.StatusBadRequest, "invalid_grant")
+		return
+	}
+	g.login.ended = true
+	w.WriteHeader(http.StatusNoContent)
+}
+
 func (b *Broker) logout(w http.ResponseWriter, r *http.Request) {
 	if err := b.check("logout", r.Form); err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	b.tally.Logouts++
+	if b.tally.Logouts++; b.rules.Brokered {
+		writeLoginPage(w, b.rules.Name+"'s logout", nil)
+		return
+	}
 	if r.Form.Has("id_token_hint") {
 		var claims struct {
 			SID string `json:"sid"`

@@ -17,6 +17,25 @@ import (
 // claim is read as text whether it came as a string, a number or a boolean.
 type Claims map[string]any
 
+// find tries the whole name first, and then lets its dots reach into objects.
+func (c Claims) find(name string) (value any, present bool) {
+	value, present = c[name]
+	for i := 0; !present && i < len(name); i++ {
+		if name[i] != '.' {
+			continue
+		}
+		if object, ok := c[name[:i]].(map[string]any); ok {
+			value, present = Claims(object).find(name[i+1:])
+		}
+	}
+	return value, present
+}
+
+func (c Claims) has(name string) bool {
+	_, present := c.find(name)
+	return present
+}
+
 // Text returns a claim, or "" if it is absent or not a single value.
 func (c Claims) Text(name string) string { return text(c[name]) }
 
@@ -32,13 +51,9 @@ func text(value any) string {
 	return ""
 }
 
-// Values returns a claim as a list. A name with dots also reaches into objects.
+// Values returns a claim as a list.
 func (c Claims) Values(name string) []string {
-	value, present := c[name]
-	if outer, inner, nested := strings.Cut(name, "."); nested && !present {
-		object, _ := c[outer].(map[string]any)
-		return Claims(object).Values(inner)
-	}
+	value, _ := c.find(name)
 	list, isList := value.([]any)
 	if !isList && value != nil {
 		list = []any{value}

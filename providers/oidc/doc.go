@@ -3,6 +3,7 @@
 //
 //	Begin   discover ▶ push the request (PAR) ▶ redirect with state, nonce and PKCE
 //	Finish  check iss ▶ exchange the code ▶ verify the ID token ▶ introspect ▶ userinfo ▶ authorise
+//	Refresh exchange the token ▶ verify the ID token ▶ judge the user again
 //
 // zitadel/oidc verifies the tokens. The HTTP calls are our own, since its
 // errors quote whole answers, tokens included, and it has no PAR.

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
@@ -77,7 +78,7 @@ func (p *flow) Finish(ctx context.Context, callback providers.Callback) (provide
 	if p.Issuer == nil {
 		err = p.identifyByUserinfo(ctx, found, login)
 	} else {
-		err = p.identifyByIDToken(ctx, found, login, callback.Attempt.Nonce)
+		err = p.identifyByIDToken(ctx, found, login, callback.Attempt)
 	}
 	if err == nil && p.Authorise != nil {
 		err = p.Authorise(ctx, login)
@@ -95,9 +96,9 @@ func checkCallback(found metadata, query url.Values) error {
 	case "access_denied":
 		return fmt.Errorf("callback: %w", providers.ErrEnded)
 	case "temporarily_unavailable", "server_error":
-		return unavailable(fmt.Errorf("callback: %w", knownError(code)))
+		return unavailable(fmt.Errorf("callback: %s", code))
 	default:
-		return fmt.Errorf("callback: %w", knownError(code))
+		return fmt.Errorf("callback: %s", standardCode(code))
 	}
 	if query.Get("code") == "" {
 		return errors.New("callback: there is no code")
@@ -105,7 +106,7 @@ func checkCallback(found metadata, query url.Values) error {
 	return nil
 }
 
-func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Login, nonce string) error {
+func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Login, attempt providers.Attempt) error {
 	tokens := login.Identity.Tokens
 	if tokens.ID == "" {
 		return errors.New("token: the answer has no ID token")
@@ -114,18 +115,15 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 	if err != nil {
 		return err
 	}
-	if subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(nonce)) != 1 {
+	if subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(attempt.Nonce)) != 1 {
 		return fmt.Errorf("ID token: %w", oidc.ErrNonceInvalid)
 	}
 	login.IDToken, login.Identity.Subject = id.all, id.Subject
-
-	if p.Introspect {
-		if login.Introspection, err = p.introspect(ctx, found, tokens.Access); err != nil {
-			return err
-		}
-		if cmp.Or(login.Introspection.Text("sub"), id.Subject) != id.Subject {
-			return errors.New("introspection: sub is not the ID token's")
-		}
+	if err := p.checkAuthTime(id, attempt.Began); err != nil {
+		return err
+	}
+	if err := p.addIntrospection(ctx, found, login); err != nil {
+		return err
 	}
 	claims, err := p.withUserinfo(ctx, found, id.all, tokens.Access)
 	if err != nil {
@@ -136,6 +134,28 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 	return claims.meet(p.Require)
 }
 
+// checkAuthTime holds the provider to max_age, which anyone can take out of the login's URL.
+func (p *flow) checkAuthTime(id *token, asked time.Time) error {
+	maxAge, set := Claims{"max_age": p.AuthParams["max_age"]}.seconds("max_age")
+	if set && id.AuthTime.AsTime().Before(asked.Add(-maxAge-clockSlack)) { // One that is missing is the zero time.
+		return &providers.Refusal{Reason: "max_age"}
+	}
+	return nil
+}
+
+func (p *flow) addIntrospection(ctx context.Context, found metadata, login *Login) (err error) {
+	if !p.Introspect {
+		return nil
+	}
+	if login.Introspection, err = p.introspect(ctx, found, login.Identity.Tokens.Access); err != nil {
+		return err
+	}
+	if subject := login.Introspection.Text("sub"); subject != "" && !sameUser(login.Identity.Subject, subject) {
+		return fmt.Errorf("introspection: %w", errOtherUser)
+	}
+	return nil
+}
+
 func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Login) error {
 	tokens := login.Identity.Tokens
 	tokens.ID = "" // There is no key to verify it with.
@@ -143,10 +163,7 @@ func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Lo
 	if err != nil {
 		return err
 	}
-	subject := cmp.Or(claims.Text("sub"), claims.Text("id"))
-	if p.SubjectClaim != "" {
-		subject = claims.Text(p.SubjectClaim)
-	}
+	subject := p.subjectOf(claims)
 	if subject == "" {
 		return fmt.Errorf("userinfo: the answer has no %s", cmp.Or(p.SubjectClaim, "sub or id; set subject_claim"))
 	}
@@ -154,6 +171,16 @@ func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Lo
 	login.Identity.Tokens = tokens
 	return claims.meet(p.Require)
 }
+
+func (p *flow) subjectOf(userinfo Claims) string {
+	if p.SubjectClaim != "" {
+		return userinfo.Text(p.SubjectClaim)
+	}
+	return cmp.Or(userinfo.Text("sub"), userinfo.Text("id"))
+}
+
+// sameUser lets anyone pass for a session of the app's that names no subject.
+func sameUser(known, named string) bool { return known == "" || known == named }
 
 // withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
 func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
@@ -165,7 +192,7 @@ func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, a
 		return nil, err
 	}
 	if userinfo.Text("sub") != known.Text("sub") {
-		return nil, errors.New("userinfo: sub is not the token's")
+		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
 	}
 	return known.over(userinfo), nil
 }
@@ -179,10 +206,16 @@ func (p *flow) introspect(ctx context.Context, found metadata, accessToken strin
 	claims, err := p.post(ctx, found, call{name: "introspection", url: found.Introspection, params: url.Values{
 		"token": {accessToken}, "token_type_hint": {"access_token"},
 	}})
-	if err == nil && claims["active"] != true {
-		return nil, errInactive
+	switch {
+	case err != nil || claims["active"] == true:
+		return claims, err
+	case claims["active"] == nil:
+		return nil, errors.New("introspection: the answer does not say whether the token is active")
 	}
-	return claims, err
+	return nil, errInactive
 }
 
-var errInactive = errors.New("introspection: the token is not active")
+var (
+	errInactive  = errors.New("introspection: the token is not active")
+	errOtherUser = errors.New("sub is another user's")
+)

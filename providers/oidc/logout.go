@@ -14,28 +14,51 @@ import (
 	"github.com/portner/portner/providers"
 )
 
-const logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
+const (
+	logoutEvent = "http://schemas.openid.net/event/backchannel-logout"
+	// hintTimeout leaves time for the calls that follow it.
+	hintTimeout = 4 * time.Second
+)
 
 func (p *flow) Revoke(ctx context.Context, identity providers.Identity) error {
 	found, err := p.endpoints(ctx)
 	if err != nil {
 		return err
 	}
-	var endErr, revokeErr error
-	// First, because Keycloak no longer knows the hint's session after a revocation.
-	if p.LogoutByServer && found.EndSession != "" && identity.Tokens.ID != "" {
-		endErr = p.endSession(ctx, withQuery(found.EndSession, url.Values{"id_token_hint": {identity.Tokens.ID}}))
+	// First, because Keycloak no longer knows the session after a revocation.
+	if p.LogoutByServer && found.EndSession != "" {
+		if err = p.endSession(ctx, found, identity.Tokens); errors.Is(err, providers.ErrUnavailable) {
+			return err // The next try needs the refresh token.
+		}
 	}
-	if found.Revocation != "" && identity.Tokens.Refresh != "" {
-		_, revokeErr = p.post(ctx, found, call{name: "revocation", url: found.Revocation, params: url.Values{
-			"token": {identity.Tokens.Refresh}, "token_type_hint": {"refresh_token"},
-		}})
+	if found.Revocation == "" || identity.Tokens.Refresh == "" {
+		return err
 	}
-	return errors.Join(endErr, revokeErr)
+	_, revokeErr := p.post(ctx, found, call{name: "revocation", url: found.Revocation, params: url.Values{
+		"token": {identity.Tokens.Refresh}, "token_type_hint": {"refresh_token"},
+	}})
+	return errors.Join(err, revokeErr)
 }
 
-func (p *flow) endSession(ctx context.Context, address string) error {
-	answer, err := p.Client.Do(ctx, outside.Request{Name: "end session", URL: address, Header: http.Header{"Accept": {"*/*"}}})
+// endSession asks in both of Keycloak's ways. The standard one can be answered
+// with a page for a browser, which ends nothing and looks like a success.
+func (p *flow) endSession(ctx context.Context, found metadata, tokens providers.Tokens) error {
+	var err error
+	if tokens.ID != "" {
+		err = p.endByHint(ctx, withQuery(found.EndSession, url.Values{"id_token_hint": {tokens.ID}}))
+	}
+	if tokens.Refresh == "" {
+		return err
+	}
+	_, direct := p.post(ctx, found, call{name: "end session", url: found.EndSession, params: url.Values{"refresh_token": {tokens.Refresh}}})
+	if blamed(direct) == theGrant { // The session is gone, or only the hint could end it.
+		return err
+	}
+	return direct
+}
+
+func (p *flow) endByHint(ctx context.Context, address string) error {
+	answer, err := p.Client.Do(ctx, outside.Request{Name: "end session", URL: address, Header: http.Header{"Accept": {"*/*"}}, Timeout: hintTimeout})
 	if err == nil && answer.Status >= http.StatusBadRequest {
 		return answer.Unexpected()
 	}

@@ -2,7 +2,9 @@ package oidc
 
 import (
 	"context"
+	"log/slog"
 	"slices"
+	"sync/atomic"
 
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
@@ -13,14 +15,16 @@ import (
 // Options is a provider's settings, and what a preset adds to them.
 type Options struct {
 	config.Provider
-	Client *outside.Client
+	Client      *outside.Client
+	Log         *slog.Logger
+	RedirectURI string
 	// Issuer is nil for plain OAuth 2.
 	Issuer *Issuer
 	// FetchSecret is asked for the client secret where ClientSecret is empty.
 	FetchSecret func(context.Context) (string, error)
 	// Introspect makes a login need an active answer from introspection.
 	Introspect bool
-	// Authorise has the last word on a verified login, and may change its identity.
+	// Authorise has the last word on a verified login and each refresh, and may change its identity.
 	Authorise func(context.Context, *Login) error
 	// LogoutByServer ends the provider's session without the browser's help.
 	LogoutByServer bool
@@ -33,7 +37,11 @@ type Login struct {
 }
 
 // flow is plain OAuth 2; openID and bearer add the abilities that they are named for.
-type flow struct{ Options }
+type flow struct {
+	Options
+	// credentialsRefused holds refreshes back: Glewlwyd spends a token that comes with a wrong secret.
+	credentialsRefused atomic.Bool
+}
 
 var (
 	_ providers.Refresher        = (*flow)(nil)
@@ -46,7 +54,7 @@ var (
 // New returns a provider with just the abilities that its options give it.
 func New(options Options) providers.Provider {
 	if options.Issuer == nil {
-		return &flow{options}
+		return &flow{Options: options}
 	}
 	if options.Type == config.TypeLoginGov {
 		options = withLoginGov(options)
@@ -57,7 +65,7 @@ func New(options Options) providers.Provider {
 	if len(options.IDTokenAlgs) == 0 {
 		options.IDTokenAlgs = config.DefaultAlgs()
 	}
-	provider := openID{&flow{options}}
+	provider := openID{&flow{Options: options}}
 	if options.BearerAudience == "" {
 		return provider
 	}

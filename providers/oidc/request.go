@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -68,12 +67,12 @@ func (p *flow) send(ctx context.Context, c call, header http.Header, body []byte
 	switch {
 	case answer.Status == http.StatusTooManyRequests:
 		return nil, unavailable(answer.Unexpected())
-	case claims.Text("error") != "":
-		return nil, fmt.Errorf("%w: %w", answer.Unexpected(), knownError(claims.Text("error")))
-	case answer.Status >= http.StatusMultipleChoices:
+	case claims.Text("error") == "" && answer.Status < http.StatusMultipleChoices:
+		return claims, err
+	case err != nil: // A page, from a firewall or the like.
 		return nil, answer.Unexpected()
 	}
-	return claims, err
+	return nil, newRejection(c.name, answer.Status, claims)
 }
 
 func (p *flow) authenticate(ctx context.Context, found metadata, header http.Header, params url.Values) (err error) {
@@ -118,25 +117,4 @@ func (p *flow) assertion(tokenEndpoint string) (string, error) {
 		Issuer: p.ClientID, Subject: p.ClientID, Audience: jwt.Audience{tokenEndpoint}, ID: rand.Text() + rand.Text(),
 		IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(5 * time.Minute)),
 	}).Serialize()
-}
-
-// oauthError is an error code from a provider.
-type oauthError string
-
-func (e oauthError) Error() string { return string(e) }
-
-const errInvalidGrant oauthError = "invalid_grant"
-
-var standardErrors = []oauthError{
-	errInvalidGrant, "invalid_request", "invalid_client", "invalid_scope", "invalid_token", "insufficient_scope",
-	"unauthorized_client", "unsupported_grant_type", "unsupported_response_type", "unsupported_token_type",
-	"access_denied", "server_error", "temporarily_unavailable", "login_required", "consent_required", "interaction_required",
-}
-
-// knownError passes standard codes only: a provider's own words can quote a token.
-func knownError(code string) error {
-	if slices.Contains(standardErrors, oauthError(code)) {
-		return oauthError(code)
-	}
-	return oauthError("an error that is not a standard code")
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/stil"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/providers/oidc"
@@ -29,17 +28,16 @@ type Schools struct {
 	STIL *stil.Client
 }
 
-// New returns the login for the pupils of schools.
-func New(schools Schools, issuer *oidc.Issuer, client *outside.Client) providers.Provider {
-	options := oidc.Options{
-		Provider: config.Provider{
-			ClientID:     schools.Config.ClientID,
-			ClientSecret: schools.Config.ClientSecret,
-			TokenAuth:    config.AuthPost, // The id can be a URL, which Basic auth garbles.
-			AuthParams:   map[string]string{"prompt": "login"},
-		},
-		Client: client, Issuer: issuer, Introspect: true, Authorise: schools.authorise, LogoutByServer: true,
+// New returns the login for the pupils of schools. It adds the broker's settings to options.
+func New(schools Schools, options oidc.Options) providers.Provider {
+	options.Provider = config.Provider{
+		ID:           config.UniloginID,
+		ClientID:     schools.Config.ClientID,
+		ClientSecret: schools.Config.ClientSecret,
+		TokenAuth:    config.AuthPost, // The id can be a URL, which Basic auth garbles.
+		AuthParams:   map[string]string{"prompt": "login"},
 	}
+	options.Introspect, options.Authorise, options.LogoutByServer = true, schools.authorise, true
 	if schools.CMS != nil {
 		options.FetchSecret = schools.CMS.UniloginSecret
 	}
@@ -93,7 +91,11 @@ func (s Schools) Admit(ctx context.Context, id string) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
 	}
-	if ours == 0 || institution.Municipality != ours {
+	if ours == 0 {
+		// A login is refused, but a slip in the CMS must not log every pupil out.
+		return fmt.Errorf("%w: %w: the site has no municipality", &providers.Refusal{Reason: "municipality"}, providers.ErrUnavailable)
+	}
+	if institution.Municipality != ours {
 		return &providers.Refusal{Reason: "municipality"}
 	}
 	return nil

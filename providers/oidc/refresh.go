@@ -1,0 +1,175 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"time"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/providers"
+)
+
+// reviewTimeout is short, because requests are waiting for tokens that we already have.
+const reviewTimeout = 4 * time.Second
+
+// loginClaims tell how the user logged in. A refreshed ID token need not repeat them.
+var loginClaims = []string{"acr", "amr", "auth_time"}
+
+func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (providers.Tokens, error) {
+	found, err := p.endpoints(ctx)
+	if err != nil {
+		return providers.Tokens{}, err
+	}
+	if p.credentialsRefused.Load() {
+		if err := p.tryCredentials(ctx, found); blamed(err) == theClient {
+			return providers.Tokens{}, err
+		}
+	}
+	params := url.Values{"refresh_token": {identity.Tokens.Refresh}}
+	if !p.RefreshTokenOnly {
+		params.Set("grant_type", string(oidc.GrantTypeRefreshToken))
+	}
+	tokens, err := p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly})
+	if err != nil {
+		return providers.Tokens{}, p.refreshError(ctx, found, err)
+	}
+
+	login := &Login{Identity: identity}
+	login.Identity.Tokens = tokens
+	if login.IDToken, err = p.refreshedIDToken(ctx, found, login.Identity); login.IDToken == nil {
+		tokens.ID = ""
+	}
+	if err == nil {
+		err = p.review(ctx, found, login, identity.Tokens.ID)
+	}
+	if err != nil {
+		return tokens, fmt.Errorf("%w: %w", providers.ErrEnded, err)
+	}
+	return tokens, nil
+}
+
+// refreshError makes ErrEnded of a definite refusal of the grant, and of nothing else.
+func (p *flow) refreshError(ctx context.Context, found metadata, err error) error {
+	blames := blamed(err)
+	if blames == grantOrClient && !p.RefreshTokenOnly {
+		if doubt := p.tryCredentials(ctx, found); doubt != nil {
+			return errors.Join(err, doubt)
+		}
+	}
+	if blames == theGrant || blames == grantOrClient {
+		return fmt.Errorf("%w: %w", providers.ErrEnded, err)
+	}
+	return err
+}
+
+// tryCredentials sends a code that nobody has issued. It fails unless that is
+// what the provider objects to, rather than the client.
+func (p *flow) tryCredentials(ctx context.Context, found metadata) error {
+	_, err := p.post(ctx, found, call{name: "credentials", url: found.Token, params: url.Values{
+		"grant_type": {string(oidc.GrantTypeCode)}, "code": {rand.Text()}, "redirect_uri": {p.RedirectURI}, "code_verifier": {rand.Text() + rand.Text()},
+	}})
+	blames := blamed(err)
+	if p.credentialsRefused.Store(blames == theClient); blames == theGrant || blames == grantOrClient {
+		return nil
+	}
+	return err
+}
+
+// refreshedIDToken returns no claims where there is no new ID token to go by.
+func (p *flow) refreshedIDToken(ctx context.Context, found metadata, who providers.Identity) (Claims, error) {
+	if p.Issuer == nil || who.Tokens.ID == "" {
+		return nil, nil
+	}
+	if unverified, _, err := parse(who.Tokens.ID); err == nil && !sameUser(who.Subject, unverified.Subject) {
+		return nil, fmt.Errorf("ID token: %w", errOtherUser)
+	}
+	id, err := p.verifyIDToken(ctx, found, who.Tokens.ID, who.Tokens.Access)
+	switch {
+	case err == nil:
+		return id.all, nil
+	case errors.Is(err, oidc.ErrSignatureInvalid) || errors.Is(err, errClock):
+		// Its key may be new and out of reach. The old refresh token is spent, so
+		// failing would end the session; instead, nothing is taken from this ID token.
+		return nil, nil
+	}
+	return nil, err
+}
+
+// review judges the user as a login would, and fails only on a definite no.
+func (p *flow) review(ctx context.Context, found metadata, login *Login, earlierIDToken string) error {
+	ctx, cancel := context.WithTimeout(ctx, reviewTimeout)
+	defer cancel()
+	for _, err := range []error{p.reviewClaims(ctx, found, login, earlierIDToken), p.reviewAuthorisation(ctx, found, login)} {
+		_, refused := errors.AsType[*providers.Refusal](err)
+		switch {
+		case err == nil:
+		case refused && !errors.Is(err, providers.ErrUnavailable), errors.Is(err, errInactive), errors.Is(err, errOtherUser):
+			return err
+		default:
+			p.Log.Warn("the user could not be judged anew, and stays until the next refresh", "provider", p.ID, "error", err)
+		}
+	}
+	return nil
+}
+
+// reviewClaims lets each claim be decided by the first that has it: the new ID
+// token, userinfo, and, if no new one came, the earlier ID token.
+func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, earlierIDToken string) error {
+	undecided := maps.Clone(p.Require)
+	decide := func(claims Claims) error {
+		present := map[string][]string{}
+		for name, allowed := range undecided {
+			if claims.has(name) {
+				present[name] = allowed
+				delete(undecided, name)
+			}
+		}
+		return claims.meet(present)
+	}
+	if err := decide(login.IDToken); err != nil {
+		return err
+	}
+	for _, name := range loginClaims {
+		delete(undecided, name)
+	}
+	if len(undecided) > 0 && found.Userinfo != "" {
+		userinfo, err := p.userinfo(ctx, found, login.Identity.Tokens.Access)
+		switch subject := p.subjectOf(userinfo); {
+		case err != nil:
+			return err
+		case subject == "":
+			return errors.New("userinfo: the answer names nobody")
+		case !sameUser(login.Identity.Subject, subject):
+			return fmt.Errorf("userinfo: %w", errOtherUser)
+		}
+		if err := decide(userinfo); err != nil {
+			return err
+		}
+	}
+	if len(undecided) > 0 && p.Issuer != nil && login.IDToken == nil {
+		earlier, _, err := parse(earlierIDToken) // It was verified before it was sealed.
+		if err != nil {
+			return errors.New("there is no ID token to read the required claims from")
+		}
+		if err := decide(earlier.all); err != nil {
+			return err
+		}
+	}
+	return Claims{}.meet(undecided) // Dex leaves out a list that has become empty.
+}
+
+func (p *flow) reviewAuthorisation(ctx context.Context, found metadata, login *Login) error {
+	if p.Authorise == nil {
+		return nil
+	}
+	if err := p.addIntrospection(ctx, found, login); err != nil {
+		return err
+	}
+	return p.Authorise(ctx, login)
+}
