@@ -107,8 +107,8 @@ func (r *rig) writeConfig(yaml string) {
 	}
 }
 
-// replica returns a way to a second gateway, which shares only its ledger with the first.
-func (r *rig) replica() http.RoundTripper {
+// secondGateway shares only its ledger with the first.
+func (r *rig) secondGateway() *Gateway {
 	r.t.Helper()
 	second, err := New(r.options)
 	if err != nil {
@@ -118,8 +118,14 @@ func (r *rig) replica() http.RoundTripper {
 	if err := second.Reload(); err != nil {
 		r.t.Fatal(err)
 	}
+	return second
+}
+
+// replica returns a way to a second gateway.
+func (r *rig) replica() http.RoundTripper {
+	r.t.Helper()
 	net := &journey.Network{}
-	net.Serve(site, second)
+	net.Serve(site, r.secondGateway())
 	return net
 }
 

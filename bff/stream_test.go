@@ -9,11 +9,13 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/coder/websocket"
 
+	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/server"
 )
 
@@ -115,6 +117,83 @@ func TestAWebSocketOutlastsTheTimeLimits(t *testing.T) {
 			time.Sleep(10 * time.Minute)
 		}
 		_ = conn.CloseNow()
+	})
+}
+
+// byScheme sends the frontend's and the services' plain http over connections.
+type byScheme struct{ http, https http.RoundTripper }
+
+func (s byScheme) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.URL.Scheme == "http" {
+		return s.http.RoundTrip(r)
+	}
+	return s.https.RoundTrip(r)
+}
+
+func TestStreamsEndWithTheirSessionAndNoSooner(t *testing.T) {
+	type ending struct {
+		setting string
+		end     func(*rig, *journey.Browser) // nil where time does it
+		after   time.Duration
+	}
+	each(t, map[string]ending{
+		"logout":  {"", func(_ *rig, b *journey.Browser) { b.Get("/auth/logout") }, time.Minute},
+		"max age": {"PORTNER_MAX_SESSION_AGE=10m", nil, 10 * time.Minute},
+		"idling":  {"PORTNER_IDLE_TIMEOUT=10m", nil, 11 * time.Minute},
+		"expiry":  {"", nil, 30 * time.Minute},
+		"the provider's logout": {"", func(r *rig, _ *journey.Browser) {
+			r.backchannel(r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", r.Broker.Sessions()[0]))))
+		}, time.Minute},
+		"a refused refresh": {"", func(r *rig, b *journey.Browser) { r.Broker.EndSessions(); b.Is(anonymous) }, untilDue},
+	}, func(t *testing.T, r *rig, c ending) {
+		upstream, _ := serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+			control := http.NewResponseController(w)
+			_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
+			if request.Header.Get("Upgrade") == "" {
+				_ = control.Flush()
+				<-request.Context().Done()
+			} else if conn, err := websocket.Accept(w, request, nil); err == nil {
+				_, _, _ = conn.Read(context.WithoutCancel(request.Context()))
+				_ = conn.CloseNow()
+			}
+		}))
+		r.options.Transport = byScheme{&http.Transport{DialContext: upstream.dial, DisableKeepAlives: true}, r.net}
+		r.restart(withFrontend, c.setting)
+		replica, _ := serve(t, r.secondGateway())
+		client := &http.Client{Transport: &http.Transport{DialContext: replica.dial, DisableKeepAlives: true}}
+		ctx, hangUp := context.WithCancel(t.Context())
+		defer hangUp()
+		var closed atomic.Int64
+		open := func(b *journey.Browser) {
+			header := http.Header{"Cookie": {b.Jar.Header(mustParse(site))}}
+			conn, _, err := websocket.Dial(ctx, "ws://gateway/socket", &websocket.DialOptions{HTTPClient: client, HTTPHeader: header}) //nolint:bodyclose // The library's to close.
+			request, _ := http.NewRequestWithContext(ctx, http.MethodGet, "http://gateway/events", nil)
+			request.Header = header
+			events, eventsErr := client.Do(request) //nolint:bodyclose // Closed below.
+			if err != nil || eventsErr != nil {
+				t.Fatal(err, eventsErr)
+			}
+			go func() { _, _, _ = conn.Read(ctx); closed.Add(1) }()
+			go func() { _, _ = io.Copy(io.Discard, events.Body); _ = events.Body.Close(); closed.Add(1) }()
+		}
+		login := func() *journey.Browser {
+			b := r.browser()
+			b.Get(b.Callback("/auth/login/unilogin", "pupil"))
+			return b
+		}
+		b := login()
+		open(b)
+		open(r.browser())
+		time.Sleep(10 * time.Second)
+		open(login())
+
+		time.Sleep(c.after - 11*time.Second)
+		equal(t, "closed before the end", closed.Load(), 0)
+		if time.Sleep(time.Second); c.end != nil {
+			c.end(r, b)
+		}
+		time.Sleep(2 * time.Second)
+		equal(t, "closed after it", closed.Load(), 2)
 	})
 }
 
