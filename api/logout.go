@@ -21,6 +21,8 @@ func (h *Handlers) Logout(c echo.Context) error {
 			return h.render(c, http.StatusOK, web.ConfirmLogout{})
 		}
 		return middleware.Redirect(c, h.site.URL(h.site.Paths.AfterLogout))
+	case r.Method == http.MethodPost && r.PostFormValue("everywhere") == "true":
+		return h.leave(c, h.keeper.LogoutEverywhere(r.Context(), v))
 	}
 	return h.leave(c, h.keeper.Logout(r.Context(), v, "user"))
 }

@@ -17,6 +17,42 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Session"}
+  /auth/keepalive:
+    post:
+      summary: Count as use, which puts off the idle timeout
+      responses:
+        "204":
+          description: There is a session.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {$ref: "#/components/responses/Error"}
+  /auth/guard.json:
+    get:
+      summary: What guard.js asks. It does not count as use, and refreshes no token
+      parameters:
+        - {name: lang, in: query, description: The language of the page that asks., schema: {type: string}}
+      responses:
+        "200":
+          description: Which login the browser has.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [login]
+                properties:
+                  login: {type: string, description: "Opaque, and different for each session. Empty without one."}
+                  idle:
+                    type: object
+                    additionalProperties: false
+                    required: [warnIn, endsIn]
+                    properties:
+                      warnIn: {type: integer, minimum: 0, description: Milliseconds until the warning.}
+                      endsIn: {type: integer, minimum: 0, description: Milliseconds until idle_expires.}
+                      dialog: {type: object, additionalProperties: {type: string}, description: "Its words and colours, once it is due."}
   /auth/providers:
     get:
       summary: The site's logins, labelled by Accept-Language
@@ -91,6 +127,13 @@ paths:
     post:
       summary: Log out; a form on another origin gets a page that asks first
       description: *leaving
+      requestBody:
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: object
+              properties:
+                everywhere: {type: boolean, description: Also end this user's other sessions at this site.}
       responses:
         "200": {$ref: "#/components/responses/Page"}
         "303": {$ref: "#/components/responses/Redirect"}
@@ -160,6 +203,14 @@ paths:
           description: The module.
           content:
             text/javascript: {}
+  /auth/guard.js:
+    get:
+      summary: An ES module that reloads its page when the session ends, and warns before an idle timeout
+      responses:
+        "200":
+          description: The module.
+          content:
+            text/javascript: {}
   /ap-service/{service}/{path}:
     parameters:
       - {name: service, in: path, required: true, schema: {type: string}}
@@ -223,7 +274,8 @@ components:
         isLoggedIn: {type: boolean}
         type: {type: string, description: "anonymous, unilogin, adgangsplatformen, or another provider's id."}
         expires: {type: string, format: date-time, description: When the access token ends.}
-        refresh_expires: {type: string, format: date-time, description: When the session ends unless it is refreshed.}
+        refresh_expires: {type: string, format: date-time, description: When the session ends unless it is refreshed. Never later than max_session_age allows.}
+        idle_expires: {type: string, format: date-time, description: "With an idle timeout: the last recorded use, plus the timeout."}
         user:
           type: object
           description: The login hook may add fields.

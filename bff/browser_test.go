@@ -1,10 +1,13 @@
 package bff
 
 import (
+	"encoding/json"
 	"html"
 	"net/http"
+	"net/url"
 	"regexp"
 	"testing"
+	"time"
 
 	"github.com/portner/portner/internal/journey"
 )
@@ -82,5 +85,84 @@ func TestALoginThroughAServiceWorker(t *testing.T) {
 			b.Get("/auth/logout", headers...)
 			b.Is(pupil)
 		}
+	})
+}
+
+type guardState struct {
+	Login string
+	Idle  struct {
+		WarnIn, EndsIn int
+		Dialog         map[string]string
+	}
+}
+
+func askGuard(t *testing.T, b *journey.Browser, query string) (state guardState) {
+	t.Helper()
+	if page := b.Get("/auth/guard.json" + query); json.Unmarshal([]byte(page.Body), &state) != nil || page.Status != http.StatusOK {
+		t.Fatalf("the guard got %d %s", page.Status, page.Body)
+	}
+	return state
+}
+
+func TestTheGuardTellsLoginsApartAndKeepsNoneAlive(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		equal(t, "anonymous", askGuard(t, r.browser(), "").Login, "")
+		equal(t, "two logins of one name are alike", askGuard(t, r.patron(), "").Login == askGuard(t, r.patron(), "").Login, false)
+
+		b := r.pupil()
+		login := askGuard(t, b, "").Login
+		equal(t, "a protected page's mark", b.Get(profilePage, byClick...).Header.Get("Server-Timing"), "portner-login;desc="+login)
+		equal(t, "a public page's mark", b.Get("/", byClick...).Header.Get("Server-Timing"), "")
+		time.Sleep(untilDue)
+		b.Is(pupil)
+		for range 29 {
+			time.Sleep(time.Minute)
+			equal(t, "after a refresh", askGuard(t, b, "").Login, login)
+		}
+		time.Sleep(time.Minute)
+		equal(t, "once the refresh token has run out", askGuard(t, b, "").Login, "")
+	}, withFrontend)
+}
+
+func TestTheWarningBeforeAnIdleTimeout(t *testing.T) {
+	each(t, bothLogins, func(t *testing.T, r *rig, login func(*rig) *journey.Browser) {
+		b := login(r)
+		equal(t, "time until the warning", askGuard(t, b, "").Idle.WarnIn, 9*60_000)
+		time.Sleep(9 * time.Minute)
+		for query, title := range map[string]string{"": "Er du der stadig?", "?lang=de": "Er du der stadig?", "?lang=EN-gb": "Are you still there?"} {
+			equal(t, "title for "+query, askGuard(t, b, query).Idle.Dialog["title"], title)
+		}
+
+		equal(t, "a GET", b.Get("/auth/keepalive").Status, http.StatusMethodNotAllowed)
+		equal(t, "a sibling site", b.Do(http.MethodPost, "/auth/keepalive", "", "Sec-Fetch-Site", "same-site").Status, http.StatusForbidden)
+		equal(t, "time left", askGuard(t, b, "").Idle.EndsIn, 60_000)
+		equal(t, "staying", b.Do(http.MethodPost, "/auth/keepalive", "").Status, http.StatusNoContent)
+		equal(t, "time left after staying", askGuard(t, b, "").Idle.EndsIn, 600_000)
+
+		time.Sleep(10*time.Minute + 30*time.Second)
+		equal(t, "still warning while the end is late", askGuard(t, b, "").Idle.Dialog != nil, true)
+		time.Sleep(31 * time.Second)
+		equal(t, "the login", askGuard(t, b, "").Login, "")
+		late := b.Do(http.MethodPost, "/auth/keepalive", "")
+		equal(t, "staying too late", late.Status, http.StatusUnauthorized)
+		contains(t, late.Body, `"error":"login_required"`)
+	}, "PORTNER_IDLE_TIMEOUT=10m")
+}
+
+func TestOnlyTheSitesOwnFormLogsOutEverywhere(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		atHome := r.pupil()
+		r.pupil().Get("/auth/logout?everywhere=true")
+		r.pupil().PostForm("/auth/logout?everywhere=true", nil)
+		r.pupil().Do(http.MethodGet, "/auth/logout", "everywhere=true", "Content-Type", "application/x-www-form-urlencoded")
+		r.pupil().Do(http.MethodGet, "/auth/logout", "--b\r\nContent-Disposition: form-data; name=everywhere\r\n\r\ntrue\r\n--b--\r\n",
+			"Content-Type", "multipart/form-data; boundary=b")
+		r.pupil().Do(http.MethodPost, "/auth/logout", "everywhere=true", "Content-Type", "application/x-www-form-urlencoded", "Sec-Fetch-Site", "cross-site")
+		atHome.Is(pupil)
+
+		atSchool := r.pupil()
+		equal(t, "location", atSchool.PostForm("/auth/logout", url.Values{"everywhere": {"true"}}).Location(), afterLogout)
+		atSchool.Is(anonymous)
+		atHome.Is(anonymous)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"testing"
+	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/getkin/kin-openapi/openapi3filter"
@@ -58,7 +59,7 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 		tour := func() {
 			for _, path := range []string{
 				"/auth/session", "/auth/providers", "/auth/login", "/auth/login/nobody", "/auth/callback/staff", "/auth/error", "/auth/verify",
-				"/auth/client.js", "/ap-service/demo/whoami", "/ap-service/none/x", "/auth/frontchannel-logout/staff?sid=x",
+				"/auth/guard.js", "/auth/guard.json", "/auth/client.js", "/ap-service/demo/whoami", "/ap-service/none/x", "/auth/frontchannel-logout/staff?sid=x",
 				"/auth/frontchannel-logout/staff?sid=x&iss=https://id.test/o",
 			} {
 				b.Get(path)
@@ -67,6 +68,8 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 			}
 			b.Get("/auth/logout", "Sec-Fetch-Site", "cross-site")
 			b.Do(http.MethodPost, "/auth/logout", "", "Sec-Fetch-Site", "cross-site")
+			b.Do(http.MethodPost, "/auth/keepalive", "", "Sec-Fetch-Site", "cross-site")
+			b.Do(http.MethodPost, "/auth/keepalive", "")
 			b.Do(http.MethodPost, "/ap-service/demo/whoami", "")
 		}
 		tour()
@@ -74,6 +77,9 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 			b.Login(provider, user)
 			b.Is(provider)
 			tour()
+			time.Sleep(9*time.Minute + 30*time.Second)
+			b.Get("/auth/guard.json")
+			b.Copy().Do(http.MethodPost, "/auth/logout", "", byClick...)
 			b.Do(http.MethodPost, "/auth/logout", "")
 		}
 		for _, token := range []string{"junk", r.Broker.Rules().Sign(logoutClaims(r.Broker))} {
@@ -84,5 +90,5 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 				equal(t, "visited "+method+" "+path, checked.visited[method+" "+path], true)
 			}
 		}
-	})
+	}, "PORTNER_IDLE_TIMEOUT=10m")
 }

@@ -36,17 +36,20 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		{"/auth/login/:provider", steps{read, foreground, limited, use}, h.Login},
 		{"/auth/callback/:provider", steps{read, foreground, limited, peek}, h.Callback},
 		{"/auth/session", steps{read, poll}, h.Session},
+		{"/auth/guard.json", steps{read, peek}, h.Guard},
+		{"/auth/keepalive", steps{post, h.OwnOrigin, use}, h.KeepAlive},
 		{"/auth/logout", steps{readOrPost, foreground}, h.Logout},
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
 		{"/auth/verify", nil, h.Verify},
 		{"/auth/client.js", steps{read}, h.Asset},
+		{"/auth/guard.js", steps{read}, h.Asset},
 		{"/auth/assets/forget.css", steps{read}, h.Forget},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
 		{"/ap-service/*", steps{use}, h.Service},
-		{"/*", steps{keeper.Page}, frontend},
+		{"/*", steps{keeper.Page, api.MarkPage}, frontend},
 	}
 
 	always := steps{keeper.Open}

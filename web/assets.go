@@ -23,11 +23,13 @@ const (
 )
 
 var commonAssets = map[string]asset{
-	"client.js":   newAsset(js, mustRead("assets/client.js")),
-	"leaving.js":  newAsset(js, mustRead("assets/leaving.js")),
-	"profile.js":  newAsset(js, mustRead("assets/profile.js")),
-	"portner.css": newAsset(css, mustRead("assets/portner.css")),
-	"logo":        newAsset("image/svg+xml", mustRead("assets/door.svg")),
+	"client.js":      newAsset(js, mustRead("assets/client.js")),
+	"guard.js":       newAsset(js, mustRead("assets/guard.js")),
+	"idle-dialog.js": newAsset(js, mustRead("assets/idle-dialog.js")),
+	"leaving.js":     newAsset(js, mustRead("assets/leaving.js")),
+	"profile.js":     newAsset(js, mustRead("assets/profile.js")),
+	"portner.css":    newAsset(css, mustRead("assets/portner.css")),
+	"logo":           newAsset("image/svg+xml", mustRead("assets/door.svg")),
 }
 
 func mustRead(name string) []byte {

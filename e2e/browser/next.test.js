@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { demo, freePort, logins, newPage, root, sees, session, start } from "./harness.js";
+import { demo, freePort, logIn, logins, newPage, root, sees, session, start } from "./harness.js";
 
 async function behindTheDemo(mode) {
   const [port, cwd] = [await freePort(), join(root, "examples/next")];
@@ -34,6 +34,14 @@ for (const login of logins) {
     assert.equal((await session(page)).isLoggedIn, false);
   });
 }
+
+test("the guard takes the app's other tab off the profile", async (t) => {
+  const page = await newPage(t, site);
+  await logIn(page, logins[0]);
+  await sees(page, logins[0].api);
+  await page.request.post("/auth/logout");
+  await sees(page, "Choose the login");
+});
 
 test("a refusal has a page although the app has none", async (t) => {
   const page = await newPage(t, site);

@@ -28,6 +28,12 @@ const pages = {
     await logIn(page, logins[0]);
     await sees(page, logins[0].api);
   },
+  async leaving(page) {
+    await page.route("/?reload-session=true", (route) => route.fulfill({ status: 204 }), { times: 1 }); // The browser stays where it is.
+    await page.getByRole("button").click();
+    await page.waitForSelector("#next");
+    await logIn(await page.context().newPage(), logins[0]);
+  },
   async logout(page) {
     await page.goto(`data:text/html,<a href="${site}/auth/logout">out</a>`);
     await page.click("a");

@@ -6,6 +6,7 @@
  * @property {string} type "anonymous", "unilogin", "adgangsplatformen" or another provider's id
  * @property {string} [expires] when the access token ends, in ISO 8601
  * @property {string} [refresh_expires] when the session ends unless it is used
+ * @property {string} [idle_expires] when the idle timeout can end it, as of this answer
  * @property {{name?: string, username?: string, sub?: string, email?: string, [field: string]: unknown}} [user]
  * @property {{sub: string, uniid: string, institutionIds: string[]}} [uniLoginUserInfo]
  * @property {string} [adgangsplatformenUserToken]
@@ -160,10 +161,14 @@ export function login({ provider, returnTo = location.pathname + location.search
 
 /**
  * Logs out. It navigates, since the provider may need to see the browser.
+ * @param {{everywhere?: boolean}} [options] `everywhere` also ends the user's other sessions at this site
  * @returns {void}
  */
-export function logout() {
-  location.assign("/auth/logout");
+export function logout({ everywhere = false } = {}) {
+  if (!everywhere) return location.assign("/auth/logout");
+  const form = Object.assign(document.createElement("form"), { method: "post", action: "/auth/logout", hidden: true });
+  form.append(Object.assign(document.createElement("input"), { name: "everywhere", value: "true" }));
+  document.body.appendChild(form).submit();
 }
 
 /** @returns {void} */

@@ -5,8 +5,8 @@ const countdown = document.getElementById("countdown");
 const api = document.getElementById("api");
 const sessionView = document.getElementById("session");
 
-/** @type {string | undefined} */
-let firstUser;
+/** @type {boolean | undefined} */
+let wasLoggedIn;
 let dueAt = Infinity;
 
 /**
@@ -45,15 +45,14 @@ function tick(timer) {
 }
 
 subscribe((session) => {
-  const user = JSON.stringify([session.type, session.user]);
-  firstUser ??= user;
-  if (user !== firstUser) return location.reload();
+  wasLoggedIn ??= session.isLoggedIn;
+  if (session.isLoggedIn && !wasLoggedIn) return location.reload(); // The guard sees to every other change.
   if (!countdown || !sessionView) return;
 
   sessionView.textContent = JSON.stringify(session, shortenTokens, 2);
   dueAt = session.expires ? Date.parse(session.expires) - Number(countdown.dataset.lead) : Infinity;
   tick(countdown);
-  if (api) void callAPI(api);
 });
 
+if (api) void callAPI(api); // Only once: a call counts as use, and would keep a forgotten tab logged in.
 if (countdown) setInterval(() => tick(countdown), 1000);

@@ -9,6 +9,9 @@ export const metadata: Metadata = { title: "Next.js behind Portner", icons: "/au
 export default function Layout({ children }: { children: ReactNode }): ReactNode {
   return (
     <html lang="en">
+      <head>
+        <script type="module" src="/auth/guard.js" async />
+      </head>
       <body>
         <nav>
           <Link href="/">Home</Link>

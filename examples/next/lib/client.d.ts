@@ -38,9 +38,12 @@ export function login({ provider, returnTo }?: {
 }): void;
 /**
  * Logs out. It navigates, since the provider may need to see the browser.
+ * @param {{everywhere?: boolean}} [options] `everywhere` also ends the user's other sessions at this site
  * @returns {void}
  */
-export function logout(): void;
+export function logout({ everywhere }?: {
+    everywhere?: boolean;
+}): void;
 export type Session = {
     isLoggedIn: boolean;
     /**
@@ -55,6 +58,10 @@ export type Session = {
      * when the session ends unless it is used
      */
     refresh_expires?: string | undefined;
+    /**
+     * when the idle timeout can end it, as of this answer
+     */
+    idle_expires?: string | undefined;
     user?: {
         [field: string]: unknown;
         name?: string;

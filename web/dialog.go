@@ -1,0 +1,28 @@
+package web
+
+import "strings"
+
+// IdleDialog is the words and colours of the guard's warning before an idle timeout.
+type IdleDialog struct {
+	Language string `json:"language"`
+	Title    string `json:"title"`
+	Lead     string `json:"lead"`
+	Stay     string `json:"stay"`
+	Leave    string `json:"leave"`
+	Failed   string `json:"failed"`
+	Brand    string `json:"brand"`
+	OnBrand  string `json:"onBrand"`
+}
+
+// IdleDialog returns the dialog in the language of the page that it covers, or else in the site's.
+func (p *Pages) IdleDialog(pageLanguage string) *IdleDialog {
+	words := Words{p.look.Language}
+	if base, _, _ := strings.Cut(strings.ToLower(pageLanguage), "-"); texts[base] != nil {
+		words = Words{base}
+	}
+	return &IdleDialog{
+		Language: words.Language, Title: words.T("idle.title"), Lead: words.T("idle.lead"),
+		Stay: words.T("idle.stay"), Leave: words.T("action.logout"), Failed: words.T("idle.failed"),
+		Brand: "#" + p.look.Color, OnBrand: textColorOn(p.look.Color),
+	}
+}
