@@ -26,6 +26,12 @@ func nginxArgs(t testing.TB, servers string) []string {
 		"daemon off; master_process off; pid "+dir+"/pid; events {} http { access_log off; "+temporary+"\n"+servers+"\n}")}
 }
 
+// deployedNginx is deploy/nginx.conf with its three addresses set.
+func deployedNginx(t testing.TB, address, gateway string, frontend *httptest.Server) string {
+	return strings.NewReplacer("127.0.0.1:8000", address, "127.0.0.1:8080", gateway, "127.0.0.1:3000", frontend.Listener.Addr().String()).
+		Replace(read(t, "../deploy/nginx.conf"))
+}
+
 func TestTheNginxConfig(t *testing.T) {
 	w, gateway := newWorld(t), freeAddress()
 	w.serveAt(gateway, "PORTNER_TRUSTED_PROXIES=127.0.0.1")
@@ -36,8 +42,7 @@ func TestTheNginxConfig(t *testing.T) {
 		fmt.Fprintf(w, "%s %s type=%s subject=%s cookies=%s", r.Method, body, r.Header.Get("X-Portner-Type"), r.Header.Get("X-Portner-Subject"), r.Header.Get("Cookie"))
 	}))
 	defer frontend.Close()
-	start(t, w.address, command(nil, nginxArgs(t, strings.NewReplacer(
-		"127.0.0.1:8080", gateway, "127.0.0.1:3000", frontend.Listener.Addr().String(), "127.0.0.1:8000", w.address).Replace(read(t, "../deploy/nginx.conf")))...))
+	start(t, w.address, command(nil, nginxArgs(t, deployedNginx(t, w.address, gateway, frontend))...))
 
 	b := w.browser()
 	journey.Contains(t, b.Do(http.MethodPost, "/", "form", "X-Portner-Subject", "forged").Body, "POST form type=anonymous subject= ", "go-tokens:library-token=")
@@ -67,4 +72,23 @@ func TestTheNginxConfig(t *testing.T) {
 	b.Visit("/auth/logout")
 	journey.Lacks(t, copied.Get("/").Body, "go-session")
 	journey.Equal(t, "sessions at the broker", len(w.Broker.Sessions()), 0)
+}
+
+func TestTheNginxConfigBehindVarnish(t *testing.T) {
+	t.Parallel()
+	w, gateway, nginx := newWorld(t), freeAddress(), freeAddress()
+	w.serveAt(gateway, "PORTNER_TRUSTED_PROXIES=127.0.0.1")
+	origin := start(t, nginx, command(nil, nginxArgs(t, deployedNginx(t, nginx, gateway, cacheableFrontend(t)))...))
+	w.varnish(origin)
+	checkSharedCache(t, w)
+	checkCacheHeaders(t, w, origin)
+}
+
+func TestTheNginxConfigWithACacheOfItsOwn(t *testing.T) {
+	t.Parallel()
+	w, gateway := newWorld(t), freeAddress()
+	w.serveAt(gateway, "PORTNER_TRUSTED_PROXIES=127.0.0.1")
+	cache := "proxy_cache_path " + t.TempDir() + " keys_zone=pages:1m; proxy_cache pages; proxy_cache_valid 200 404 1h;\n"
+	start(t, w.address, command(nil, nginxArgs(t, cache+deployedNginx(t, w.address, gateway, cacheableFrontend(t)))...))
+	checkSharedCache(t, w)
 }
