@@ -4,9 +4,12 @@ set -euo pipefail
 PATH=$PATH:/usr/sbin
 
 missing=()
-for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light wrk:wrk; do
+for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light wrk:wrk \
+  varnishd:varnish sqlite3:sqlite3; do
   command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
+# Left to itself, apt would choose MySQL's dbconfig for Glewlwyd.
+command -v glewlwyd >/dev/null || missing+=(glewlwyd dbconfig-sqlite3)
 /usr/bin/python3 -c 'import oauth2_provider' 2>/dev/null || missing+=(python3-django-oauth-toolkit)
 [ ${#missing[@]} -gt 0 ] || exit 0
 
@@ -16,5 +19,27 @@ if ! command -v apt-get >/dev/null; then
 fi
 as_root=()
 [ "$(id -u)" = 0 ] || as_root=(sudo)
+
+# Debian starts the servers that it installs, now and at each boot, most on every
+# address. The tests start their own, on loopback.
+new_services=()
+for service in redis-server nginx varnish varnishncsa glewlwyd; do
+  [ -e "/etc/init.d/$service" ] || new_services+=("$service")
+done
+policy=/usr/sbin/policy-rc.d
+own_policy=()
+clean_up() {
+  "${as_root[@]}" rm -f "${own_policy[@]}"
+  for service in "${new_services[@]}"; do
+    [ ! -e "/etc/init.d/$service" ] || "${as_root[@]}" update-rc.d "$service" disable
+  done
+}
+trap clean_up EXIT
+if [ ! -e $policy ]; then
+  own_policy=("$policy")
+  printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" tee $policy >/dev/null
+  "${as_root[@]}" chmod +x $policy
+fi
+
 "${as_root[@]}" apt-get update
 "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "${missing[@]}"
