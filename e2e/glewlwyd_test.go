@@ -138,23 +138,34 @@ func TestATokenRevokedAtGlewlwydEndsTheSession(t *testing.T) {
 }
 
 // Glewlwyd answers a wrong secret just as it does a revoked token: 400, with no body.
-// It also spends a one-time token that comes with a wrong secret, so these are not.
 func TestAWrongSecretAtGlewlwydEndsNothing(t *testing.T) {
 	t.Parallel()
-	g := newGlewlwyd(t, "never")
-	gateway := g.serveWith(glewlwydSecret)
-	b := g.newUser("anna")
-	_ = gateway.stop()
+	for _, oneUse := range []string{"never", "always"} {
+		t.Run("one-time tokens "+oneUse, func(t *testing.T) {
+			t.Parallel()
+			g := newGlewlwyd(t, oneUse)
+			gateway := g.serveWith(glewlwydSecret)
+			first, later := g.newUser("anna"), g.newUser("bo")
+			_ = gateway.stop()
 
-	gateway = g.serveWith("a wrong secret")
-	eventually(t, "two refreshes to fail", func() bool {
-		b.Is("staff")
-		return t.Failed() || g.counted("portner_refreshes_total", "unavailable") >= 2
-	})
-	_ = gateway.stop()
+			gateway = g.serveWith("a wrong secret")
+			for i, b := range []*journey.Browser{first, later} {
+				eventually(t, "a refresh to fail", func() bool {
+					b.Is("staff")
+					return t.Failed() || g.counted("portner_refreshes_total", "unavailable") > i
+				})
+			}
+			_ = gateway.stop()
 
-	g.serveWith(glewlwydSecret)
-	refreshTwice(t, b, "staff")
+			g.serveWith(glewlwydSecret)
+			refreshTwice(t, later, "staff")
+			// Glewlwyd spends a one-time token even if the secret is wrong. That costs
+			// the session that found the fault; the later ones' tokens were held back.
+			if oneUse == "never" {
+				refreshTwice(t, first, "staff")
+			}
+		})
+	}
 }
 
 func TestBackChannelLogoutFromGlewlwyd(t *testing.T) {
