@@ -42,6 +42,10 @@ func (g *Gateway) adminLogout(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, "invalid_request", err.Error())
 		return
 	}
+	if g.shared.Unsaved() {
+		refuse(w, http.StatusServiceUnavailable, "unavailable", "the logout holds in this process, but is not yet on disk or in Redis; try again")
+		return
+	}
 	w.WriteHeader(http.StatusNoContent)
 }
 

@@ -47,19 +47,25 @@ type rig struct {
 	broker, stil, cms, api, frontend *journey.Switch
 }
 
+// newRig has no gateway yet.
+func newRig(t *testing.T) *rig {
+	r := &rig{t: t, net: &journey.Network{}, log: &journey.Log{}, World: standin.NewWorld(standin.URLs{
+		Site: site, Broker: "https://broker.test", STIL: "https://stil.test/wsiinst", CMS: "https://library.test", API: "https://api.test",
+	})}
+	r.CMS.Adjust(func(s *standin.CMSSettings) { s.CookieDomain = "library.test" })
+	r.broker, r.stil = r.net.Serve(r.URLs.Broker, r.Broker), r.net.Serve(r.URLs.STIL, r.STIL)
+	r.cms, r.api = r.net.Serve(r.URLs.CMS, r.CMS), r.net.Serve(r.URLs.API, r.API)
+	r.frontend = r.net.Serve(frontend, http.HandlerFunc(echoRequest))
+	r.options = Options{Environ: r.Environ(), Transport: r.net, Logger: slog.New(slog.NewJSONHandler(r.log, nil))}
+	return r
+}
+
 // run starts a gateway with extra variables, and checks afterwards that its log kept all secrets.
 func run(t *testing.T, test func(t *testing.T, r *rig), environ ...string) {
 	t.Helper()
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{t: t, net: &journey.Network{}, log: &journey.Log{}, World: standin.NewWorld(standin.URLs{
-			Site: site, Broker: "https://broker.test", STIL: "https://stil.test/wsiinst", CMS: "https://library.test", API: "https://api.test",
-		})}
-		r.CMS.Adjust(func(s *standin.CMSSettings) { s.CookieDomain = "library.test" })
-		r.broker, r.stil = r.net.Serve(r.URLs.Broker, r.Broker), r.net.Serve(r.URLs.STIL, r.STIL)
-		r.cms, r.api = r.net.Serve(r.URLs.CMS, r.CMS), r.net.Serve(r.URLs.API, r.API)
-		r.frontend = r.net.Serve(frontend, http.HandlerFunc(echoRequest))
-		r.options = Options{Environ: r.Environ(), Transport: r.net, Logger: slog.New(slog.NewJSONHandler(r.log, nil))}
+		r := newRig(t)
 		r.restart(environ...)
 
 		defer func() {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/portner/portner/internal/cached"
@@ -39,6 +40,7 @@ func (k *Keeper) adopt(ctx context.Context, v *Visit, former *session.Session) (
 			return &rebound, true
 		default:
 			k.lapse(v, former)
+			k.supersede(former, found)
 			return found, true
 		}
 	}
@@ -54,6 +56,19 @@ func (k *Keeper) lapse(v *Visit, s *session.Session) {
 	if s != nil && s.Meta.ProviderSession != "" {
 		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, false)
 		k.auditLogout(v.Log(), s.Type, userOf(identityOf(s)), "lapsed")
+	}
+}
+
+// supersede keeps a copy of an adopted session's cookies from being adopted
+// again, once another login has taken its place in the browser.
+func (k *Keeper) supersede(former, by *session.Session) {
+	if former == nil || former.Meta.ProviderSession == by.Meta.ProviderSession {
+		return
+	}
+	for _, credential := range sources(former) {
+		if !slices.Contains(sources(by), credential) {
+			k.Ledger.Retire(credential)
+		}
 	}
 }
 

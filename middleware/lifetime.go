@@ -24,7 +24,7 @@ func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (
 	standing, timeout := k.standing(sent, now)
 	switch s = standing.Newest; {
 	case standing.Unfinished:
-		k.end(ctx, v, s, "", sources(s))
+		k.end(ctx, v, s, "")
 		return nil, true
 	case standing.Ended || loggedOutHere(v, s):
 		return nil, true
@@ -33,7 +33,7 @@ func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (
 	case timeout == idledOut && k.Ledger.Degraded():
 		return nil, false
 	case timeout != "":
-		k.end(ctx, v, s, timeout, sources(s)) // Any other outside cookie may be the next visitor's.
+		k.end(ctx, v, s, timeout) // Any other outside cookie may be the next visitor's.
 		return nil, true
 	case k.Site.IdleTimeout > 0:
 		return k.recordUse(standing, mode), true

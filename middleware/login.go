@@ -149,6 +149,7 @@ func (k *Keeper) endReplaced(ctx context.Context, v *Visit, replaced, by *sessio
 		return
 	}
 	k.auditLogout(v.Log(), p.ID, userOf(identityOf(replaced)), "replaced")
+	k.supersede(replaced, by)
 	// Two tabs can share one session at the provider, and the new login needs it.
 	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession {
 		k.revoke(ctx, v.Log(), p, identityOf(replaced))

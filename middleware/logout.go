@@ -60,7 +60,7 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	}
 	k.retire(v, cookies, !sure)
 	for i, s := range all {
-		all[i] = k.end(ctx, v, s, reason, cookies)
+		all[i] = k.end(ctx, v, s, reason, cookies...)
 	}
 	v.Session = nil
 	v.Cookies.ClearSession()
@@ -121,11 +121,12 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 	return address
 }
 
-// end kills every copy of s, retires outside cookies, and returns s with its last
-// tokens. An empty reason is for an end that has had its audit line.
-func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, retiring []string) *session.Session {
+// end kills every copy of s, retires the outside cookies that it came from and
+// any others, and returns s with its last tokens.
+// An empty reason is for an end that has had its audit line.
+func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, others ...string) *session.Session {
 	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
-	k.retire(v, retiring, wasLive)
+	k.retire(v, slices.Concat(sources(s), others), wasLive)
 	if k.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Cookies.Retire(s.Meta.ID)

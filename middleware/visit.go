@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"log/slog"
 	"net/http"
-	"slices"
 	"time"
 
 	"github.com/gorilla/sessions"
@@ -99,11 +98,10 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 // a refresh, a logout, or someone else's login.
 func (v *Visit) reconsider() {
 	slow := time.Since(v.upkeepBegan) > slowResponse
-	if slow && (v.Session == nil || slices.ContainsFunc(sources(v.Session), v.keeper.Ledger.Retired)) {
-		v.Cookies.KeepSession() // The next request decides again.
-		return
-	}
 	if v.Session == nil {
+		if slow {
+			v.Cookies.KeepSession() // The next request decides again.
+		}
 		return
 	}
 	check := v.keeper.Ledger.Check

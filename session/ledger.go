@@ -2,6 +2,7 @@ package session
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"github.com/portner/portner/internal/config"
@@ -72,7 +73,8 @@ func (l *Ledger) Check(s *Session) Standing { return l.check(s, store.ReadLease)
 // CheckNow asks Redis, if there is one.
 func (l *Ledger) CheckNow(s *Session) Standing { return l.check(s, 0) }
 
-// The first of a session's keys are its own, and its user's at this site. The rest are for a provider's logouts.
+// The first of a session's keys are its own, and its user's at this site. The rest are
+// for a provider's logouts, and the outside cookies that it came from.
 const (
 	endedKey = iota
 	tokensKey
@@ -105,6 +107,9 @@ func (l *Ledger) keysOf(s *Session) []store.Key {
 			keys = append(keys, l.key(store.Ended, "sub without sid", s.Type, s.Meta.Subject))
 		}
 	}
+	for credential := range strings.FieldsSeq(s.Meta.Sources) {
+		keys = append(keys, l.retiredKey(credential))
+	}
 	if s.keys != nil {
 		s.keys.Store(&keys)
 	}
@@ -120,7 +125,8 @@ func (l *Ledger) check(s *Session, maxAge time.Duration) Standing {
 	}
 	for i := userKey; i < len(keys) && !standing.Ended; i++ {
 		endedAt := l.shared.Read(keys[i]).Version
-		standing.Ended = endedAt > 0 && endedAt >= s.Meta.Started
+		// A retired cookie also ends later sessions, made by a replica that had not heard.
+		standing.Ended = endedAt > 0 && (endedAt >= s.Meta.Started || keys[i].Kind == store.Retired)
 		standing.Unfinished = standing.Ended && i < firstGroupKey
 		// Its own mark cannot be crowded out by more hearsay. Adopted sessions
 		// get none, since one outside login can make any number of them.
@@ -232,14 +238,19 @@ func (l *Ledger) Began(s *Session) time.Time {
 	return time.UnixMilli(first)
 }
 
-// Retire bars an outside cookie, named by its digest, from logging anyone in.
+func (l *Ledger) retiredKey(credential string) store.Key {
+	return l.key(store.Retired, "cookie", "", credential)
+}
+
+// Retire bars an outside cookie, named by its digest, from logging anyone in,
+// and ends the sessions that have come from it.
 func (l *Ledger) Retire(credential string) {
-	l.endNow(l.key(store.Retired, "cookie", "", credential), retiredLife)
+	l.endNow(l.retiredKey(credential), retiredLife)
 }
 
 // Retired reports whether Retire has named this credential.
 func (l *Ledger) Retired(credential string) bool {
-	k := l.key(store.Retired, "cookie", "", credential)
+	k := l.retiredKey(credential)
 	l.shared.Sync([]store.Key{k}, store.ReadLease)
 	return l.shared.Read(k).Version > 0
 }

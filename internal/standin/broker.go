@@ -142,6 +142,20 @@ func (b *Broker) EndSessions() {
 	}
 }
 
+// EndSession ends one login.
+func (b *Broker) EndSession(id string) { b.change(id, func(l *login) { l.ended = true }) }
+
+// ChangeUser gives a login's user other claims from now on.
+func (b *Broker) ChangeUser(id string, user User) { b.change(id, func(l *login) { l.user = user }) }
+
+func (b *Broker) change(id string, change func(*login)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if l, ok := b.logins.Peek(id); ok {
+		change(l)
+	}
+}
+
 func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, 1<<20)
 	if r.ParseForm() != nil {

@@ -1,0 +1,275 @@
+package bff
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/ledger/storetest"
+	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/session"
+)
+
+const (
+	browsers = 4
+
+	accessLife, refreshLife, patronLife = 5 * time.Minute, 30 * time.Minute, 90 * time.Minute
+)
+
+// person is someone with one kind of login. mark is in every answer that names them.
+type person struct{ id, provider, mark string }
+
+var people = []person{
+	{"ada", pupil, "sub-ada"}, {"bo", pupil, "sub-bo"}, {"patron", patron, "Test"}, {"other", patron, "Anden"}, {"cy", staff, "sub-cy"},
+}
+
+// simWorld is the gateways, providers and browsers of one history.
+type simWorld struct {
+	*rig
+	*model
+	story []string
+
+	redis    *storetest.Redis
+	rollBack func()
+	replicas []*Gateway
+	brokers  map[string]*standin.Broker
+	switches map[string]*journey.Switch
+	browsers [browsers]*simBrowser
+
+	// inFlight finishes each slow or late answer. A slow one waits for release.
+	inFlight []func()
+	release  chan struct{}
+
+	mu        sync.Mutex
+	exchanges []exchange
+}
+
+// exchange is what a provider's token endpoint was asked, and gave.
+type exchange struct {
+	at                          time.Time
+	spent, sid, access, refresh string
+	answerLost                  bool
+}
+
+func newSimWorld(t *testing.T, h history) *simWorld {
+	r := newRig(t)
+	w := &simWorld{rig: r, model: newModel(h), release: make(chan struct{})}
+	r.CMS.Adjust(func(s *standin.CMSSettings) { s.UserTokenLife = patronLife })
+	r.Broker.Adjust(func(rules *standin.Rules) {
+		rules.Brokered, rules.Users = true, []standin.User{standin.Pupil("ada", "[101047]", "true"), standin.Pupil("bo", "[101047]", "true")}
+	})
+	w.brokers = map[string]*standin.Broker{pupil: r.Broker, staff: standin.NewOpenID("https://id.test", site+"/auth/callback/staff")}
+	w.brokers[staff].Adjust(func(rules *standin.Rules) { rules.RefreshLife = refreshLife })
+	w.switches = map[string]*journey.Switch{
+		pupil: r.net.Serve(r.URLs.Broker, w.recorded(r.Broker)), staff: r.net.Serve("https://id.test", w.recorded(w.brokers[staff])), patron: r.cms,
+	}
+	r.frontend.Intercept(func(_ http.ResponseWriter, request *http.Request) bool {
+		if request.URL.Path == "/slow" {
+			select {
+			case <-w.release:
+			case <-request.Context().Done():
+			}
+		}
+		return false
+	})
+	r.echoService()
+
+	r.options.ConfigFile = filepath.Join(t.TempDir(), "portner.yaml")
+	r.writeConfig(fmt.Sprintf(`{access_log: false, admin_token: %s, upstream: %q, idle_timeout: %v, max_session_age: %v, browser_session: %t,
+  services: {loans: {url: "https://echo.test", require_login: true}},
+  providers: {staff: {type: oidc, issuer: "https://id.test", client_id: portner, client_secret: %q, require: {groups: desk}, expose_token: true}}}`,
+		adminToken, frontend, h.idle, h.maxAge, h.withBrowser, w.brokers[staff].Rules().ClientSecret))
+	w.replicas = make([]*Gateway, 1)
+	switch h.store {
+	case "disk":
+		r.options.Environ = append(r.options.Environ, "PORTNER_DATA_DIR="+t.TempDir())
+	case "redis":
+		w.redis, w.replicas = storetest.NewRedis(), make([]*Gateway, 2)
+		w.rollBack = w.redis.Empty
+	}
+	for i := range w.replicas {
+		w.start(i)
+	}
+	for i := range w.browsers {
+		w.browsers[i] = &simBrowser{name: fmt.Sprint("browser ", i), Browser: r.browser(), holder: newHolder()}
+	}
+	return w
+}
+
+func (w *simWorld) start(replica int) {
+	gateway, err := New(w.options)
+	if err == nil && w.redis != nil {
+		gateway.shared = store.Replicated(w.redis, w.options.Logger)
+		err = gateway.Reload()
+	}
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	w.replicas[replica] = gateway
+}
+
+func (w *simWorld) close() {
+	w.finishAll()
+	for _, gateway := range w.replicas {
+		_ = gateway.Close()
+	}
+	time.Sleep(10 * time.Minute) // Calls that hang run into their time limits.
+	if leak := secretShape.FindString(w.log.String()); leak != "" {
+		w.t.Errorf("the log has a secret: %s", leak)
+	}
+}
+
+// recorded notes each exchange at a broker, for the model.
+func (w *simWorld) recorded(broker *standin.Broker) http.Handler {
+	return http.HandlerFunc(func(out http.ResponseWriter, request *http.Request) {
+		recorder := httptest.NewRecorder()
+		broker.ServeHTTP(recorder, request)
+		maps.Copy(out.Header(), recorder.Header())
+		out.WriteHeader(recorder.Code)
+		_, _ = out.Write(recorder.Body.Bytes())
+		if !strings.HasSuffix(request.URL.Path, "/token") {
+			return
+		}
+		var answer struct {
+			Access  string `json:"access_token"`
+			Refresh string `json:"refresh_token"`
+		}
+		var claims struct {
+			SID string `json:"sid"`
+		}
+		_ = json.Unmarshal(recorder.Body.Bytes(), &answer)
+		if token, err := jwt.ParseSigned(answer.Access, []jose.SignatureAlgorithm{jose.RS256}); err == nil {
+			_ = token.UnsafeClaimsWithoutVerification(&claims)
+		}
+		answerLost := request.Header.Get("X-Answer-Lost") != ""
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.exchanges = append(w.exchanges, exchange{time.Now(), request.PostForm.Get("refresh_token"), claims.SID, answer.Access, answer.Refresh, answerLost})
+	})
+}
+
+// catchUp lets background work finish, and tells the model what the providers have seen.
+func (w *simWorld) catchUp() {
+	synctest.Wait()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, e := range w.exchanges {
+		w.exchanged(e)
+	}
+	w.exchanges = nil
+}
+
+func (w *simWorld) finishAll() {
+	for _, finish := range w.inFlight {
+		finish()
+	}
+	w.inFlight = nil
+}
+
+func (w *simWorld) tell(format string, args ...any) {
+	w.story = append(w.story, time.Now().Format("15:04:05.00  ")+fmt.Sprintf(format, args...))
+}
+
+// at returns a way to one replica.
+func (w *simWorld) at(replica int) http.RoundTripper {
+	net := &journey.Network{}
+	net.Serve(site, w.replicas[replica])
+	return net
+}
+
+type simBrowser struct {
+	name string
+	*journey.Browser
+	*holder
+	// callback is where an open tab is about to go, to finish a login.
+	callback string
+	begun    *login
+}
+
+// trip is a request and its answer. The browser has yet to take the answer's cookies.
+type trip struct {
+	*journey.Page
+	sent, after carried
+}
+
+// send makes a request with the browser's cookies as they are now, and returns a wait for its answer.
+func (w *simWorld) send(b *simBrowser, replica int, method, target, body string, headers ...string) func() trip {
+	tab, done := b.CopyTo(w.at(replica)), make(chan *journey.Page, 1)
+	sent := w.carriedBy(tab)
+	w.asks(sent)
+	go func() {
+		page, _ := tab.Try(context.Background(), method, target, body, headers...)
+		done <- page
+	}()
+	return func() trip {
+		page := <-done
+		w.catchUp()
+		return trip{page, sent, w.carriedBy(tab)}
+	}
+}
+
+// carriedBy reads which logins a browser's cookies are of.
+func (w *simWorld) carriedBy(b *journey.Browser) carried {
+	found := w.opened(b.Jar.Get("go-session").Value)
+	found.atCMS = w.byName[b.Jar.Get(w.CMS.CookieName).Value]
+	return found
+}
+
+func (w *simWorld) opened(seal string) carried {
+	found, err := session.Examine("go-session="+seal, []string{w.Secret})
+	if err != nil {
+		return carried{}
+	}
+	s := found.Session
+	return carried{login: w.byName[s.Token()], cookie: s}
+}
+
+// deliver gives the browser an answer's cookies: now, never, or some steps later.
+func (w *simWorld) deliver(b *simBrowser, answer trip, how fate) {
+	take := func() {
+		for _, line := range answer.Header["Set-Cookie"] {
+			b.Jar.Set(answer.URL, line)
+		}
+	}
+	switch how {
+	case arrives:
+		take()
+	case lost:
+		w.tell("  the answer is lost")
+	case late:
+		w.tell("  the answer is held up on its way")
+		before := b.Jar.Header(answer.URL)
+		w.inFlight = append(w.inFlight, func() {
+			w.tell("%s gets the answer that was held up", b.name)
+			if b.Jar.Header(answer.URL) != before && strings.Contains(strings.Join(answer.Header["Set-Cookie"], " "), "go-session") {
+				b.overwritten()
+			}
+			take()
+		})
+	}
+}
+
+// patronToken asks the CMS, past any fault, whose a cookie is.
+func (w *simWorld) patronToken(cookie string) string {
+	request, recorder := httptest.NewRequest(http.MethodPost, "/graphql", strings.NewReader(
+		`{"query":"query { dplTokens { adgangsplatformen { user { token expire { timestamp } } } } }"}`)), httptest.NewRecorder()
+	request.Header = http.Header{"Content-Type": {"application/json"}, "Cookie": {w.CMS.CookieName + "=" + cookie}}
+	w.CMS.ServeHTTP(recorder, request)
+	_, rest, _ := strings.Cut(recorder.Body.String(), `"token":"`)
+	token, _, _ := strings.Cut(rest, `"`)
+	return token
+}
