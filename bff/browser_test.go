@@ -107,7 +107,8 @@ func askGuard(t *testing.T, b *journey.Browser, query string) (state guardState)
 func TestTheGuardTellsLoginsApartAndKeepsNoneAlive(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		equal(t, "anonymous", askGuard(t, r.browser(), "").Login, "")
-		equal(t, "two logins of one name are alike", askGuard(t, r.patron(), "").Login == askGuard(t, r.patron(), "").Login, false)
+		first, second := r.patron(), r.patron()
+		equal(t, "two logins of one name are alike", askGuard(t, first, "").Login == askGuard(t, second, "").Login, false)
 
 		b := r.pupil()
 		login := askGuard(t, b, "").Login
@@ -164,5 +165,17 @@ func TestOnlyTheSitesOwnFormLogsOutEverywhere(t *testing.T) {
 		equal(t, "location", atSchool.PostForm("/auth/logout", url.Values{"everywhere": {"true"}}).Location(), afterLogout)
 		atSchool.Is(anonymous)
 		atHome.Is(anonymous)
+	})
+}
+
+// The guard holds its reload back for 5 s, so as not to cut a logout short.
+func TestABrowsersLogoutDoesNotWaitForAHangingProvider(t *testing.T) {
+	each(t, bothLogins, func(t *testing.T, r *rig, login func(*rig) *journey.Browser) {
+		b := login(r)
+		r.restart()
+		r.broker.Hang()
+		r.cms.Hang()
+		within(t, 4*time.Second, func() { equal(t, "the way on", b.Get("/auth/logout", byClick...).Link("next"), afterLogout) })
+		b.Is(anonymous)
 	})
 }
