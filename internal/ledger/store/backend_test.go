@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"slices"
 	"strings"
@@ -22,6 +23,19 @@ import (
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/ledger/storetest"
 )
+
+func TestMemoryConforms(t *testing.T) {
+	conformance(t, direct{store.NewShared(nil, slog.New(slog.DiscardHandler))}, time.Sleep)
+}
+
+func TestDiskConforms(t *testing.T) {
+	shared, err := store.OnDisk(t.TempDir(), slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer shared.Close()
+	conformance(t, direct{shared}, time.Sleep)
+}
 
 func TestTheStandInConforms(t *testing.T) { conformance(t, storetest.NewRedis(), time.Sleep) }
 
@@ -43,8 +57,38 @@ func TestRedisConforms(t *testing.T) {
 
 func newKey(kind store.Kind) store.Key { return store.Key{Kind: kind, Hash: digest.Sum(rand.Text())} }
 
-// conformance is what every backend must do. pass lets time go by.
-func conformance(t *testing.T, b store.Backend, pass func(time.Duration)) {
+// entryStore is the part of a backend that one process needs too.
+type entryStore interface {
+	Get(context.Context, []store.Key) ([]store.Entry, error)
+	Put(context.Context, []store.Record) ([]bool, error)
+	Lock(context.Context, store.Key, time.Duration) (func(), error)
+}
+
+type direct struct{ shared *store.Shared }
+
+func (d direct) Get(_ context.Context, keys []store.Key) (entries []store.Entry, _ error) {
+	for _, k := range keys {
+		entries = append(entries, d.shared.Read(k))
+	}
+	return entries, nil
+}
+
+func (d direct) Put(_ context.Context, records []store.Record) (newer []bool, _ error) {
+	for _, r := range records {
+		newer = append(newer, d.shared.Write(r.Key, r.Entry))
+	}
+	return newer, nil
+}
+
+func (d direct) Lock(_ context.Context, k store.Key, ttl time.Duration) (func(), error) {
+	if unlock, ok := d.shared.Lock(k, ttl); ok {
+		return unlock, nil
+	}
+	return nil, store.ErrLocked
+}
+
+// conformance is what every store must do. pass lets time go by.
+func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 	ctx := context.Background()
 	put := func(t *testing.T, k store.Key, e store.Entry) bool {
 		won, err := b.Put(ctx, []store.Record{{Key: k, Entry: e}})
@@ -134,13 +178,18 @@ func conformance(t *testing.T, b store.Backend, pass func(time.Duration)) {
 			journey.Equal(t, "won", won[i], i%3 != 0)
 		}
 	})
+
+	remote, ok := b.(store.Backend)
+	if !ok {
+		return
+	}
 	t.Run("a counter shows a loss until it is begun anew", func(t *testing.T) {
 		name := rand.Text()
 		for _, step := range []struct {
 			from, to int64
 			intact   bool
 		}{{0, 1, true}, {1, 10, true}, {1, 2, true}, {10, 11, true}, {20, 21, false}, {20, 22, false}, {0, 23, true}, {23, 24, true}} {
-			intact, err := b.Count(ctx, name, step.from, step.to)
+			intact, err := remote.Count(ctx, name, step.from, step.to)
 			journey.Equal(t, "error", err, nil)
 			journey.Equal(t, fmt.Sprint(step), intact, step.intact)
 		}
@@ -149,7 +198,7 @@ func conformance(t *testing.T, b store.Backend, pass func(time.Duration)) {
 		listening, stop := context.WithTimeout(ctx, time.Minute)
 		defer stop()
 		heard := make(chan store.Record, 100)
-		over, err := b.Subscribe(listening, func(r store.Record) { heard <- r })
+		over, err := remote.Subscribe(listening, func(r store.Record) { heard <- r })
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -170,7 +219,7 @@ func conformance(t *testing.T, b store.Backend, pass func(time.Duration)) {
 		<-over
 
 		var found sync.Map
-		journey.Equal(t, "error", b.Ends(ctx, func(r store.Record) {
+		journey.Equal(t, "error", remote.Ends(ctx, func(r store.Record) {
 			journey.Equal(t, "is an end", r.Kind.IsEnd(), true)
 			found.Store(r, true)
 		}), nil)

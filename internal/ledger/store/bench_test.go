@@ -2,6 +2,7 @@ package store
 
 import (
 	"crypto/rand"
+	"encoding/binary"
 	"runtime"
 	"strings"
 	"testing"
@@ -30,4 +31,31 @@ func BenchmarkFullMemoryStore(b *testing.B) {
 	runtime.ReadMemStats(&stats)
 	b.ReportMetric(float64(stats.HeapAlloc)/1e6, "heap-MB")
 	runtime.KeepAlive(m)
+}
+
+// BenchmarkReadsOfALiveSession is what a request asks: five keys that hold nothing.
+func BenchmarkReadsOfALiveSession(b *testing.B) {
+	full := openDisk(b, b.TempDir(), quiet)
+	full.fill(b, Ended, 200_000, NewEntry(1, "", time.Hour))
+	for name, c := range map[string]struct {
+		keeper
+		sessions int
+	}{"memory": {newAlone(newMemory()), 1000}, "disk, cached": {full, 1000}, "disk, never cached": {full, 1 << 40}} {
+		b.Run(name, func(b *testing.B) {
+			for i := 0; b.Loop(); i++ {
+				for j, kind := range [...]Kind{Ended, Tokens, Ended, Unverified, Ended} {
+					k := Key{kind, [16]byte{15: byte(j)}}
+					binary.LittleEndian.PutUint64(k.Hash[:], uint64(i%c.sessions))
+					c.Read(k)
+				}
+			}
+		})
+	}
+}
+
+func BenchmarkALogoutOnDisk(b *testing.B) {
+	d := openDisk(b, b.TempDir(), quiet)
+	for i := 0; b.Loop(); i++ {
+		d.Write(numbered(Ended, i), NewEntry(1, "", time.Hour))
+	}
 }

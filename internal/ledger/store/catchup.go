@@ -71,10 +71,16 @@ func (r *replica) countTo(count int64) bool {
 	return r.count.Swap(0) > 0 && r.countTo(count)
 }
 
+func (r *replica) outdated(record Record) bool {
+	// Replicas hear of a session's end, but not that its tokens were erased.
+	erased := record.Kind == Tokens && record.Version < FinalVersion && r.known.held(Key{Ended, record.Hash}).Version == FinalVersion
+	return erased || record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
+}
+
 // send takes records off a queue as Redis gets them. Those that it lacked are recent again.
 func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
 	records = slices.DeleteFunc(records, func(record Record) bool {
-		outdated := record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
+		outdated := r.outdated(record)
 		if outdated {
 			queue.drop(record)
 		}

@@ -46,7 +46,7 @@ func (d *disk) Unsaved() bool { return d.writesFail.Load() }
 
 func (d *disk) Close() {
 	d.stop()
-	if err := d.file.db.Close(); err != nil {
+	if err := d.file.close(); err != nil {
 		d.log.Error("the ledger's file did not close", "error", err)
 	}
 }

@@ -18,6 +18,7 @@ const (
 	// Unverified is Ended on the word of a request that anyone can send.
 	Unverified
 	// Tokens holds a session's newest tokens, sealed, under their generation.
+	// Its hash is that of the session's Ended.
 	Tokens
 	// Used holds the time of a session's last use, as its version.
 	Used

@@ -9,18 +9,22 @@ import (
 	"hash/crc32"
 	"runtime/debug"
 	"slices"
+	"sync/atomic"
 
 	"go.etcd.io/bbolt"
 )
 
 // maxUnverified bounds the one kind that needs no login. Beyond it, each new entry pushes out another.
-const maxUnverified = 200_000
+const maxUnverified = 100_000
 
 var errDamaged = errors.New("damaged")
 
 // file is the ledger in bbolt. Each kind has a bucket, whose sequence is its
 // number of entries. A value is "checksum, version, expires, seal".
-type file struct{ db *bbolt.DB }
+type file struct {
+	db     *bbolt.DB
+	broken atomic.Pointer[error] // bbolt has panicked, and may hold its locks for ever
+}
 
 const checksumSize, headerSize = 4, 4 + 8 + 8
 
@@ -50,23 +54,29 @@ func decode(hash, raw []byte) (Entry, error) {
 }
 
 // guarded turns into an error what bbolt does on a damaged file: it panics, or reads outside its map.
-func guarded(do func() error) (err error) {
+func (f *file) guarded(do func() error) (err error) {
+	if broken := f.broken.Load(); broken != nil {
+		return *broken
+	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%w: %.100s", errDamaged, fmt.Sprint(cause))
+			f.broken.Store(new(err))
 		}
 	}()
 	return do()
 }
 
 func (f *file) view(do func(*bbolt.Tx) error) error {
-	return guarded(func() error { return f.db.View(do) })
+	return f.guarded(func() error { return f.db.View(do) })
 }
 
 func (f *file) update(do func(*bbolt.Tx) error) error {
-	return guarded(func() error { return f.db.Update(do) })
+	return f.guarded(func() error { return f.db.Update(do) })
 }
+
+func (f *file) close() error { return f.guarded(f.db.Close) }
 
 func bucketOf(tx *bbolt.Tx, kind Kind) *bbolt.Bucket { return tx.Bucket([]byte(kindNames[kind])) }
 

@@ -52,7 +52,7 @@ func openFile(dir string) (*file, error) {
 		return nil, err
 	}
 	if err := f.put(nil); err != nil { // A disk that takes no writes is best found now.
-		return nil, errors.Join(err, f.db.Close())
+		return nil, errors.Join(err, f.close())
 	}
 	return f, nil
 }
@@ -60,7 +60,7 @@ func openFile(dir string) (*file, error) {
 func openBolt(path string, options bbolt.Options) (*file, error) {
 	options.Timeout, options.PreLoadFreelist, options.FreelistType = lockTimeout, true, bbolt.FreelistMapType
 	f := &file{}
-	err := guarded(func() (err error) {
+	err := f.guarded(func() (err error) {
 		f.db, err = bbolt.Open(path, 0o600, &options)
 		return err
 	})
@@ -118,67 +118,7 @@ func initialise(path string) error {
 			}
 		}
 		return tx.Bucket([]byte(formatBucket)).SetSequence(fileFormat)
-	}), f.db.Close())
-}
-
-// verify reads a whole file, and changes nothing.
-func verify(path string) error {
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
-	}
-	if info.Size() == 0 {
-		return fmt.Errorf("%w: it is empty", errDamaged)
-	}
-	f, err := openBolt(path, bbolt.Options{ReadOnly: true})
-	if err != nil {
-		return err
-	}
-	defer f.db.Close()
-	if info, err = os.Stat(path); err != nil { // It may have grown while we waited for the lock.
-		return err
-	}
-	return f.view(func(tx *bbolt.Tx) error {
-		if tx.Size() > info.Size() {
-			return fmt.Errorf("%w: it is cut short", errDamaged)
-		}
-		return verifyContents(tx)
-	})
-}
-
-func verifyContents(tx *bbolt.Tx) (err error) {
-	switch format := tx.Bucket([]byte(formatBucket)); {
-	case format == nil || format.Sequence() < fileFormat:
-		return fmt.Errorf("%w: it names no format", errDamaged)
-	case format.Sequence() > fileFormat:
-		return fmt.Errorf("%w, %d", errNewerFormat, format.Sequence())
-	}
-	for kind := range kinds {
-		if err := verifyBucket(bucketOf(tx, kind)); err != nil {
-			return err
-		}
-	}
-	// This comes last, since it runs in a goroutine where nothing catches a fault.
-	for range tx.Check() {
-		err = fmt.Errorf("%w: its pages do not fit together", errDamaged)
-	}
-	return err
-}
-
-func verifyBucket(bucket *bbolt.Bucket) error {
-	if bucket == nil {
-		return fmt.Errorf("%w: a part is missing", errDamaged)
-	}
-	var count uint64
-	err := bucket.ForEach(func(hash, raw []byte) error {
-		count++
-		_, err := decode(hash, raw)
-		return err
-	})
-	if err == nil && count != bucket.Sequence() {
-		return fmt.Errorf("%w: it has %d of %d entries", errDamaged, count, bucket.Sequence())
-	}
-	return err
+	}), f.close())
 }
 
 // CheckDisk tries what OnDisk needs, and leaves nothing behind. A file that a

@@ -1,0 +1,186 @@
+package store_test
+
+import (
+	"log/slog"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/ledger/storetest"
+)
+
+// fleet is replicas around one Redis, on a simulated clock.
+type fleet struct {
+	*storetest.Redis
+	t   *testing.T
+	log *journey.Log
+}
+
+func withFleet(t *testing.T, test func(t *testing.T, f fleet)) {
+	synctest.Test(t, func(t *testing.T) { test(t, fleet{storetest.NewRedis(), t, &journey.Log{}}) })
+}
+
+// start returns a replica that has just probed.
+func (f fleet) start() *store.Shared {
+	s := store.Replicated(f.Redis, slog.New(slog.NewTextHandler(f.log, nil)))
+	f.t.Cleanup(s.Close)
+	synctest.Wait()
+	return s
+}
+
+func (f fleet) holds(k store.Key) int64 {
+	entries, err := f.Get(f.t.Context(), []store.Key{k})
+	if err != nil {
+		f.t.Fatal(err)
+	}
+	return entries[0].Version
+}
+
+func pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func write(s *store.Shared, kind store.Kind) store.Key {
+	k := newKey(kind)
+	s.Write(k, store.NewEntry(1, "", 24*time.Hour))
+	return k
+}
+
+func check(s *store.Shared, k store.Key) int64 {
+	s.Sync([]store.Key{k}, store.ReadLease)
+	return s.Read(k).Version
+}
+
+func TestARollbackIsWrittenBack(t *testing.T) {
+	delays := []time.Duration{0, 300 * time.Millisecond, 600 * time.Millisecond, time.Minute}
+	for _, beforeWrite := range delays {
+		for _, afterWrite := range delays {
+			withFleet(t, func(t *testing.T, f fleet) {
+				one := f.start()
+				restore := f.Snapshot()
+				pass(beforeWrite)
+				keys := []store.Key{write(one, store.Ended), write(one, store.Unverified), write(one, store.Retired), write(one, store.Tokens), write(one, store.Used)}
+				pass(afterWrite)
+				for range 3 { // What is written back can be lost again.
+					restore()
+					pass(500 * time.Millisecond)
+					for _, k := range keys {
+						journey.Equal(t, "in Redis", f.holds(k), 1)
+					}
+					restore = f.Snapshot()
+					f.Empty()
+				}
+			})
+		}
+	}
+}
+
+func TestALossBetweenTwoProbesIsWrittenBackByOneWhoHeard(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		writer := f.start()
+		f.start()
+		restore := f.Snapshot()
+		k := write(writer, store.Ended)
+		writer.Close()
+		restore()
+		pass(500 * time.Millisecond)
+		journey.Equal(t, "in Redis", f.holds(k), 1)
+	})
+}
+
+func TestAnEndedSessionsTokensAreNotWrittenBack(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		tokens := write(f.start(), store.Tokens)
+		ended := store.Key{Kind: store.Ended, Hash: tokens.Hash}
+		f.start().Write(ended, store.NewEntry(store.FinalVersion, "", time.Hour))
+		f.Empty()
+		pass(time.Second)
+		journey.Equal(t, "end and tokens", [2]int64{f.holds(ended), f.holds(tokens)}, [2]int64{store.FinalVersion, 0})
+	})
+}
+
+func TestNobodyRefreshesJustAfterALoss(t *testing.T) {
+	for name, c := range map[string]struct {
+		restricted bool
+		age        time.Duration
+	}{"the subscription shows it": {false, 0}, "the counter shows it": {true, time.Second}} {
+		t.Run(name, func(t *testing.T) {
+			withFleet(t, func(t *testing.T, f fleet) {
+				f.Restricted.Store(c.restricted)
+				one, two := f.start(), f.start()
+				restore := f.Snapshot()
+				k := write(one, store.Tokens)
+				pass(c.age)
+				journey.Equal(t, "degraded before", two.Degraded(), false)
+				restore()
+				synctest.Wait()
+				_, ok := two.Lock(k, time.Second)
+				journey.Equal(t, "locked, and degraded", [2]bool{ok, two.Degraded()}, [2]bool{true, true})
+				pass(3 * time.Second)
+				journey.Equal(t, "degraded after", two.Degraded(), false)
+				journey.Equal(t, "tokens", check(two, k), 1)
+			})
+		})
+	}
+}
+
+func TestAnEndHoldsEverywhereThroughALaterOutage(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		one, running := f.start(), f.start()
+		ends := []store.Key{write(one, store.Ended), write(one, store.Unverified), write(one, store.Retired)}
+		tokens := write(one, store.Tokens)
+		later := f.start()
+		f.Refuses.Store(true)
+		for _, s := range []*store.Shared{running, later} {
+			for _, k := range ends {
+				journey.Equal(t, "the end", check(s, k), 1)
+			}
+			journey.Equal(t, "tokens that it never asked for", check(s, tokens), 0)
+		}
+
+		during := write(one, store.Ended)
+		journey.Equal(t, "unsaved", [2]bool{one.Unsaved(), running.Unsaved()}, [2]bool{true, false})
+		f.Refuses.Store(false)
+		pass(time.Second)
+		journey.Equal(t, "unsaved", one.Unsaved(), false)
+		f.Refuses.Store(true)
+		journey.Equal(t, "an end from the last outage", check(running, during), 1)
+	})
+}
+
+func TestARedisThatTakesNoWritesIsStillRead(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		f.Restricted.Store(true)
+		one, two := f.start(), f.start()
+		earlier := write(one, store.Ended)
+		f.ReadOnly.Store(true)
+		later := write(two, store.Ended)
+		journey.Equal(t, "at once", check(two, earlier), 1)
+		pass(time.Minute)
+		journey.Equal(t, "on a new replica", check(f.start(), earlier), 1)
+		journey.Equal(t, "degraded and unsaved", [2]bool{two.Degraded(), two.Unsaved()}, [2]bool{true, true})
+		journey.Equal(t, "log lines", strings.Count(f.log.String(), "takes no writes"), 3)
+
+		f.ReadOnly.Store(false)
+		pass(time.Second)
+		journey.Equal(t, "in Redis", f.holds(later), 1)
+	})
+}
+
+func TestAMissingPermissionIsNamedOnce(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		f.Restricted.Store(true)
+		one := f.start()
+		pass(time.Hour)
+		journey.Equal(t, "warnings", strings.Count(f.log.String(), "+subscribe"), 1)
+		journey.Equal(t, "degraded", one.Degraded(), false)
+
+		f.Restricted.Store(false)
+		pass(time.Minute)
+		journey.Equal(t, "heard, once it is granted", one.Read(write(f.start(), store.Ended)).Version, 1)
+	})
+}

@@ -1,0 +1,90 @@
+package store
+
+import (
+	"fmt"
+	"os"
+
+	"go.etcd.io/bbolt"
+)
+
+// verify reads a whole file, and changes nothing.
+func verify(path string) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if info.Size() == 0 {
+		return fmt.Errorf("%w: it is empty", errDamaged)
+	}
+	f, err := openBolt(path, bbolt.Options{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer f.close()
+	if info, err = os.Stat(path); err != nil { // It may have grown while we waited for the lock.
+		return err
+	}
+	return f.view(func(tx *bbolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return fmt.Errorf("%w: it is cut short", errDamaged)
+		}
+		return verifyContents(tx)
+	})
+}
+
+func verifyContents(tx *bbolt.Tx) error {
+	switch format := tx.Bucket([]byte(formatBucket)); {
+	case format == nil || format.Sequence() < fileFormat:
+		return fmt.Errorf("%w: it names no format", errDamaged)
+	case format.Sequence() > fileFormat:
+		return fmt.Errorf("%w, %d", errNewerFormat, format.Sequence())
+	}
+	for kind := range kinds {
+		if err := verifyBucket(bucketOf(tx, kind)); err != nil {
+			return err
+		}
+	}
+	if !pagesFit(tx) {
+		return fmt.Errorf("%w: its pages do not fit together", errDamaged)
+	}
+	return nil
+}
+
+// pagesFit comes last, since bbolt's check runs in a goroutine where nothing
+// catches a fault. It also believes any page's length, so those are added up first.
+func pagesFit(tx *bbolt.Tx) bool {
+	id, pages := 0, int(tx.Size())/tx.DB().Info().PageSize
+	for ; id < pages; id++ {
+		page, err := tx.Page(id)
+		if err != nil {
+			return false
+		}
+		if page.Type != "free" {
+			id += page.OverflowCount
+		}
+	}
+	if id != pages {
+		return false
+	}
+	fit := true
+	for range tx.Check() {
+		fit = false
+	}
+	return fit
+}
+
+func verifyBucket(bucket *bbolt.Bucket) error {
+	if bucket == nil {
+		return fmt.Errorf("%w: a part is missing", errDamaged)
+	}
+	var count uint64
+	err := bucket.ForEach(func(hash, raw []byte) error {
+		count++
+		_, err := decode(hash, raw)
+		return err
+	})
+	if err == nil && count != bucket.Sequence() {
+		return fmt.Errorf("%w: it has %d of %d entries", errDamaged, count, bucket.Sequence())
+	}
+	return err
+}
