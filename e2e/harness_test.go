@@ -140,6 +140,25 @@ func start(t testing.TB, address string, cmd *exec.Cmd) *process {
 	return p
 }
 
+// kill gives it no time to save anything.
+func (p *process) kill() {
+	_ = p.Kill()
+	_ = p.stop()
+}
+
+func (p *process) awaitLog(t testing.TB, text string) {
+	t.Helper()
+	eventually(t, "the log to say "+text, func() bool { return strings.Contains(p.log.String(), text) })
+}
+
+// failure returns what a command says as it fails.
+func failure(t testing.TB, cmd *exec.Cmd) string {
+	t.Helper()
+	out, _ := cmd.CombinedOutput()
+	journey.Equal(t, "exit status", cmd.ProcessState.ExitCode(), 1)
+	return string(out)
+}
+
 // world is the stand-ins on real sockets, and a site whose first gateway listens at its base URL.
 type world struct {
 	*standin.World
@@ -188,6 +207,14 @@ func (w *world) loggedIn(provider, user string) *journey.Browser {
 
 func (w *world) accessLife(life time.Duration) {
 	w.Broker.Adjust(func(rules *standin.Rules) { rules.AccessLife = life })
+}
+
+// loggedOut returns a copy of the cookies of a pupil who has since logged out.
+func (w *world) loggedOut() *journey.Browser {
+	w.t.Helper()
+	b := w.loggedIn(pupil, "pupil")
+	b.Copy().Get("/auth/logout")
+	return b
 }
 
 // balancer sends the site's requests to a replica that choose names.

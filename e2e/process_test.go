@@ -56,9 +56,7 @@ func TestCheckTriesRedis(t *testing.T) {
 	environ := append(w.Environ(), "PORTNER_REDIS_URL=redis://"+store.address)
 	journey.Contains(t, output(t, command(environ, binary, "check")), "ok    Redis", "ok    STIL")
 	_ = store.stop()
-	out, err := command(environ, binary, "check").CombinedOutput()
-	journey.Equal(t, "fails", err != nil, true)
-	journey.Contains(t, string(out), "FAIL  Redis", "check PORTNER_REDIS_URL")
+	journey.Contains(t, failure(t, command(environ, binary, "check")), "FAIL  Redis", "check PORTNER_REDIS_URL")
 }
 
 func demoLogin(t *testing.T, program string) {

@@ -15,10 +15,60 @@ import (
 	"github.com/portner/portner/internal/standin"
 )
 
-// startRedis starts one that keeps nothing on disk.
-func startRedis(t testing.TB, address string, args ...string) *process {
+// redisServer saves only when it is told to.
+type redisServer struct {
+	*process
+	commandLine []string
+}
+
+func startRedis(t testing.TB, address string, args ...string) *redisServer {
 	t.Helper()
-	return start(t, address, command(nil, append([]string{"redis-server", "--bind", "127.0.0.1", "--port", portOf(address), "--save", "", "--dir", t.TempDir()}, args...)...))
+	line := append([]string{"redis-server", "--bind", "127.0.0.1", "--port", portOf(address), "--save", "", "--dir", t.TempDir()}, args...)
+	return &redisServer{start(t, address, command(nil, line...)), line}
+}
+
+// crash starts it again from its last snapshot.
+func (s *redisServer) crash(t testing.TB) {
+	s.kill()
+	s.process = start(t, s.address, command(nil, s.commandLine...))
+}
+
+func (p *process) ask(t testing.TB, words ...string) string {
+	t.Helper()
+	return strings.TrimSpace(output(t, command(nil, append([]string{"redis-cli", "-p", portOf(p.address)}, words...)...)))
+}
+
+func (p *process) await(t testing.TB, answer string, words ...string) {
+	t.Helper()
+	eventually(t, "Redis to say "+answer, func() bool { return strings.Contains(p.ask(t, words...), answer) })
+}
+
+func startSentinel(t testing.TB, master *redisServer) *process {
+	address := freeAddress()
+	settings := write(t, "sentinel.conf", "bind 127.0.0.1\nport "+portOf(address)+"\nsentinel monitor main 127.0.0.1 "+portOf(master.address)+" 1\n"+
+		"sentinel down-after-milliseconds main 2000\nsentinel failover-timeout main 3000\n")
+	return start(t, address, command(nil, "redis-server", settings, "--sentinel"))
+}
+
+func sentinelURL(sentinel *process) string {
+	return "redis+sentinel://" + sentinel.address + "?master_name=main"
+}
+
+func startCluster(t testing.TB) (shards []*redisServer) {
+	create := []string{"redis-cli", "--cluster-yes", "--cluster", "create"}
+	for range 3 {
+		shard := startRedis(t, freeAddress(), "--cluster-enabled", "yes", "--cluster-port", portOf(freeAddress()))
+		shards, create = append(shards, shard), append(create, shard.address)
+	}
+	output(t, command(nil, create...))
+	for _, shard := range shards {
+		shard.await(t, "cluster_state:ok", "cluster", "info")
+	}
+	return shards
+}
+
+func clusterURL(shards []*redisServer) string {
+	return "redis+cluster://" + shards[0].address + "?addr=" + shards[1].address
 }
 
 // replica is a gateway with Redis, and the address of its admin listener.
@@ -27,9 +77,13 @@ type replica struct {
 	admin string
 }
 
-func (w *world) replica(address string, redis *process) replica {
+func (w *world) replica(address string, redis *redisServer) replica {
+	return w.replicaOn(address, "redis://"+redis.address)
+}
+
+func (w *world) replicaOn(address, redisURL string) replica {
 	admin := freeAddress()
-	return replica{w.serveAt(address, "PORTNER_REDIS_URL=redis://"+redis.address, "PORTNER_ADMIN_LISTEN="+admin), admin}
+	return replica{w.serveAt(address, "PORTNER_REDIS_URL="+redisURL, "PORTNER_ADMIN_LISTEN="+admin), admin}
 }
 
 func (r replica) awaitRedis(t testing.TB, down float64) {
@@ -50,23 +104,10 @@ func TestEveryKindOfRedisConforms(t *testing.T) {
 			return []string{"REDIS_UNDER_TEST=rediss://" + address, "SSL_CERT_FILE=" + certificate}
 		},
 		"Sentinel": func(t *testing.T) []string {
-			master, address := startRedis(t, freeAddress()), freeAddress()
-			settings := write(t, "sentinel.conf", "bind 127.0.0.1\nport "+portOf(address)+"\nsentinel monitor main 127.0.0.1 "+portOf(master.address)+" 1\n")
-			start(t, address, command(nil, "redis-server", settings, "--sentinel"))
-			return []string{"REDIS_UNDER_TEST=redis+sentinel://" + address + "?master_name=main"}
+			return []string{"REDIS_UNDER_TEST=" + sentinelURL(startSentinel(t, startRedis(t, freeAddress())))}
 		},
 		"Cluster": func(t *testing.T) []string {
-			nodes := []string{freeAddress(), freeAddress(), freeAddress()}
-			for _, node := range nodes {
-				startRedis(t, node, "--cluster-enabled", "yes", "--cluster-port", portOf(freeAddress()))
-			}
-			output(t, command(nil, append(append([]string{"redis-cli", "--cluster", "create"}, nodes...), "--cluster-yes")...))
-			for _, node := range nodes {
-				eventually(t, "the cluster", func() bool {
-					return strings.Contains(output(t, command(nil, "redis-cli", "-p", portOf(node), "cluster", "info")), "cluster_state:ok")
-				})
-			}
-			return []string{"REDIS_UNDER_TEST=redis+cluster://" + nodes[0] + "?addr=" + nodes[1]}
+			return []string{"REDIS_UNDER_TEST=" + clusterURL(startCluster(t))}
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -111,12 +152,12 @@ func TestTwoReplicasRefreshOnceAndShareALogout(t *testing.T) {
 }
 
 func TestWhileRedisIsOut(t *testing.T) {
-	for name, out := range map[string]func(*testing.T, *process) (restore func()){
-		"stopped": func(t *testing.T, store *process) func() {
+	for name, out := range map[string]func(*testing.T, *redisServer) (restore func()){
+		"stopped": func(t *testing.T, store *redisServer) func() {
 			_ = store.stop()
 			return func() { startRedis(t, store.address) }
 		},
-		"hanging": func(_ *testing.T, store *process) func() {
+		"hanging": func(_ *testing.T, store *redisServer) func() {
 			_ = store.Signal(syscall.SIGSTOP)
 			return func() { _ = store.Signal(syscall.SIGCONT) }
 		},

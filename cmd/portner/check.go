@@ -13,8 +13,8 @@ func checkCommand(environ []string) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check",
 		Short: "Validate the settings, and try what each site depends on",
-		Long: "Validate the settings, then try discovery and keys, the CMS, STIL and Redis. It prints a\n" +
-			"line for each, and the redirect URIs to register. The exit status is 1 if any line fails.",
+		Long: "Validate the settings, then try discovery and keys, the CMS, STIL, and Redis or the data folder.\n" +
+			"It prints a line for each, and the redirect URIs to register. The exit status is 1 if any line fails.",
 		Example: "  portner check --env-file .env\n  portner check --config portner.yaml --institution 101047",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -25,7 +25,7 @@ func checkCommand(environ []string) *cobra.Command {
 			return check.Run(cmd.Context(), cfg, options, cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().BoolVar(&options.Offline, "offline", false, "skip the network")
+	cmd.Flags().BoolVar(&options.Offline, "offline", false, "skip the network and the data folder")
 	cmd.Flags().StringVar(&options.Institution, "institution", "", "say where the school with this `id` is, and whether its pupils get in")
 	cmd.MarkFlagsMutuallyExclusive("offline", "institution")
 	return settingsFlags(cmd, &source)

@@ -16,7 +16,6 @@ import (
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/pool"
-	"github.com/portner/portner/session"
 )
 
 const (
@@ -81,8 +80,14 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 			return nil
 		})
 	}
-	if cfg.Redis.Connect != nil && options.Institution == "" {
+	switch {
+	case options.Institution != "":
+	case cfg.Redis.Connect != nil:
 		run(&reports[0], redisProbe(cfg.Redis))
+	case cfg.DataDir != "":
+		run(&reports[0], diskProbe(cfg.DataDir))
+	default:
+		reports[0] = append(reports[0], memoryAlone)
 	}
 	for i, site := range cfg.Sites {
 		if options.Institution != "" {
@@ -112,14 +117,5 @@ func write(out io.Writer, report []line) {
 		if l.remedy != "" {
 			fmt.Fprintf(out, "  %-24s → %s\n", "", l.remedy)
 		}
-	}
-}
-
-func redisProbe(settings config.Redis) probe {
-	return func(ctx context.Context) line {
-		client := settings.Connect()
-		defer client.Close()
-		return outcome("Redis", session.CheckRedis(ctx, client), "reads, writes and runs scripts",
-			"check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*")
 	}
 }
