@@ -29,6 +29,10 @@ tasks:
         done
       done
 
+  simulate:
+    desc: Play random histories against the model, for FOR=10m or as long as told
+    cmd: go test ./bff -run '^TestSimulation$' -v -timeout 0 -simulate {{.FOR | default "10m"}}
+
   lint:
     desc: Lint the Go and JavaScript, and check the types
     deps: [golangci-lint, npm]

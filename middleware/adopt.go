@@ -34,7 +34,7 @@ func (k *Keeper) adopt(ctx context.Context, v *Visit, former *session.Session) (
 		case err != nil:
 			sure = false
 		case found == nil:
-		case former != nil && former.Type == found.Type && former.Meta.ProviderSession == found.Meta.ProviderSession && found.Meta.ProviderSession != "":
+		case former != nil && sameLogin(former, found):
 			rebound := *former // The same login: other cookies came or went, or the app made the session.
 			rebound.Meta.Binding, rebound.Meta.Sources = found.Meta.Binding, found.Meta.Sources
 			return &rebound, true
@@ -50,6 +50,11 @@ func (k *Keeper) adopt(ctx context.Context, v *Visit, former *session.Session) (
 	return nil, sure
 }
 
+// sameLogin reports whether two sessions have come from one login at a provider.
+func sameLogin(a, b *session.Session) bool {
+	return a.Type == b.Type && a.Meta.ProviderSession == b.Meta.ProviderSession && a.Meta.ProviderSession != ""
+}
+
 // lapse ends the copies of a session whose outside login has gone. Should its
 // cookies come back, the provider is asked again.
 func (k *Keeper) lapse(v *Visit, s *session.Session) {
@@ -62,7 +67,7 @@ func (k *Keeper) lapse(v *Visit, s *session.Session) {
 // supersede keeps a copy of an adopted session's cookies from being adopted
 // again, once another login has taken its place in the browser.
 func (k *Keeper) supersede(former, by *session.Session) {
-	if former == nil || former.Meta.ProviderSession == by.Meta.ProviderSession {
+	if former == nil {
 		return
 	}
 	for _, credential := range sources(former) {

@@ -130,7 +130,7 @@ func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) erro
 		return err
 	}
 	for _, replaced := range v.Cookies.AllSent() {
-		if replaced.Meta.ID != s.Meta.ID {
+		if replaced.Meta.ID != s.Meta.ID && (!k.isAdopted(s) || !sameLogin(replaced, s)) {
 			k.endReplaced(ctx, v, replaced, s)
 		}
 	}
