@@ -183,6 +183,7 @@ paths:
           description: There is a session or an accepted bearer token. Values are percent-encoded UTF-8.
           headers:
             X-Portner-Type: {required: true, schema: {type: string}}
+            X-Portner-Private: {description: "1 if the original path is protected, so that no cache may keep its answer.", schema: {type: string}}
             X-Portner-Subject: {schema: {type: string}}
             X-Portner-Name: {schema: {type: string}}
             X-Portner-Email: {schema: {type: string}}
