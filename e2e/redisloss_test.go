@@ -152,7 +152,9 @@ func TestARedisUserWithTheLeastRights(t *testing.T) {
 	const grant = "+publish +subscribe +scan &portner:*"
 	journey.Equal(t, "warnings", strings.Count(one.log.String(), grant), 1)
 
-	check := func() string { return output(t, command(append(w.Environ(), "PORTNER_REDIS_URL="+url), binary, "check")) }
+	check := func() string {
+		return output(t, command(append(w.Environ(), "PORTNER_REDIS_URL="+url), binary, "check"))
+	}
 	for right := range strings.FieldsSeq(grant) {
 		store.ask(t, strings.Fields("acl setuser gateway -publish -subscribe -scan resetchannels "+strings.Replace(grant, right, "", 1))...)
 		journey.Contains(t, check(), "warn  Redis", grant)

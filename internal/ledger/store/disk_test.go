@@ -146,8 +146,13 @@ func TestWhileTheDiskIsFull(t *testing.T) {
 		log := &journey.Log{}
 		d := openDisk(t, t.TempDir(), slog.New(slog.NewTextHandler(log, nil)))
 		d.fill(t, Ended, 1, NewEntry(1, "", time.Hour))
-		synctest.Wait()
-		d.file.db.MaxSize = 1
+		limit := func(size int) {
+			tx, err := d.file.db.Begin(true) // For its lock.
+			must(t, err)
+			d.file.db.MaxSize = size
+			must(t, tx.Rollback())
+		}
+		limit(1)
 		for i := range 3 {
 			journey.Equal(t, "written", d.Write(numbered(Tokens, i), NewEntry(1, strings.Repeat("x", 100_000), time.Hour)), true)
 		}
@@ -157,8 +162,7 @@ func TestWhileTheDiskIsFull(t *testing.T) {
 		journey.Equal(t, "unsaved and degraded", [2]bool{d.Unsaved(), d.Degraded()}, [2]bool{true, false})
 		journey.Equal(t, "log lines", strings.Count(log.String(), "\n"), 1)
 
-		synctest.Wait()
-		d.file.db.MaxSize = 0
+		limit(0)
 		time.Sleep(2 * retryEvery)
 		journey.Equal(t, "unsaved", d.Unsaved(), false)
 		journey.Equal(t, "entries", d.asAfterAKill(t).count(t, Tokens), 3)

@@ -168,7 +168,7 @@ func verdicts(ctx context.Context, pipe redis.Pipeliner) ([]bool, error) {
 
 // writeError tells a server that said no, for want of memory, say, from one that said nothing.
 func writeError(err error) error {
-	if _, answered := errors.AsType[redis.Error](err); answered { //nolint:errcheck // It is err itself.
+	if _, answered := errors.AsType[redis.Error](err); answered {
 		return fmt.Errorf("%w: %w", ErrReadOnly, err)
 	}
 	return err
