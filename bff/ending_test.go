@@ -32,15 +32,12 @@ func closeBrowser(b *journey.Browser) {
 func TestMaxSessionAge(t *testing.T) {
 	each(t, bothLogins, func(t *testing.T, r *rig, login func(*rig) *journey.Browser) {
 		b := login(r)
-		onlyCMS := b.Copy()
-		onlyCMS.Jar.Drop("go-")
 		for range 5 {
 			time.Sleep(10 * time.Minute)
 			equal(t, "a page", b.Get(profilePage).Status, http.StatusOK)
 		}
 		equal(t, "refresh_expires", b.Session().Ends, "2000-01-01T01:00:00Z")
 		time.Sleep(10 * time.Minute)
-		onlyCMS.Copy().Is(anonymous)
 		b.Is(anonymous)
 		b.Is(anonymous)
 		contains(t, r.log.String(), `"reason":"max_age"`)
@@ -51,6 +48,18 @@ func TestMaxSessionAge(t *testing.T) {
 		b.Login(patron, "other")
 		b.Is(patron)
 	}, "PORTNER_MAX_SESSION_AGE=1h")
+}
+
+func TestACMSLoginAgesAlsoWithoutItsSession(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.patron()
+		b.Jar.Drop("go-")
+		setCookie(b, "SSESSffff=other")
+		time.Sleep(time.Hour)
+		b.Is(anonymous)
+		lacks(t, seen(t, b.Get("/")).Header.Get("Cookie"), r.CMS.CookieName)
+		equal(t, "the callback leads to", b.Get("/auth/callback/adgangsplatformen").Location(), cmsLogout)
+	}, withFrontend, "PORTNER_MAX_SESSION_AGE=1h")
 }
 
 func TestTheAppsSessionAgesFromItsFirstVisit(t *testing.T) {

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-jose/go-jose/v4"
+
 	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/standin"
 )
@@ -39,31 +41,38 @@ func TestWhichAnswersToARefreshEndTheSession(t *testing.T) {
 		ends   bool
 	}
 	each(t, map[string]answer{
-		"Dex":                  {400, `{"error":"invalid_request","error_description":"Refresh token is invalid or has already been claimed by another client."}`, true},
-		"GitHub":               {200, `{"error":"bad_refresh_token"}`, true},
-		"Glewlwyd":             {400, "", true},
-		"Entra":                {400, `{"error":"interaction_required"}`, true},
-		"Auth0":                {403, `{"error":"invalid_grant"}`, true},
-		"a blocked user":       {403, `{"error":"access_denied"}`, true},
-		"a sentence":           {400, `{"error":"bad token eyJhbGciOiJSUzI1NiJ9"}`, true},
-		"a 401 that names it":  {401, `{"detail":"Token is blacklisted","code":"token_not_valid"}`, true},
-		"a timed-out session":  {400, `{"error":"invalid_request","error_description":"Session idle timeout"}`, true},
-		"our secret":           {400, `{"error":"invalid_client"}`, false},
-		"our secret at GitHub": {200, `{"error":"incorrect_client_credentials"}`, false},
-		"our secret at Auth0":  {401, `{"error":"access_denied","error_description":"Unauthorized"}`, false},
-		"our id at Okta":       {400, `{"errorCode":"invalid_client"}`, false},
-		"our missing secret":   {400, `{"error":"invalid_request","error_description":"client_secret is missing."}`, false},
-		"our registration":     {400, `{"error":"unauthorized_client"}`, false},
-		"a bare 401":           {401, "", false},
-		"a rate limit":         {400, `{"error":"slow_down"}`, false},
-		"one in a 403":         {403, `{"error":"token_rate_limit_exceeded"}`, false},
-		"a passing fault":      {400, `{"error":"temporarily_unavailable"}`, false},
-		"a firewall's page":    {400, "<html>Request rejected</html>", false},
-		"one with 200":         {200, "<html>Request rejected</html>", false},
-		"a firewall's JSON":    {403, `{"message":"Forbidden"}`, false},
-		"an API gateway":       {403, `{"error":"Forbidden"}`, false},
-		"a wrong URL":          {404, `{"error":"not_found"}`, false},
-		"a redirect":           {302, "", false},
+		"Dex":                        {400, `{"error":"invalid_request","error_description":"Refresh token is invalid or has already been claimed by another client."}`, true},
+		"GitHub":                     {200, `{"error":"bad_refresh_token"}`, true},
+		"Glewlwyd":                   {400, "", true},
+		"Entra":                      {400, `{"error":"interaction_required"}`, true},
+		"Auth0":                      {403, `{"error":"invalid_grant"}`, true},
+		"a blocked user":             {403, `{"error":"access_denied"}`, true},
+		"a sentence":                 {400, `{"error":"bad token eyJhbGciOiJSUzI1NiJ9"}`, true},
+		"a 401 that names it":        {401, `{"detail":"Token is blacklisted","code":"token_not_valid"}`, true},
+		"a timed-out session":        {400, `{"error":"invalid_request","error_description":"Session idle timeout"}`, true},
+		"our secret":                 {400, `{"error":"invalid_client"}`, false},
+		"our secret at GitHub":       {200, `{"error":"incorrect_client_credentials"}`, false},
+		"our secret at Auth0":        {401, `{"error":"access_denied","error_description":"Unauthorized"}`, false},
+		"our id at Okta":             {400, `{"errorCode":"invalid_client"}`, false},
+		"our missing secret":         {400, `{"error":"invalid_request","error_description":"client_secret is missing."}`, false},
+		"our registration":           {400, `{"error":"unauthorized_client"}`, false},
+		"a bare 401":                 {401, "", false},
+		"a rate limit":               {400, `{"error":"slow_down"}`, false},
+		"one in a 403":               {403, `{"error":"token_rate_limit_exceeded"}`, false},
+		"a passing fault":            {400, `{"error":"temporarily_unavailable"}`, false},
+		"a firewall's page":          {400, "<html>Request rejected</html>", false},
+		"one with 200":               {200, "<html>Request rejected</html>", false},
+		"a firewall's JSON":          {403, `{"message":"Forbidden"}`, false},
+		"an API gateway":             {403, `{"error":"Forbidden"}`, false},
+		"a 401 that describes it":    {401, `{"error":"invalid_request","error_description":"The refresh token is invalid."}`, true},
+		"a 403 with a message":       {403, `{"message":"Refresh token revoked"}`, true},
+		"a limit in the description": {400, `{"error":"invalid_request","error_description":"Rate limit exceeded"}`, false},
+		"a limit as a denial":        {403, `{"error":"access_denied","error_description":"Too many requests"}`, false},
+		"our secret in an object":    {400, `{"error":{"code":"invalid_client"}}`, false},
+		"a firewall's 400":           {400, `{"message":"Request blocked"}`, false},
+		"a framework's 400":          {400, `{"error":"Bad Request","status":400}`, false},
+		"a wrong URL":                {404, `{"error":"not_found"}`, false},
+		"a redirect":                 {302, "", false},
 	}, func(t *testing.T, r *rig, c answer) {
 		b := r.pupil()
 		copied := b.Copy()
@@ -143,6 +152,21 @@ func TestEachRefreshJudgesTheRequiredClaims(t *testing.T) {
 			want.Refreshes, want.Revocations = 1, 1
 		}
 		equal(t, "at the provider", broker.Tally(), want)
+	})
+}
+
+func TestTheIDTokensCookieCannotKeepARemovedUserIn(t *testing.T) {
+	forged := standin.Sign(standin.Object{"groups": "desk"}, jose.HS256, []byte(hookSecret), "")
+	each(t, map[string]string{"dropped": "other=1", "forged": "go-session:id_token=" + forged}, func(_ *testing.T, r *rig, cookie string) {
+		broker := r.withStaff("require: {groups: desk}")
+		b := r.loggedIn(staff, "staff")
+		edit(broker, "refresh", set("id_token", nil))
+		edit(broker, "userinfo", set("groups", nil))
+		b.Jar.Drop("go-session:id_token")
+		setCookie(b, cookie)
+		b.Is(staff)
+		time.Sleep(untilDue)
+		b.Is(anonymous)
 	})
 }
 

@@ -82,10 +82,22 @@ func TestALoginThatFailedDoesNotSucceedLaterByItself(t *testing.T) {
 		r.cms.Up()
 		time.Sleep(time.Minute)
 		b.Is(anonymous)
-		equal(t, "a logout meanwhile", b.Copy().Get("/auth/logout").Location(), cmsLogout)
 		equal(t, "trying again", b.Visit(callback).URL.Path, profilePage)
 		setCookie(b, "SSESSffff=other")
 		b.Is(patron)
+	})
+}
+
+func TestALogoutAlsoEndsALoginThatFailed(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.browser()
+		callback := b.Callback("/auth/login/adgangsplatformen", "patron")
+		copied := b.Copy()
+		r.cms.Down()
+		b.Visit(callback)
+		r.cms.Up()
+		equal(t, "logout", b.Get("/auth/logout").Location(), cmsLogout)
+		copied.Is(anonymous)
 	})
 }
 

@@ -19,7 +19,7 @@ const (
 	loginFailed   = "a login fails without cause"
 	redisSettles  = 3 * time.Second
 	streamGrace   = 2 * time.Second
-	outageSettles = 45 * time.Second
+	outageSettles = 15 * time.Second
 )
 
 // login is one time that a person proved who they are.
@@ -173,17 +173,22 @@ func (m *model) behind(c carried) bool {
 	return idle || c.cookie.RefreshToken != c.login.refreshToken
 }
 
+// refreshesBlind reports whether a replica would refresh a cookie without being able to ask Redis.
+func (m *model) refreshesBlind(c carried) bool {
+	putOff := refreshLife / 2
+	if c.login.provider == staff {
+		putOff = accessLife
+	}
+	return !m.calm() && passed(time.UnixMilli(c.cookie.Meta.Issued).Add(putOff-15*time.Second))
+}
+
 // asks notes what a request may cause although nobody is at fault.
 func (m *model) asks(c carried) {
 	l := c.login
 	if l == nil || !m.behind(c) {
 		return
 	}
-	putOff := refreshLife / 2 // How long a refresh waits for Redis.
-	if l.provider == staff {
-		putOff = accessLife - 5*time.Second
-	}
-	blind := l.forgotten || !m.calm() && passed(time.UnixMilli(c.cookie.Meta.Issued).Add(putOff-time.Minute/6))
+	blind := l.forgotten || m.refreshesBlind(c)
 	// A patron's cookie can have been adopted twice, and each session idles by itself.
 	if l.mayReuse = l.mayReuse || blind; blind || l.provider == patron {
 		l.mayEnd = true
@@ -203,8 +208,6 @@ func (m *model) over(l *login, v visit) string {
 	if l.provider == patron {
 		life = patronLife
 	}
-	// A CMS cookie that comes without its session is a new session, as far as time goes.
-	timed := l.provider != patron || v.sent.login == l && !l.forgotten
 	switch {
 	case v.holder.left[l]:
 		return "this browser has logged out of it"
@@ -212,12 +215,13 @@ func (m *model) over(l *login, v visit) string {
 		return "it was ended at " + l.ended.Format(time.TimeOnly)
 	case by(l.issued.Add(life + 15*time.Second)):
 		return "it has expired"
-	case timed && m.maxAge > 0 && !l.seen.IsZero() && by(l.seen.Add(m.maxAge)) && (l.provider != patron || m.calm()):
+	case m.maxAge > 0 && !l.seen.IsZero() && by(l.seen.Add(m.maxAge)) && (l.provider != patron || m.calm() && !l.forgotten):
 		return "it is too old"
-	case timed && m.idle > 0 && !l.touched.IsZero() && by(l.touched.Add(m.idle+time.Minute)):
+	// The last condition is the exception "A CMS cookie without its session".
+	case m.idle > 0 && !l.touched.IsZero() && by(l.touched.Add(m.idle+time.Minute)) && v.sent.login == l:
 		return "it has been idle"
 	// Waiting until here is the exception "The provider is asked only at a refresh".
-	case l.refused && v.upkeep && by(l.issued.Add(accessLife)) && v.allWell && !l.mayReuse:
+	case l.refused && v.upkeep && by(l.issued.Add(untilDue+15*time.Second)) && v.allWell:
 		return "its provider has said no"
 	}
 	return ""
@@ -247,7 +251,7 @@ func (m *model) judge(v visit, must *login) {
 		}
 	}
 	if i := slices.IndexFunc(people, func(p person) bool {
-		return (v.as == nil || p != v.as.person) && strings.Contains(v.shown, p.mark)
+		return (v.as == nil || p != v.as.person) && strings.Contains(strings.ReplaceAll(v.shown, "%20", " "), p.mark)
 	}); i >= 0 {
 		m.broken(wrongUser, "it names %s", people[i].id)
 	}

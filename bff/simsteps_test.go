@@ -134,9 +134,9 @@ func (l *login) String() string {
 	return l.id + l.began.Format(" (of 15:04:05)")
 }
 
-func (w *simWorld) openTabs(b *simBrowser, s step) {
-	if l := w.carriedBy(b.Browser).login; l != nil && !w.calm() {
-		l.mayEnd, l.mayReuse = true, true // The exception "While Redis is out".
+func (w *simWorld) openTabs(b *simBrowser, _ step) {
+	if c := w.carriedBy(b.Browser); c.login != nil && w.refreshesBlind(c) {
+		c.login.mayEnd, c.login.mayReuse = true, true // The exception "While Redis is out".
 	}
 	w.tell("%s opens three tabs at once", b.name)
 	var tabs []func(fate)
@@ -173,7 +173,7 @@ func (w *simWorld) openSlowPage(b *simBrowser, s step) {
 			w.catchUp()
 		}
 		v.as, v.shown = w.read(trip{Page: <-done})
-		v.asked, v.upkeep = time.Now().Add(-streamGrace-redisSettles), false
+		v.asked, v.upkeep = time.Now().Add(-streamGrace), false
 		w.tell("%s gets the slow page, as %s", b.name, v.as)
 		w.judge(v, nil)
 	})

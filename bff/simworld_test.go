@@ -34,7 +34,7 @@ const (
 type person struct{ id, provider, mark string }
 
 var people = []person{
-	{"ada", pupil, "sub-ada"}, {"bo", pupil, "sub-bo"}, {"patron", patron, "Test"}, {"other", patron, "Anden"}, {"cy", staff, "sub-cy"},
+	{"ada", pupil, "sub-ada"}, {"bo", pupil, "sub-bo"}, {"patron", patron, "Test L"}, {"other", patron, "Anden L"}, {"cy", staff, "sub-cy"},
 }
 
 // simWorld is the gateways, providers and browsers of one history.

@@ -123,14 +123,11 @@ func loggedOutHere(v *Visit, s *session.Session) bool {
 	})
 }
 
-// retire keeps outside cookies from logging in the next person. It is not for
-// just anyone's request to fill the ledger, so that is the caller's choice.
-func (k *Keeper) retire(v *Visit, digests []string, inLedger bool) {
+// retire keeps outside cookies from logging in the next person.
+func (k *Keeper) retire(v *Visit, digests []string) {
 	v.Cookies.Retire(digests...)
-	if inLedger {
-		for _, credential := range digests {
-			k.Ledger.Retire(credential)
-		}
+	for _, credential := range digests {
+		k.Ledger.Retire(credential)
 	}
 }
 

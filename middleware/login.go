@@ -104,7 +104,10 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 		return s
 	}
 	s := build(nil)
-	if k.Ledger.CheckNow(s).Ended || k.pastMaxAge(s, time.Now()) {
+	if k.pastMaxAge(s, time.Now()) {
+		k.Ledger.End(s, sources(s)...)
+	}
+	if k.Ledger.CheckNow(s).Ended {
 		return nil, ErrLoggedOut
 	}
 	if k.Site.Hook != nil {
@@ -136,7 +139,7 @@ func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) erro
 	}
 	if !k.isAdopted(s) {
 		// Or its end would bring back whoever was here before.
-		k.retire(v, k.allCredentials(v).digests(credentialDigest), true)
+		k.retire(v, k.allCredentials(v).digests(credentialDigest))
 	}
 	v.Session = s
 	return nil

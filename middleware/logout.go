@@ -3,6 +3,7 @@ package middleware
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"slices"
 	"time"
@@ -16,33 +17,34 @@ const logoutPatience = 3 * time.Second
 
 // HasLogin reports whether a logout could end anything.
 func (k *Keeper) HasLogin(v *Visit) bool {
-	outside, _ := k.outsideLogin(v)
-	return v.Cookies.Sent() != nil || outside != nil
+	return v.Cookies.Sent() != nil || slices.ContainsFunc(k.Providers, func(p *Provider) bool {
+		_, rest := k.byRetirement(v, p)
+		return len(rest) > 0
+	})
 }
 
-// outsideLogin returns a provider that the browser may be logged in at, or nil,
-// and the cookies that say so.
-func (k *Keeper) outsideLogin(v *Visit) (*Provider, credentials) {
+// endOutsideLogin ends a login that has cookies in the browser, but no live session
+// here. It returns its provider, or nil if that says that nobody is behind them.
+func (k *Keeper) endOutsideLogin(ctx context.Context, v *Visit, reason string) (*Provider, providers.Identity) {
+	ctx, cancel := context.WithTimeout(ctx, adoptionPatience)
+	defer cancel()
 	for _, p := range k.Providers {
-		if _, rest := k.byRetirement(v, p); len(rest) > 0 {
-			return p, rest
+		_, cookies := v.credentials(p).split(func(c http.Cookie) bool { return k.Ledger.Retired(credentialDigest(c)) })
+		if len(cookies) == 0 {
+			continue
 		}
+		// Asking first keeps just anyone's cookies out of the ledger.
+		who, err := p.Finish(ctx, providers.Callback{Cookies: cookies})
+		if errors.Is(err, providers.ErrEnded) {
+			continue
+		}
+		k.retire(v, cookies.digests(credentialDigest))
+		if err == nil {
+			k.endAtProvider(ctx, v, p, who, reason)
+		}
+		return p, who
 	}
-	return nil, nil
-}
-
-// unadoptedLogin looks for an outside login that has no live session here.
-// doubtful is its provider if that gave no answer, or may not be asked.
-func (k *Keeper) unadoptedLogin(ctx context.Context, v *Visit) (adopted *session.Session, doubtful *Provider, sure bool) {
-	outside, cookies := k.outsideLogin(v)
-	if outside == nil || k.isLive(v.Cookies.Sent()) {
-		return nil, nil, true
-	}
-	adopted, sure = k.adopt(ctx, v, nil)
-	if adopted == nil && (!sure || slices.ContainsFunc(cookies, func(c http.Cookie) bool { return k.barred(v, c) })) {
-		doubtful = outside
-	}
-	return adopted, doubtful, sure
+	return nil, providers.Identity{}
 }
 
 // Logout ends the visitor's session here and at its provider. It returns the
@@ -51,14 +53,15 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	ctx, cancel := context.WithTimeout(ctx, logoutPatience)
 	defer cancel()
 
+	var outside *Provider
+	var who providers.Identity
+	if !k.isLive(v.Cookies.Sent()) {
+		outside, who = k.endOutsideLogin(ctx, v, reason)
+	}
 	// A session that has already ended counts too: after a double click, it is
 	// the second request's redirect that the browser follows.
 	all, cookies := v.Cookies.AllSent(), k.allCredentials(v).digests(credentialDigest)
-	adopted, doubtful, sure := k.unadoptedLogin(ctx, v)
-	if adopted != nil {
-		all = slices.Insert(all, 0, adopted)
-	}
-	k.retire(v, cookies, !sure)
+	v.Cookies.Retire(cookies...)
 	for i, s := range all {
 		all[i] = k.end(ctx, v, s, reason, cookies...)
 	}
@@ -66,11 +69,8 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	v.Cookies.ClearSession()
 	v.Cookies.DropAllAttempts()
 
-	if len(all) > 0 {
+	if page = k.LogoutURL(ctx, v, outside, who); page == "" && len(all) > 0 {
 		page = k.LogoutURL(ctx, v, k.Provider(all[0].Type), identityOf(all[0]))
-	}
-	if page == "" {
-		page = k.LogoutURL(ctx, v, doubtful, providers.Identity{})
 	}
 	return page
 }
@@ -125,26 +125,28 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 // any others, and returns s with its last tokens.
 // An empty reason is for an end that has had its audit line.
 func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, others ...string) *session.Session {
-	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s))
-	k.retire(v, slices.Concat(sources(s), others), wasLive)
+	retiring := slices.Concat(sources(s), others)
+	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s), retiring...)
+	v.Cookies.Retire(retiring...)
 	if k.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Cookies.Retire(s.Meta.ID)
 	}
-	if !wasLive {
-		return s
-	}
-	if k.isAdopted(s) && s.Meta.ProviderSession != "" {
-		// The same outside login may have been adopted more than once.
-		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, true)
-	}
-	if p := k.Provider(s.Type); p != nil {
-		if reason != "" {
-			k.auditLogout(v.Log(), p.ID, userOf(identityOf(s)), reason)
-		}
-		k.revoke(ctx, v.Log(), p, identityOf(s))
+	if p := k.Provider(s.Type); wasLive && p != nil {
+		k.endAtProvider(ctx, v, p, identityOf(s), reason)
 	}
 	return s
+}
+
+func (k *Keeper) endAtProvider(ctx context.Context, v *Visit, p *Provider, who providers.Identity, reason string) {
+	if _, adopts := p.Provider.(providers.Adopter); adopts && who.SessionID != "" {
+		// The same outside login may have been adopted more than once.
+		k.Ledger.EndLogin(p.ID, who.SessionID, true)
+	}
+	if reason != "" {
+		k.auditLogout(v.Log(), p.ID, userOf(who), reason)
+	}
+	k.revoke(ctx, v.Log(), p, who)
 }
 
 // LogoutByProvider ends the sessions that a provider names. verified is false

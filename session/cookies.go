@@ -170,9 +170,12 @@ func (c *Cookies) WithIDToken(s *Session) *Session {
 	return &full
 }
 
-// bareIDToken finds an ID token as the app wrote it. Nothing vouches for it,
-// which is safe because it is only ever handed back to its provider as a hint.
+// bareIDToken finds an ID token as the app wrote it. Nothing vouches for it, so it
+// counts only for the app's sessions, where it is just handed back as a hint.
 func (c *Cookies) bareIDToken() string {
+	if s := c.Sent(); s == nil || !s.TakenOver() {
+		return ""
+	}
 	var bare string
 	for _, sent := range c.jar {
 		switch {

@@ -167,11 +167,15 @@ func (l *Ledger) Touch(s *Session) {
 	l.shared.Write(l.sessionKey(store.Used, s), store.NewEntry(time.Now().UnixMilli(), "", Lifetime))
 }
 
-// End kills every copy of a session, and erases its tokens. It returns the
-// session with the newest of them, and whether it was live until now.
-func (l *Ledger) End(s *Session) (newest *Session, wasLive bool) {
+// End kills every copy of a session, erases its tokens, and retires the given
+// credentials. It returns the session with its newest tokens, and whether it was live until now.
+func (l *Ledger) End(s *Session, credentials ...string) (newest *Session, wasLive bool) {
 	if standing := l.Check(s); standing.Ended && !standing.Unfinished {
 		return standing.Newest, false
+	}
+	// First, or a request that finds the session ended could adopt them anew.
+	for _, credential := range credentials {
+		l.Retire(credential)
 	}
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees tokens that need revoking.
@@ -224,18 +228,25 @@ func (l *Ledger) EndPupilHere(provider, uniID string) {
 // Began returns the time of a session's login. For one that the app made, or that
 // was adopted, that is when it was first seen: it can be taken up any number of times.
 func (l *Ledger) Began(s *Session) time.Time {
-	if s.Meta.Started != 0 && s.Meta.Binding == "" {
+	if !s.TakenOver() && s.Meta.Binding == "" {
 		return time.UnixMilli(s.Meta.Started)
 	}
-	k := l.key(store.Used, "first seen", "", cmp.Or(s.Meta.ProviderSession, s.Meta.ID)+s.Meta.Sources)
-	l.shared.Sync([]store.Key{k}, store.ReadLease)
-	first := cmp.Or(s.Meta.Started, time.Now().UnixMilli())
-	// The higher version wins, so the earlier time must have it.
-	if seen := store.FinalVersion - l.shared.Read(k).Version; seen <= first {
-		return time.UnixMilli(seen)
+	var keys []store.Key // One for each outside cookie, so that adding another changes nothing.
+	for credential := range strings.SplitSeq(s.Meta.Sources, " ") {
+		keys = append(keys, l.key(store.Used, "first seen", "", cmp.Or(s.Meta.ProviderSession, s.Meta.ID)+credential))
 	}
-	l.shared.Write(k, store.NewEntry(store.FinalVersion-first, "", l.site.MaxSessionAge+retiredLife))
-	return time.UnixMilli(first)
+	l.shared.Sync(keys, store.ReadLease)
+	// The higher version wins, so times are stored counting down.
+	version := store.FinalVersion - cmp.Or(s.Meta.Started, time.Now().UnixMilli())
+	for _, k := range keys {
+		version = max(version, l.shared.Read(k).Version)
+	}
+	for _, k := range keys {
+		if l.shared.Read(k).Version < version {
+			l.shared.Write(k, store.NewEntry(version, "", l.site.MaxSessionAge+retiredLife))
+		}
+	}
+	return time.UnixMilli(store.FinalVersion - version)
 }
 
 func (l *Ledger) retiredKey(credential string) store.Key {

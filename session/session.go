@@ -98,6 +98,9 @@ func (s *Session) Text(field string) string {
 	return text
 }
 
+// TakenOver reports whether it was the Next.js app that logged the user in.
+func (s *Session) TakenOver() bool { return s.Meta.Started == 0 }
+
 // Over reports whether the session has run out by its own dates.
 func (s *Session) Over(now time.Time) bool {
 	return !s.RefreshExpires.IsZero() && !now.Before(s.RefreshExpires)

@@ -37,7 +37,10 @@ func (c Claims) has(name string) bool {
 }
 
 // Text returns a claim, or "" if it is absent or not a single value.
-func (c Claims) Text(name string) string { return text(c[name]) }
+func (c Claims) Text(name string) string {
+	value, _ := c.find(name)
+	return text(value)
+}
 
 func text(value any) string {
 	switch value := value.(type) {

@@ -57,27 +57,25 @@ func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (provid
 // refreshError makes ErrEnded of a definite refusal of the grant, and of nothing else.
 func (p *flow) refreshError(ctx context.Context, found metadata, err error) error {
 	blames := blamed(err)
-	if blames == grantOrClient && !p.RefreshTokenOnly {
-		if doubt := p.tryCredentials(ctx, found); doubt != nil {
-			return errors.Join(err, doubt)
+	if blames == grantOrClient || blames == grantOrFirewall {
+		control := p.tryCredentials(ctx, found)
+		// A provider that has only the bare 400 gives it to the made-up code too.
+		if verdict := blamed(control); verdict != theGrant && (verdict != grantOrClient || blames != grantOrClient) {
+			return errors.Join(err, control)
 		}
+	} else if blames != theGrant {
+		return err
 	}
-	if blames == theGrant || blames == grantOrClient {
-		return fmt.Errorf("%w: %w", providers.ErrEnded, err)
-	}
-	return err
+	return fmt.Errorf("%w: %w", providers.ErrEnded, err)
 }
 
-// tryCredentials sends a code that nobody has issued. It fails unless that is
-// what the provider objects to, rather than the client.
+// tryCredentials sends a code that nobody has issued, and returns the provider's
+// objection. If that is to the code, the provider is there and knows our client.
 func (p *flow) tryCredentials(ctx context.Context, found metadata) error {
 	_, err := p.post(ctx, found, call{name: "credentials", url: found.Token, params: url.Values{
 		"grant_type": {string(oidc.GrantTypeCode)}, "code": {rand.Text()}, "redirect_uri": {p.RedirectURI}, "code_verifier": {rand.Text() + rand.Text()},
 	}})
-	blames := blamed(err)
-	if p.credentialsRefused.Store(blames == theClient); blames == theGrant || blames == grantOrClient {
-		return nil
-	}
+	p.credentialsRefused.Store(blamed(err) == theClient)
 	return err
 }
 
@@ -152,11 +150,8 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 			return err
 		}
 	}
-	if len(undecided) > 0 && p.Issuer != nil && login.IDToken == nil {
-		earlier, _, err := parse(earlierIDToken) // It was verified before it was sealed.
-		if err != nil {
-			return errors.New("there is no ID token to read the required claims from")
-		}
+	// The earlier token was verified before it was sealed. To lose its cookie gains nothing.
+	if earlier, _, err := parse(earlierIDToken); err == nil && login.IDToken == nil {
 		if err := decide(earlier.all); err != nil {
 			return err
 		}

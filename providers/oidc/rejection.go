@@ -30,40 +30,54 @@ const (
 	theClient
 	// grantOrClient is a bare 400, which Glewlwyd gives for both.
 	grantOrClient
+	// grantOrFirewall is a 400 in words that anything in front of the provider could have used.
+	grantOrFirewall
 )
 
 // Few providers keep to RFC 6749's codes, so these look for the words that they use.
 var (
-	clientCode   = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$|dpop`)
-	clientWords  = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client`)
-	passingWords = regexp.MustCompile(`(?i)rate.?limit|too.?many|slow.?down|throttl|quota|temporar|unavailable|server.?error|internal|time.?out`)
-	grantWords   = regexp.MustCompile(`(?i)grant|token|code|^(login|consent|interaction|mfa)_required$`)
+	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$|dpop`)
+	clientWords = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client`)
+	limitWords  = regexp.MustCompile(`(?i)rate.?limit|too.?many|slow.?down|throttl|quota|try again later`)
+	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
+	grantCode   = regexp.MustCompile(`(?i)grant|token|code|^(login|consent|interaction|mfa)_required$`)
+	grantWords  = regexp.MustCompile(`(?i)refresh.?token`)
+	genericCode = regexp.MustCompile(`(?i)^(\d*|true|bad.?request|forbidden|access denied|.*(blocked|rejected))$`)
 )
 
 func newRejection(call string, status int, body Claims) *rejection {
-	code := cmp.Or(body.Text("error"), body.Text("errorCode"), body.Text("code"))
-	words := code + " " + cmp.Or(body.Text("error_description"), body.Text("message"), body.Text("detail"))
+	first := func(names ...string) (found string) {
+		for _, name := range names {
+			found = cmp.Or(found, body.Text(name))
+		}
+		return found
+	}
+	code := first("error", "error.code", "error.type", "errorCode", "code")
+	words := code + " " + first("error_description", "error.message", "errorSummary", "message", "detail")
 	r := &rejection{call: call, status: status}
 	if code != "" {
 		r.code = standardCode(code)
 	}
+	// These two are also what a wrong secret and an API gateway get, so they must name the grant.
+	denied := status == http.StatusUnauthorized || status == http.StatusForbidden
 	aboutTheRequest := status == http.StatusOK || status == http.StatusBadRequest || status == http.StatusUnprocessableEntity
 	switch {
 	case code == "invalid_grant":
 		r.blames = theGrant
 	case clientCode.MatchString(code) || clientWords.MatchString(words):
 		r.blames = theClient
-	case passingWords.MatchString(cmp.Or(code, words)):
-	case aboutTheRequest && code == "":
-		r.blames = grantOrClient
-	case aboutTheRequest:
+	case !denied && !aboutTheRequest, limitWords.MatchString(words), passingCode.MatchString(code):
+	case grantCode.MatchString(code), grantWords.MatchString(words), status == http.StatusForbidden && code == "access_denied":
 		r.blames = theGrant
-	case status != http.StatusUnauthorized && status != http.StatusForbidden:
-	// These two are also what a wrong secret and an API gateway get, so they must name the grant.
-	case grantWords.MatchString(code) || status == http.StatusForbidden && code == "access_denied":
-		r.blames = theGrant
-	case status == http.StatusUnauthorized || code == "":
+	case status == http.StatusUnauthorized:
 		r.blames = theClient
+	case denied:
+	case len(body) == 0:
+		r.blames = grantOrClient
+	case genericCode.MatchString(code):
+		r.blames = grantOrFirewall
+	default:
+		r.blames = theGrant
 	}
 	return r
 }

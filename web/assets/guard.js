@@ -100,7 +100,7 @@ async function check() {
     }
     owner = state.login;
   }
-  showPage();
+  if (state) showPage(); // A page that Back has restored may be the last user's.
   if (state?.idle?.dialog) showDialog(state.idle.dialog, state.idle.endsIn, stay);
   else if (state) closeDialog();
   const untilWarning = state?.idle?.dialog ? ASK_WARNING_MS : (state?.idle?.warnIn ?? Infinity);
@@ -123,7 +123,7 @@ setInterval(() => {
 document.addEventListener("visibilitychange", () => document.hidden || check());
 addEventListener("online", check);
 addEventListener("beforeunload", () => (leavingUntil = performance.now() + LEAVING_MS));
-// A page that comes back from the back/forward cache stays covered until the gateway has been asked.
+// A page that comes back from the back/forward cache stays covered until the gateway has answered.
 addEventListener("pagehide", () => {
   questions++;
   clearTimeout(timer);
