@@ -12,6 +12,7 @@ import (
 // Frontend passes a request on to the site's frontend.
 func (h *Handlers) Frontend(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
+	headersOnly := v.Protected && v.User() == nil // Only a preflight gets this far.
 	return h.proxy(c, below(h.site.Upstream, escapedPath(r), r), func(out *http.Request) {
 		// The frontend builds its URLs from these, so none is the client's to choose.
 		out.Host = h.site.Name
@@ -21,17 +22,23 @@ func (h *Handlers) Frontend(c echo.Context) error {
 			out.Header["X-Forwarded-For"] = []string{client.String()}
 		}
 		v.SetIdentity(out.Header)
+		if headersOnly {
+			barePreflight(out)
+		}
 		if cookies := v.CookieHeader(); cookies != "" {
 			out.Header["Cookie"] = []string{cookies}
 		} else {
 			delete(out.Header, "Cookie")
 		}
-	}, func(answer http.Header, setsCookie bool) {
-		session.DropOwnCookies(answer) // The app's own login code may still be running.
+	}, func(answer *http.Response, setsCookie bool) {
+		if headersOnly {
+			dropContent(answer)
+		}
+		session.DropOwnCookies(answer.Header) // The app's own login code may still be running.
 		if setsCookie {
-			dropCacheHeaders(answer)
+			dropCacheHeaders(answer.Header)
 		} else if v.Protected {
-			makePrivate(answer)
+			makePrivate(answer.Header)
 		}
 	})
 }

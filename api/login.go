@@ -5,6 +5,8 @@ import (
 	"crypto/subtle"
 	"errors"
 	"net/http"
+	"net/url"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
@@ -16,6 +18,9 @@ import (
 
 // FailurePath is Portner's own page for a login that failed, there also behind a frontend.
 const FailurePath = "/auth/error"
+
+// movedParam marks a login that has been sent to the base URL, which a proxy that rewrites Host would hide.
+const movedParam = "moved"
 
 var errNoAttempt = errors.New("callback: this browser has no such login under way; it expired, was used, or began elsewhere")
 
@@ -69,11 +74,52 @@ func (h *Handlers) Login(c echo.Context) error {
 	if v.Session != nil {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
-	address, err := h.keeper.Begin(c.Request().Context(), v, p, returnTo)
+	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
+		// The attempt's cookie must be set where the callback will come.
+		query := url.Values{movedParam: {"1"}}
+		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
+			query.Set("returnTo", returnTo)
+		}
+		return middleware.Redirect(c, h.site.URL("/auth/login/"+p.ID+"?"+query.Encode()))
+	}
+	return h.begin(c, p, session.NewAttempt(p.ID, returnTo))
+}
+
+// reachedAtBaseURL believes anyone's forwarded headers: all they can cause is a redirect to it.
+func (h *Handlers) reachedAtBaseURL(r *http.Request) bool {
+	first := func(name string) string {
+		value, _, _ := strings.Cut(r.Header.Get(name), ",")
+		return strings.TrimSpace(value)
+	}
+	asked := url.URL{Host: cmp.Or(first("X-Forwarded-Host"), r.Host)} // Cookies ignore the port.
+	downgraded := first("X-Forwarded-Proto") == "http" && h.site.BaseURL.Scheme == "https"
+	return strings.EqualFold(asked.Hostname(), h.site.BaseURL.Hostname()) && !downgraded
+}
+
+func (h *Handlers) begin(c echo.Context, p *middleware.Provider, attempt session.Attempt) error {
+	address, err := h.keeper.Begin(c.Request().Context(), middleware.VisitOf(c), p, attempt)
 	if err != nil {
-		return h.fail(c, p, returnTo, err)
+		return h.fail(c, p, attempt.ReturnTo, err)
 	}
 	return middleware.Redirect(c, address)
+}
+
+// FormPost turns a provider's POST to the callback into a GET, since a POST from
+// another site brings none of our cookies.
+func (h *Handlers) FormPost(next echo.HandlerFunc) echo.HandlerFunc {
+	return middleware.SmallBody(func(c echo.Context) error {
+		r, p := c.Request(), h.keeper.Provider(c.Param("provider"))
+		if r.Method != http.MethodPost || p == nil || !p.FormPost {
+			return next(c)
+		}
+		query := url.Values{}
+		for _, name := range []string{"code", "state", "iss", "error", "error_description"} {
+			if value := r.PostFormValue(name); value != "" {
+				query.Set(name, value)
+			}
+		}
+		return middleware.Redirect(c, h.site.CallbackURL(p.ID)+"?"+query.Encode())
+	})
 }
 
 // Callback finishes a login.
@@ -85,6 +131,8 @@ func (h *Handlers) Callback(c echo.Context) error {
 	ctx, v := c.Request().Context(), middleware.VisitOf(c)
 	_, adopts := p.Provider.(providers.Adopter)
 	attempt, found := takeAttempt(v, p.ID, c.QueryParam("state"), adopts)
+	// Keycloak's way of saying "start again" to a login page that was left open.
+	expired := c.QueryParam("error") != "" && c.QueryParam("error_description") == "authentication_expired"
 
 	switch {
 	case adopts:
@@ -95,6 +143,11 @@ func (h *Handlers) Callback(c echo.Context) error {
 				return middleware.Redirect(c, address)
 			}
 		}
+	case expired && v.Session != nil: // Another tab has logged in.
+	case expired && !attempt.Repeated:
+		again := session.NewAttempt(p.ID, attempt.ReturnTo)
+		again.Repeated = true
+		return h.begin(c, p, again)
 	case found:
 		err = h.keeper.Finish(ctx, v, p, attempt, c.QueryParams())
 	case v.Session == nil: // With a session, this is the Back button.

@@ -108,6 +108,13 @@ paths:
         "403": {$ref: "#/components/responses/Background"}
         "404": {$ref: "#/components/responses/Error"}
         "429": {$ref: "#/components/responses/Error"}
+    post:
+      summary: A provider's answer under response_mode form_post, sent on to the same route as a GET
+      parameters:
+        - $ref: "#/components/parameters/Provider"
+      responses:
+        "303": {$ref: "#/components/responses/Redirect"}
+        "405": {$ref: "#/components/responses/Error"}
   /auth/error:
     get:
       summary: Why the last login did not succeed

@@ -37,7 +37,7 @@ func (h *Handlers) Failure(c echo.Context) error {
 		failure = h.failureAt(c.Request().URL.Path)
 	}
 	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", failure.ReturnTo)}
-	if p := h.keeper.Provider(failure.Provider); p != nil && !failure.Refused {
+	if p := h.keeper.Provider(failure.Provider); p != nil && !failure.Refused && failure.Reason != "too large" {
 		page.RetryURL = choice(p, failure.ReturnTo).URL
 	}
 	return h.render(c, http.StatusOK, page)

@@ -23,10 +23,10 @@ const flushInterval = 50 * time.Millisecond
 // A broken stream is the visitor's doing as often as not, and the access log has its line.
 var silence = log.New(io.Discard, "", 0)
 
-// proxy passes the request on to target. prepare edits the request's headers
-// and finish the answer's, which is told whether Portner sets a cookie with it.
+// proxy passes the request on to target. prepare edits the request,
+// and finish the answer, which is told whether Portner sets a cookie with it.
 // The exchange is cut if the visitor's session ends.
-func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer http.Header, setsCookie bool)) error {
+func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer *http.Response, setsCookie bool)) error {
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	if v.Session != nil {
 		ctx, stop := h.keeper.Watch(r.Context(), v.Session)
@@ -41,6 +41,8 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL, p.Out.Host, p.Out.Trailer = target, "", nil
 			if p.Out.Body != nil {
+				// Or net/http would close the upload as soon as the answer begins. HTTP/2 never does.
+				_ = w.control.EnableFullDuplex()
 				p.Out.Body = &patientBody{ReadCloser: p.Out.Body, control: w.control}
 			}
 			for name := range p.Out.Header {
@@ -51,7 +53,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 			prepare(p.Out)
 		},
 		ModifyResponse: func(answer *http.Response) error {
-			finish(answer.Header, v.Save(w))
+			finish(answer, v.Save(w))
 			response.Status = answer.StatusCode
 			return nil
 		},

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"strings"
@@ -61,16 +62,17 @@ func escapeBytes(text, also string) string {
 
 // landing returns where a visitor goes once logged in.
 func (h *Handlers) landing(v *middleware.Visit, returnTo string) string {
+	return h.site.URL(cmp.Or(returnTo, takeAppReturnTo(v), h.site.Paths.AfterLogin))
+}
+
+func takeAppReturnTo(v *middleware.Visit) (returnTo string) {
 	for _, cookie := range v.Cookies.Foreign(func(name string) bool { return name == appReturnCookie }) {
 		v.Cookies.Delete(appReturnCookie)
 		if decoded, err := url.PathUnescape(cookie.Value); err == nil && returnTo == "" {
 			returnTo = localTarget(decoded)
 		}
 	}
-	if returnTo == "" {
-		returnTo = h.site.Paths.AfterLogin
-	}
-	return h.site.URL(returnTo)
+	return returnTo
 }
 
 func withReturnTo(path, returnTo string) string {

@@ -66,11 +66,11 @@ func (h *Handlers) Service(c echo.Context) error {
 		if authorization != "" {
 			out.Header.Set("Authorization", authorization)
 		}
-	}, func(answer http.Header, setsCookie bool) {
+	}, func(answer *http.Response, setsCookie bool) {
 		limit.Reset(serviceBodyTimeout)
-		confine(answer)
+		confine(answer.Header)
 		if !setsCookie {
-			answer.Set("Cache-Control", "private, no-store")
+			answer.Header.Set("Cache-Control", "private, no-store")
 		}
 	})
 }
@@ -78,7 +78,7 @@ func (h *Handlers) Service(c echo.Context) error {
 func authorizationFor(service config.Service, r *http.Request, v *middleware.Visit) string {
 	token := v.LibraryToken
 	if !service.LibraryToken {
-		if own := r.Header.Get("Authorization"); own != "" {
+		if own := r.Header.Get("Authorization"); own != "" && !addedByBrowser(own) {
 			return own
 		}
 		if v.Session != nil && v.Session.PatronToken != "" {
@@ -89,6 +89,13 @@ func authorizationFor(service config.Service, r *http.Request, v *middleware.Vis
 		return ""
 	}
 	return "Bearer " + token
+}
+
+// addedByBrowser knows the credentials that a browser sends unasked. They are for
+// whatever guards this site, such as a staging password, and no business of a service's.
+func addedByBrowser(authorization string) bool {
+	scheme, _, _ := strings.Cut(authorization, " ")
+	return slices.Contains([]string{"basic", "digest", "negotiate", "ntlm"}, strings.ToLower(scheme))
 }
 
 // originHeaders would speak for our whole origin.

@@ -29,12 +29,15 @@ func (h *Handlers) Session(c echo.Context) error {
 }
 
 func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte, error) {
-	if v.Session == nil || h.site.IdleTimeout == 0 && h.site.MaxSessionAge == 0 {
+	outlivedToken := s.RefreshToken == "" && !time.Now().Before(s.Expires)
+	if v.Session == nil || h.site.IdleTimeout == 0 && h.site.MaxSessionAge == 0 && !outlivedToken {
 		return v.Cookies.PublicJSON(s, h.publicView)
 	}
-	// These times come from the ledger, so the answer cannot be kept with the cookie.
+	// The ledger and the clock have a say, so this answer cannot be kept with the cookie.
 	view := h.publicView(s)
-	view.RefreshExpires = h.keeper.Ends(s)
+	if view.RefreshExpires = h.keeper.Ends(s); outlivedToken {
+		view.ExposedToken = ""
+	}
 	return json.Marshal(struct {
 		session.Public
 		IdleExpires time.Time `json:"idle_expires,omitzero"`

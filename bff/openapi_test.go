@@ -53,7 +53,7 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		r.withStaff("expose_token: true")
+		r.withStaff("expose_token: true", "response_mode: form_post")
 		checked := validating{t, r.net, router, map[string]bool{}}
 		b := journey.NewBrowser(t, checked, site)
 		tour := func() {
@@ -66,6 +66,8 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 				b.Get(path, "RSC", "1")
 				b.Get(path, "Sec-Fetch-Mode", "cors")
 			}
+			b.PostForm("/auth/callback/staff", nil)
+			b.PostForm("/auth/callback/unilogin", nil)
 			b.Get("/auth/logout", "Sec-Fetch-Site", "cross-site")
 			b.Do(http.MethodPost, "/auth/logout", "", "Sec-Fetch-Site", "cross-site")
 			b.Do(http.MethodPost, "/auth/keepalive", "", "Sec-Fetch-Site", "cross-site")

@@ -34,7 +34,7 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 	}{
 		{"/auth/login", steps{read, foreground, use}, h.Chooser},
 		{"/auth/login/:provider", steps{read, foreground, limited, use}, h.Login},
-		{"/auth/callback/:provider", steps{read, foreground, limited, peek}, h.Callback},
+		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, peek}, h.Callback},
 		{"/auth/session", steps{read, poll}, h.Session},
 		{"/auth/guard.json", steps{read, peek}, h.Guard},
 		{"/auth/keepalive", steps{post, h.OwnOrigin, use}, h.KeepAlive},

@@ -14,8 +14,6 @@ import (
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/providers/adgangsplatformen"
-	"github.com/portner/portner/providers/oidc"
-	"github.com/portner/portner/providers/unilogin"
 	"github.com/portner/portner/web"
 )
 
@@ -71,16 +69,8 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 }
 
 func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*middleware.Provider) {
-	options := func(id, issuer, discoveryURL string) oidc.Options {
-		return oidc.Options{
-			Client: client, Log: g.options.Logger.With("site", site.Name), RedirectURI: site.CallbackURL(id), Issuer: shared.Issuer(issuer, discoveryURL),
-		}
-	}
-	if u := site.Unilogin; u != nil {
-		logins = append(logins, &middleware.Provider{
-			ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed,
-			Provider: unilogin.New(shared.Schools(site), options(config.UniloginID, u.Issuer, u.DiscoveryURL)),
-		})
+	if site.Unilogin != nil {
+		logins = append(logins, &middleware.Provider{ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site)})
 	}
 	if site.CMS != nil {
 		logins = append(logins, &middleware.Provider{
@@ -88,18 +78,15 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 			Provider: adgangsplatformen.New(shared.CMS(site.CMS), client, site.Services["fbs"].URL.String()),
 		})
 	}
-	var added []Provider
+	tokenUse := map[bool]middleware.TokenUse{true: middleware.ExposedToken, false: middleware.PrivateToken}
 	for _, p := range site.Providers {
-		own := options(p.ID, p.Issuer, p.DiscoveryURL)
-		own.Provider = p
-		added = append(added, Provider{ID: p.ID, Label: p.Label, Description: p.Description, ExposeToken: p.ExposeToken, Provider: oidc.New(own)})
+		logins = append(logins, &middleware.Provider{
+			ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: shared.OpenID(site, p),
+			SessionLifetime: p.SessionLifetime, FormPost: p.FormPost,
+		})
 	}
-	for _, p := range append(added, g.options.Providers...) {
-		login := &middleware.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Provider: p.Provider}
-		if p.ExposeToken {
-			login.Token = middleware.ExposedToken
-		}
-		logins = append(logins, login)
+	for _, p := range g.options.Providers {
+		logins = append(logins, &middleware.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: p.Provider})
 	}
 	return logins
 }
@@ -120,5 +107,13 @@ func (n *generation) siteFor(r *http.Request) http.Handler {
 	if name, _, err := net.SplitHostPort(host); err == nil {
 		host = name
 	}
-	return n.byHost[strings.TrimSuffix(host, ".")]
+	host = strings.TrimSuffix(host, ".")
+	if site := n.byHost[host]; site != nil {
+		return site
+	}
+	// A site also answers to its name with or without www, as the only site does to any.
+	if apex, ok := strings.CutPrefix(host, "www."); ok {
+		return n.byHost[apex]
+	}
+	return n.byHost["www."+host]
 }

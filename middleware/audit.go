@@ -19,6 +19,8 @@ func Outcome(err error) (result, reason string) {
 		return "refused", refusal.Reason
 	}
 	switch {
+	case errors.As(err, new(tooLargeError)):
+		return "failed", "too large"
 	case err == nil:
 		return "success", ""
 	case errors.Is(err, providers.ErrEnded):

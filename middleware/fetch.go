@@ -18,6 +18,10 @@ func isPrefetch(r *http.Request) bool {
 	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch")
 }
 
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && has(r, "Origin") && has(r, "Access-Control-Request-Method")
+}
+
 func asksForHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
 
 // isNavigation also knows one that a service worker has fetched with options

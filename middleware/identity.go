@@ -39,7 +39,11 @@ func newSession(p *Provider, who providers.Identity, added map[string]any) *sess
 	if _, refreshable := p.Provider.(providers.Refresher); !refreshable {
 		who.Tokens.Refresh = ""
 	}
-	s = s.WithTokens(completeTokens(who.Tokens, &session.Session{}), 0)
+	tokens := completeTokens(who.Tokens, &session.Session{})
+	if tokens.Refresh == "" && p.SessionLifetime > 0 {
+		tokens.RefreshExpires = tokens.Issued.Add(p.SessionLifetime)
+	}
+	s = s.WithTokens(tokens, 0)
 	switch p.Token {
 	case PatronToken:
 		s.PatronToken, s.AccessToken = s.AccessToken, ""
@@ -69,7 +73,10 @@ func completeTokens(issued providers.Tokens, earlier *session.Session) session.T
 		tokens.RefreshExpires = tokens.Expires
 	case !tokens.RefreshExpires.IsZero():
 	case tokens.Refresh == earlier.RefreshToken:
-		tokens.RefreshExpires = earlier.RefreshExpires
+		// The provider's limit stands. Our own, which no provider's can reach, slides.
+		if earlier.RefreshExpires.Sub(time.UnixMilli(cmp.Or(earlier.Meta.Started, earlier.Meta.Issued))) < session.Lifetime {
+			tokens.RefreshExpires = earlier.RefreshExpires
+		}
 	case earlier.Meta.Issued != 0: // A new refresh token is taken to last as long as the old one did.
 		tokens.RefreshExpires = now.Add(earlier.RefreshExpires.Sub(time.UnixMilli(earlier.Meta.Issued)))
 	}

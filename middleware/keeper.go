@@ -11,6 +11,7 @@ package middleware
 import (
 	"log/slog"
 	"sync"
+	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/singleflight"
@@ -32,6 +33,10 @@ type Provider struct {
 	// FailedPath is where a failed login ends; Portner's own page if empty.
 	FailedPath string
 	Token      TokenUse
+	// SessionLifetime, if set, is how long a login with no refresh token lasts.
+	SessionLifetime time.Duration
+	// FormPost means that it answers with a POST to the callback.
+	FormPost bool
 }
 
 // TokenUse says who gets a provider's access token.

@@ -15,14 +15,16 @@ const (
 )
 
 // live returns the session that was sent, with its newest tokens, or nil if it
-// has ended. sure is false if only Redis could tell, and Redis is down.
+// has ended. sure is false if it may yet work again, as when only Redis could tell.
 func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (s *session.Session, sure bool) {
 	sent := v.Cookies.Sent()
-	if sent == nil || k.Provider(sent.Type) == nil {
+	if sent == nil {
 		return nil, true
 	}
 	standing, timeout := k.standing(sent, now)
 	switch s = standing.Newest; {
+	case k.Provider(s.Type) == nil && !standing.Ended && timeout == "":
+		return nil, false // The settings may be what is wrong, so the cookie stays.
 	case standing.Unfinished:
 		k.end(ctx, v, s, "")
 		return nil, true

@@ -25,11 +25,13 @@ const (
 // logged out here: the browser never reached the provider's logout.
 var ErrLoggedOut = errors.New("this login has been logged out")
 
+// tooLargeError has a page of its own, since trying again will not help.
+type tooLargeError struct{ error }
+
 // Begin starts a login, and returns where to send the browser.
-func (k *Keeper) Begin(ctx context.Context, v *Visit, p *Provider, returnTo string) (string, error) {
+func (k *Keeper) Begin(ctx context.Context, v *Visit, p *Provider, attempt session.Attempt) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, beginTimeout)
 	defer cancel()
-	attempt := session.NewAttempt(p.ID, returnTo)
 	address, err := p.Begin(ctx, k.attemptOf(attempt))
 	if err == nil {
 		err = v.Cookies.AddAttempt(attempt)
@@ -120,7 +122,10 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 	if k.CMS != nil {
 		s.LibraryToken = k.CMS.LastLibraryToken().Value
 	}
-	return s, k.store.Fits(s)
+	if err := k.store.Fits(s); err != nil {
+		return nil, tooLargeError{err}
+	}
+	return s, nil
 }
 
 // install gives the browser its new session. Whoever just proved who they are

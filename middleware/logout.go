@@ -55,7 +55,7 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 
 	var outside *Provider
 	var who providers.Identity
-	if !k.isLive(v.Cookies.Sent()) {
+	if sent := v.Cookies.Sent(); !k.isLive(sent) || !k.boundToCookies(v, sent) {
 		outside, who = k.endOutsideLogin(ctx, v, reason)
 	}
 	// A session that has already ended counts too: after a double click, it is
@@ -69,7 +69,8 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	v.Cookies.ClearSession()
 	v.Cookies.DropAllAttempts()
 
-	if page = k.LogoutURL(ctx, v, outside, who); page == "" && len(all) > 0 {
+	// The CMS's logout refuses a browser that no longer has its cookie.
+	if page = k.LogoutURL(ctx, v, outside, who); page == "" && len(all) > 0 && k.boundToCookies(v, all[0]) {
 		page = k.LogoutURL(ctx, v, k.Provider(all[0].Type), identityOf(all[0]))
 	}
 	return page

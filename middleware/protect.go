@@ -19,7 +19,7 @@ func (k *Keeper) Page(next echo.HandlerFunc) echo.HandlerFunc {
 			return next(c)
 		}
 		err := k.Authenticate(c)
-		if err == nil {
+		if err == nil || k.Site.Upstream != nil && isPreflight(r) {
 			return next(c)
 		}
 		if errors.Is(err, ErrLoginRequired) && !IsScript(r) {

@@ -45,9 +45,19 @@ func (k *Keeper) RefreshAt(s *session.Session) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	if s.Meta.Issued == 0 {
-		return s.Expires.Add(-refreshLead), true
+		return firstExpiry(s).Add(-refreshLead), true
 	}
-	return s.Expires.Add(-min(refreshLead, s.Expires.Sub(time.UnixMilli(s.Meta.Issued))/3)), true
+	issued := time.UnixMilli(s.Meta.Issued)
+	life := s.Expires.Sub(issued)
+	// Half the refresh token's life leaves the other half for a pause between two visits.
+	return issued.Add(min(life-min(refreshLead, life/3), s.RefreshExpires.Sub(issued)/2)), true
+}
+
+func firstExpiry(s *session.Session) time.Time {
+	if !s.RefreshExpires.IsZero() && s.RefreshExpires.Before(s.Expires) {
+		return s.RefreshExpires
+	}
+	return s.Expires
 }
 
 func (k *Keeper) due(s *session.Session, now time.Time) bool {
@@ -136,7 +146,6 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 	}
 
 	renewed, err := k.exchange(ctx, log, s)
-	k.auditRefresh(log, s, err)
 	if err == nil && k.Ledger.CheckNow(renewed).Ended {
 		k.revoke(ctx, log, k.Provider(s.Type), identityOf(renewed))
 		return nil, providers.ErrEnded
@@ -150,7 +159,7 @@ func (k *Keeper) canWait(s *session.Session) bool {
 	if k.Provider(s.Type).Token == PrivateToken && s.Meta.Issued != 0 {
 		return time.Since(time.UnixMilli(s.Meta.Issued)) < time.Until(s.RefreshExpires)
 	}
-	return time.Until(s.Expires) > 2*refreshPause
+	return time.Until(firstExpiry(s)) > 2*refreshPause
 }
 
 func (k *Keeper) exchange(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
@@ -158,7 +167,7 @@ func (k *Keeper) exchange(ctx context.Context, log *slog.Logger, s *session.Sess
 	defer cancel()
 	refresher, _ := k.Provider(s.Type).Provider.(providers.Refresher)
 	issued, err := refresher.Refresh(ctx, identityOf(s))
-	switch {
+	switch k.auditRefresh(log, s, err); {
 	case err == nil:
 		return k.Ledger.Renew(s, completeTokens(issued, s))
 	case !errors.Is(err, providers.ErrEnded):
@@ -173,13 +182,18 @@ func (k *Keeper) exchange(ctx context.Context, log *slog.Logger, s *session.Sess
 }
 
 // doubtEnd ends a session whose refresh token was turned down, unless the
-// reason may be that another replica used it first.
+// reason may be that another replica, or the app, used it first.
 func (k *Keeper) doubtEnd(log *slog.Logger, s *session.Session, cause error) (*session.Session, error) {
 	if newest := k.Ledger.CheckNow(s).Newest; newest != s {
 		return newest, nil
 	}
 	if k.Ledger.Degraded() {
 		return nil, fmt.Errorf("%w: the refresh token was turned down, but Redis may hold a newer one", providers.ErrUnavailable)
+	}
+	if s.TakenOver() && s.Meta.Generation == 0 && !s.RefreshExpires.IsZero() {
+		// The app refreshes without saving the result, so it may be what spent the token.
+		log.Info("a session from the app goes on unrefreshed, as it would have there", "provider", s.Type)
+		return k.Ledger.Renew(s, session.Tokens{Access: s.AccessToken, ID: s.IDToken, Issued: time.Now(), Expires: s.Expires, RefreshExpires: s.RefreshExpires})
 	}
 	k.endAtRefresh(log, s)
 	return nil, cause

@@ -116,9 +116,9 @@ func (v *Visit) reconsider() {
 // CookieHeader returns the Cookie header for the frontend.
 func (v *Visit) CookieHeader() string {
 	s := v.Session
-	if s != nil && v.keeper.due(s, time.Now()) {
-		// Its refresh is running or failing. The app's own login code would try
-		// one too, and a refresh token that is used twice ends the session.
+	if s != nil && s.RefreshToken != "" && time.Until(firstExpiry(s)) <= refreshLead {
+		// The app's own login code is about to try a refresh, and a refresh token
+		// that is used twice ends the session.
 		withheld := *s
 		withheld.RefreshToken = ""
 		s = &withheld

@@ -30,6 +30,8 @@ type Attempt struct {
 	// Seed stands for the state, the nonce and the verifier, to keep the cookie small.
 	Seed  string `json:"s"`
 	Began int64  `json:"t"`
+	// Repeated means that it replaces one that had expired at the provider.
+	Repeated bool `json:"a,omitempty"`
 }
 
 // NewAttempt returns an attempt with a new random seed.

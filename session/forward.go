@@ -8,8 +8,8 @@ import (
 
 // Header returns the Cookie header of a browser that has taken the changes and
 // holds the session s. The frontend opens the session itself, so it gets that
-// one alone, and in one piece, since iron-session cannot join parts.
-// The cookies in without are left out.
+// one alone, and in one piece, since iron-session cannot join parts. The cookies
+// in without are left out, and so are those that only Portner can read.
 func (c *Cookies) Header(s *Session, without []http.Cookie) string {
 	if c.holds(s) && len(without) == 0 {
 		return c.rewritten()
@@ -47,7 +47,7 @@ func (c *Cookies) rewritten() string {
 		pairs = append(pairs, CookieName+"="+c.next.seal)
 	}
 	for _, ch := range c.changes {
-		if !ch.deletes() && !isForm(ch.name, CookieName) {
+		if !ch.deletes() && !isForm(ch.name, CookieName) && !onlyOurs(ch.name) {
 			pairs = append(pairs, ch.name+"="+ch.value)
 		}
 	}
@@ -59,10 +59,17 @@ func (c *Cookies) tidy() bool {
 	return !c.Changed() && !slices.ContainsFunc(c.jar, c.stray) && (c.next == nil || c.jar.has(CookieName, c.next.seal))
 }
 
-// stray reports whether a cookie has one of the session's names without being
-// the session's, or hides such a name where a laxer parser would find it.
+// onlyOurs are no use to the frontend, and Node refuses headers beyond 16 kB.
+func onlyOurs(name string) bool {
+	return isForm(name, idTokenCookie) || strings.HasPrefix(name, ownPrefix)
+}
+
+// stray reports whether a cookie is only ours, has one of the session's names without
+// being the session's, or hides such a name where a laxer parser would find it.
 func (c *Cookies) stray(sent cookie) bool {
 	switch {
+	case onlyOurs(sent.name):
+		return true
 	case !belongsToSession(sent.name):
 		return belongsToSession(strings.TrimFunc(sent.name, func(r rune) bool { return r <= ' ' || r > '~' }))
 	case c.next == nil:

@@ -3,6 +3,7 @@ package check
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -49,9 +50,16 @@ type line struct {
 }
 
 // A probe may use the network.
-type probe func(context.Context) line
+type probe func(context.Context) []line
+
+func oneLine(ask func(context.Context) line) probe {
+	return func(ctx context.Context) []line { return []line{ask(ctx)} }
+}
 
 func outcome(topic string, err error, success, remedy string) line {
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		remedy = "its certificate is from a CA that this machine does not know; name that CA in PORTNER_CA_FILE (ca_file)"
+	}
 	if err != nil {
 		return line{failure, topic, err.Error(), remedy}
 	}
@@ -74,7 +82,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 		group.Go(func() error {
 			for _, probe := range probes {
 				ctx, cancel := context.WithTimeout(ctx, timeout)
-				*report = append(*report, probe(ctx))
+				*report = append(*report, probe(ctx)...)
 				cancel()
 			}
 			return nil
@@ -83,19 +91,19 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 	switch {
 	case options.Institution != "":
 	case cfg.Redis.Connect != nil:
-		run(&reports[0], redisProbe(cfg.Redis))
+		run(&reports[0], oneLine(redisProbe(cfg.Redis)))
 	case cfg.DataDir != "":
-		run(&reports[0], diskProbe(cfg.DataDir))
+		run(&reports[0], oneLine(diskProbe(cfg.DataDir)))
 	default:
 		reports[0] = append(reports[0], memoryAlone)
 	}
 	for i, site := range cfg.Sites {
 		if options.Institution != "" {
-			run(&reports[i+1], institutionProbe(site, clients, options.Institution))
+			run(&reports[i+1], oneLine(institutionProbe(site, clients, options.Institution)))
 			continue
 		}
 		reports[i+1] = facts(site)
-		run(&reports[i+1], probes(site, clients, client)...)
+		run(&reports[i+1], probes(site, clients)...)
 	}
 	_ = group.Wait() // A probe's failure is its line.
 

@@ -12,7 +12,7 @@ var memoryAlone = line{
 	"set PORTNER_DATA_DIR, or PORTNER_REDIS_URL for replicas",
 }
 
-func diskProbe(dir string) probe {
+func diskProbe(dir string) func(context.Context) line {
 	return func(context.Context) line {
 		inUse, err := store.CheckDisk(dir)
 		if inUse {
@@ -22,7 +22,7 @@ func diskProbe(dir string) probe {
 	}
 }
 
-func redisProbe(settings config.Redis) probe {
+func redisProbe(settings config.Redis) func(context.Context) line {
 	return func(ctx context.Context) line {
 		client := settings.Connect()
 		defer client.Close()

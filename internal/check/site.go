@@ -11,7 +11,6 @@ import (
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/pool"
 	"github.com/portner/portner/providers"
-	"github.com/portner/portner/providers/oidc"
 )
 
 const (
@@ -73,46 +72,28 @@ func certificateLine(expires time.Time) line {
 	return line{status: good, topic: topic, text: "valid until " + date}
 }
 
-func probes(site *config.Site, clients *pool.Pool, client *outside.Client) (all []probe) {
+func probes(site *config.Site, clients *pool.Pool) (all []probe) {
 	if site.CMS != nil {
 		all = cmsProbes(site, clients)
 	}
 	if u := site.Unilogin; u != nil {
-		all = append(all, issuerProbe(config.UniloginID, clients.Issuer(u.Issuer, u.DiscoveryURL), true, "UNILOGIN_WELLKNOWN_URL"))
+		all = append(all, uniloginProbe(site, clients))
 		if stil := clients.Schools(site).STIL; stil != nil {
-			all = append(all, func(ctx context.Context) line {
+			all = append(all, oneLine(func(ctx context.Context) line {
 				_, err := stil.Institution(ctx, anyInstitution)
 				return outcome("STIL", err, "accepts a signed hentInstitution call", stilRemedy)
-			})
+			}))
 		}
 	}
 	for _, p := range site.Providers {
-		if issuer := clients.Issuer(p.Issuer, p.DiscoveryURL); issuer != nil {
-			onlyHS256 := len(p.IDTokenAlgs) == 1 && p.IDTokenAlgs[0] == "HS256"
-			all = append(all, issuerProbe(p.ID, issuer, !onlyHS256, "providers."+p.ID+".issuer"))
-			continue
-		}
-		all = append(all, func(ctx context.Context) line {
-			_, err := client.Do(ctx, outside.Request{Name: "userinfo", URL: p.UserinfoURL})
-			return outcome(p.ID, err, "can be reached; only a login can show more", "check providers."+p.ID+".userinfo_url")
-		})
+		all = append(all, providerProbe(site, p, clients))
 	}
 	return all
 }
 
-func issuerProbe(id string, issuer *oidc.Issuer, needsKeys bool, setting string) probe {
-	return func(ctx context.Context) line {
-		keys, err := issuer.Check(ctx)
-		if err == nil && keys == 0 && needsKeys {
-			err = errors.New("the provider publishes no signing key")
-		}
-		return outcome(id, err, fmt.Sprintf("discovery and %d signing key(s)", keys), "check "+setting+", and that this machine can reach it")
-	}
-}
-
 func cmsProbes(site *config.Site, clients *pool.Pool) []probe {
 	cms := clients.CMS(site.CMS)
-	all := []probe{func(ctx context.Context) line {
+	all := []probe{oneLine(func(ctx context.Context) line {
 		settings, err := cms.Settings(ctx)
 		switch {
 		case err != nil:
@@ -124,24 +105,24 @@ func cmsProbes(site *config.Site, clients *pool.Pool) []probe {
 			return line{warning, "CMS settings", fmt.Sprintf("its municipality, %d, is overridden", settings.Municipality), "check that the site is meant to have this municipality_id"}
 		}
 		return outcome("CMS settings", err, fmt.Sprintf("read, for %q", settings.LibraryName), consumerRemedy)
-	}, func(ctx context.Context) line {
+	}), oneLine(func(ctx context.Context) line {
 		token, err := cms.LibraryToken(ctx)
 		if err == nil && token.Value == "" {
 			return line{failure, "library token", "the CMS has none", "check the Adgangsplatformen settings in the CMS"}
 		}
 		return outcome("library token", err, "valid until "+token.Expires.UTC().Format(time.RFC3339), consumerRemedy)
-	}}
+	})}
 	if site.Unilogin != nil && site.Unilogin.ClientSecret == "" {
-		all = append(all, func(ctx context.Context) line {
+		all = append(all, oneLine(func(ctx context.Context) line {
 			_, err := cms.UniloginSecret(ctx)
 			return outcome("Unilogin secret", err, "read from the CMS", "set it in the CMS, or set UNILOGIN_CLIENT_SECRET")
-		})
+		}))
 	}
 	return all
 }
 
 // institutionProbe asks the same code that a login does.
-func institutionProbe(site *config.Site, clients *pool.Pool, id string) probe {
+func institutionProbe(site *config.Site, clients *pool.Pool, id string) func(context.Context) line {
 	if site.Unilogin == nil {
 		return func(context.Context) line { return line{status: warning, topic: id, text: "this site has no Unilogin"} }
 	}

@@ -82,7 +82,8 @@ func (c *Client) query(ctx context.Context, name, query string, header http.Head
 	}
 	err = answer.Decode(&envelope)
 	switch {
-	case answer.Status == http.StatusForbidden && envelope.Message != "":
+	// 401 is for a cookie of another Drupal site. A 403 with no message is from the cache in front.
+	case answer.Status == http.StatusUnauthorized, answer.Status == http.StatusForbidden && envelope.Message != "":
 		return fmt.Errorf("%w: %w", answer.Unexpected(), errForbidden)
 	case answer.Status != http.StatusOK:
 		return answer.Unexpected()

@@ -7,7 +7,6 @@
 package config
 
 import (
-	"crypto"
 	"crypto/rsa"
 	"crypto/x509"
 	"net/netip"
@@ -142,44 +141,3 @@ const (
 	UniloginID          = "unilogin"
 	AdgangsplatformenID = "adgangsplatformen"
 )
-
-// The types of Provider.
-const (
-	TypeOIDC     = "oidc"
-	TypeLoginGov = "logingov"
-	TypeOAuth2   = "oauth2"
-)
-
-// The ways in which a client proves itself.
-const (
-	AuthBasic      = "client_secret_basic"
-	AuthPost       = "client_secret_post"
-	AuthPrivateKey = "private_key_jwt"
-	AuthNone       = "none"
-)
-
-// Provider is a login from the YAML file.
-type Provider struct {
-	ID, Type, Label, Description string
-	ExposeToken                  bool
-
-	ClientID, ClientSecret string
-	TokenAuth              string
-	PrivateKey             crypto.Signer
-	KeyID                  string
-	Scopes                 []string
-	AuthParams             map[string]string
-	Require                map[string][]string
-
-	// For OpenID Connect.
-	Issuer, DiscoveryURL string
-	IDTokenAlgs          []string
-	PAR                  bool
-	BearerAudience       string
-	ServiceLevel         string
-
-	// For plain OAuth 2.
-	AuthorizeURL, TokenURL, RefreshURL, UserinfoURL string
-	JSONRequests, RefreshTokenOnly                  bool
-	SubjectClaim                                    string
-}

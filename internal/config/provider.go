@@ -2,11 +2,13 @@ package config
 
 import (
 	"cmp"
+	"crypto"
 	"crypto/rsa"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 )
 
 var (
@@ -18,6 +20,69 @@ var (
 	}
 	loginGovIssuers = map[string]string{"sandbox": "https://idp.int.identitysandbox.gov", "production": "https://secure.login.gov"}
 )
+
+// The types of Provider.
+const (
+	TypeOIDC     = "oidc"
+	TypeLoginGov = "logingov"
+	TypeOAuth2   = "oauth2"
+)
+
+// The ways in which a client proves itself.
+const (
+	AuthBasic      = "client_secret_basic"
+	AuthPost       = "client_secret_post"
+	AuthPrivateKey = "private_key_jwt"
+	AuthNone       = "none"
+)
+
+// What a client assertion is addressed to.
+const (
+	AudienceTokenEndpoint = "token_endpoint"
+	AudienceEndpoint      = "endpoint"
+	AudienceIssuer        = "issuer"
+)
+
+// Words that stand in place of a value.
+const (
+	NoLogoutURL = "none"
+	AnyTenant   = "any"
+)
+
+// Provider is a login from the YAML file.
+type Provider struct {
+	ID, Type, Label, Description string
+	ExposeToken                  bool
+
+	ClientID, ClientSecret string
+	TokenAuth              string
+	PrivateKey             crypto.Signer
+	KeyID                  string
+	Scopes                 []string
+	AuthParams             map[string]string
+	Require                map[string][]string
+	AssertionAudience      string
+	// SessionLifetime is for a login with no refresh token; zero is its access token's life.
+	SessionLifetime time.Duration
+	// LogoutTemplate has placeholders, or is NoLogoutURL.
+	LogoutTemplate string
+
+	// For OpenID Connect.
+	Issuer, DiscoveryURL     string
+	IDTokenAlgs              []string
+	PAR                      bool
+	BearerAudience           string
+	IntrospectionURL         string
+	FormPost, SkipRevocation bool
+	// Tenants are in lower case, or just AnyTenant.
+	Tenants      []string
+	ServiceLevel string
+
+	// For plain OAuth 2.
+	AuthorizeURL, TokenURL, RefreshURL, UserinfoURL string
+	JSONRequests, RefreshTokenOnly                  bool
+	SubjectClaim                                    string
+}
 
 // CheckProviderID says why id cannot name an added provider, if it cannot.
 func CheckProviderID(id string) error {
@@ -56,23 +121,29 @@ func (s scope) providers() []Provider {
 func (s scope) provider(id, kind string) Provider {
 	s.require("the provider knows Portner by it", "client_id")
 	// Left blank, each of these would quietly weaken the login.
-	for _, key := range []string{"client_secret", "private_key", "require"} {
+	for _, key := range []string{"client_secret", "private_key", "require", "tenants"} {
 		if blank := s.owner.empty[key]; blank != nil {
 			s.problems.at(blank, "has no value; give it one, or remove the key")
 		}
 	}
 	p := Provider{
 		ID: id, Type: kind,
-		Label:        cmp.Or(s.text("label"), id),
-		Description:  s.text("description"),
-		ExposeToken:  s.flag("expose_token", false),
-		ClientID:     s.text("client_id"),
-		ClientSecret: s.text("client_secret"),
-		PrivateKey:   s.privateKey("private_key"),
-		KeyID:        s.text("key_id"),
-		Scopes:       s.words("scopes"),
-		AuthParams:   s.authParams(),
-		Require:      s.requiredClaims(),
+		Label:             cmp.Or(s.text("label"), id),
+		Description:       s.text("description"),
+		ExposeToken:       s.flag("expose_token", false),
+		ClientID:          s.text("client_id"),
+		ClientSecret:      s.text("client_secret"),
+		PrivateKey:        s.privateKey("private_key"),
+		KeyID:             s.text("key_id"),
+		Scopes:            s.words("scopes"),
+		AuthParams:        s.authParams(),
+		Require:           s.requiredClaims(),
+		AssertionAudience: s.oneOf("assertion_audience", AudienceTokenEndpoint, AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer),
+		SessionLifetime:   s.duration("session_lifetime"),
+		LogoutTemplate:    s.logoutURL("logout_url"),
+	}
+	if p.SessionLifetime > 7*24*time.Hour {
+		s.fail("session_lifetime", "must be at most 168h, which is how long the cookie lives")
 	}
 	switch kind {
 	case TypeOIDC:
@@ -90,6 +161,8 @@ func (s scope) oidc(p *Provider) {
 	p.Issuer, p.DiscoveryURL = s.issuer("issuer")
 	p.DiscoveryURL = cmp.Or(s.endpoint("discovery_url"), p.DiscoveryURL)
 	p.TokenAuth, p.PAR = s.tokenAuth(), s.flag("par", false)
+	p.IntrospectionURL, p.SkipRevocation = s.endpoint("introspection_url"), !s.flag("revoke", true)
+	p.FormPost, p.Tenants = s.oneOf("response_mode", "query", "query", "form_post") == "form_post", s.tenants("tenants")
 
 	known := append(DefaultAlgs(), "HS256")
 	for _, alg := range s.words("id_token_algs") {
@@ -131,6 +204,34 @@ func (s scope) oauth2(p *Provider) {
 	p.JSONRequests = s.oneOf("token_format", "form", "form", "json") == "json"
 	p.RefreshTokenOnly = s.flag("refresh_token_only", false)
 	p.SubjectClaim = s.text("subject_claim")
+	if p.AssertionAudience == AudienceIssuer {
+		s.fail("assertion_audience", "plain OAuth 2 has no issuer; use token_endpoint or endpoint, or type: oidc")
+	}
+}
+
+func (s scope) tenants(key string) []string {
+	tenants := strings.Fields(strings.ToLower(strings.Join(s.list(key), " ")))
+	switch {
+	case len(tenants) == 0 && s.find(key) != nil:
+		s.fail(key, "expected tenant ids, or [any]")
+	case len(tenants) > 1 && slices.Contains(tenants, AnyTenant):
+		s.fail(key, "any lets every tenant in; list ids or any, not both")
+	case slices.ContainsFunc(tenants, func(id string) bool { return !identifier.MatchString(id) }):
+		s.fail(key, "expected tenant ids as a token's tid has them, not domain names")
+	}
+	return tenants
+}
+
+func (s scope) logoutURL(key string) string {
+	template := s.text(key)
+	if strings.EqualFold(template, NoLogoutURL) || template == "" {
+		return strings.ToLower(template)
+	}
+	s.endpoint(key)
+	if strings.ContainsAny(strings.NewReplacer("{client_id}", "", "{return_url}", "", "{id_token}", "").Replace(template), "{}") {
+		s.fail(key, "the placeholders are {client_id}, {return_url} and {id_token}")
+	}
+	return template
 }
 
 func (s scope) tokenAuth() string {

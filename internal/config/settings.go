@@ -75,13 +75,15 @@ var serviceKeys = []string{"url", "library_token", "require_login"}
 var (
 	commonProviderKeys = []string{
 		"type", "label", "description", "client_id", "private_key", "private_key_file", "key_id",
-		"scopes", "auth_params", "require", "expose_token",
+		"scopes", "auth_params", "require", "expose_token", "session_lifetime",
 	}
-	secretKeys   = []string{"client_secret", "client_secret_file", "token_auth"}
+	clientKeys   = []string{"client_secret", "client_secret_file", "token_auth", "assertion_audience", "logout_url"}
 	providerKeys = map[string][]string{
-		TypeOIDC:     slices.Concat(commonProviderKeys, secretKeys, []string{"issuer", "discovery_url", "id_token_algs", "par", "accept_bearer"}),
+		TypeOIDC: slices.Concat(commonProviderKeys, clientKeys, []string{
+			"issuer", "discovery_url", "id_token_algs", "par", "accept_bearer", "revoke", "introspection_url", "response_mode", "tenants",
+		}),
 		TypeLoginGov: slices.Concat(commonProviderKeys, []string{"service_level", "environment", "issuer"}),
-		TypeOAuth2: slices.Concat(commonProviderKeys, secretKeys, []string{
+		TypeOAuth2: slices.Concat(commonProviderKeys, clientKeys, []string{
 			"authorize_url", "token_url", "refresh_url", "userinfo_url", "token_format", "refresh_token_only", "subject_claim",
 		}),
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/stil"
+	"github.com/portner/portner/providers"
 	"github.com/portner/portner/providers/oidc"
 	"github.com/portner/portner/providers/unilogin"
 )
@@ -51,12 +52,24 @@ func (p *Pool) CMS(settings *config.CMS) *cms.Client {
 	return get(p, *settings, func() *cms.Client { return cms.New(*settings, p.client, p.log) })
 }
 
-// Issuer returns nil for a provider without one.
-func (p *Pool) Issuer(url, discoveryURL string) *oidc.Issuer {
-	if url == "" {
-		return nil
+// OpenID returns one of a site's added providers.
+func (p *Pool) OpenID(site *config.Site, settings config.Provider) providers.Provider {
+	options := p.options(site, settings.ID, settings.Issuer, settings.DiscoveryURL)
+	options.Provider = settings
+	return oidc.New(options)
+}
+
+// Unilogin is for a site that has it.
+func (p *Pool) Unilogin(site *config.Site) providers.Provider {
+	return unilogin.New(p.Schools(site), p.options(site, config.UniloginID, site.Unilogin.Issuer, site.Unilogin.DiscoveryURL))
+}
+
+func (p *Pool) options(site *config.Site, id, issuer, discoveryURL string) oidc.Options {
+	options := oidc.Options{Client: p.client, Log: p.log.With("site", site.Name), RedirectURI: site.CallbackURL(id)}
+	if issuer != "" {
+		options.Issuer = get(p, [2]string{issuer, discoveryURL}, func() *oidc.Issuer { return oidc.NewIssuer(issuer, discoveryURL, p.client) })
 	}
-	return get(p, [2]string{url, discoveryURL}, func() *oidc.Issuer { return oidc.NewIssuer(url, discoveryURL, p.client) })
+	return options
 }
 
 // Schools is for a site that has Unilogin.

@@ -172,8 +172,12 @@ func (b *Broker) userinfo(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, http.StatusOK, b.edited("userinfo", answer))
 }
 
-func (b *Broker) revoke(_ http.ResponseWriter, r *http.Request) {
-	if g, ok := b.tokens.Get(r.PostForm.Get("token")); ok && !g.used {
+func (b *Broker) revoke(w http.ResponseWriter, r *http.Request) {
+	g, _ := b.tokens.Get(r.PostForm.Get("token"))
+	if !g.live() {
+		b.refuse(w, http.StatusOK, "invalid_token") // As Keycloak does.
+	}
+	if g != nil && !g.used {
 		b.tally.Revocations++
 		g.expires = time.Time{}
 	}

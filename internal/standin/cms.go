@@ -134,7 +134,10 @@ func (c *CMS) logIn(w http.ResponseWriter, r *http.Request) {
 }
 
 func (c *CMS) logOut(w http.ResponseWriter, r *http.Request) {
-	c.tally.Logouts++
+	if c.tally.Logouts++; len(r.CookiesNamed(c.CookieName)) == 0 {
+		http.Error(w, "Access denied.", http.StatusForbidden)
+		return
+	}
 	for _, cookie := range r.CookiesNamed(c.CookieName) {
 		token, _ := c.visitors.Peek(cookie.Value)
 		c.tokens.Remove(token.value)
@@ -178,10 +181,12 @@ func (c *CMS) answer(w http.ResponseWriter, r *http.Request, query string) {
 			return
 		}
 		c.tally.UserTokens++
-		var token cmsToken
-		if cookie, err := r.Cookie(c.CookieName); err == nil {
-			token, _ = c.visitors.Get(cookie.Value)
+		cookie, err := r.Cookie(c.CookieName)
+		if err != nil {
+			http.Error(w, "No authentication credentials provided.", http.StatusUnauthorized)
+			return
 		}
+		token, _ := c.visitors.Get(cookie.Value)
 		data = nest(token.object(), "dplTokens", "adgangsplatformen", "user")
 	case user != Consumer || password != c.Password:
 		writeJSON(w, http.StatusForbidden, Object{"message": "Access denied."})

@@ -56,7 +56,7 @@ func (p bearer) VerifyBearer(ctx context.Context, raw string) (providers.Identit
 }
 
 func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, error) {
-	found, err := p.Issuer.discover(ctx)
+	found, err := p.endpoints(ctx)
 	if err != nil {
 		return providers.Identity{}, err
 	}
@@ -65,6 +65,9 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 		claims, err = p.verifyJWT(ctx, raw)
 	} else {
 		claims, err = p.verifyOpaque(ctx, found, raw)
+	}
+	if err == nil {
+		err = cmp.Or(p.checkAudience(claims), p.checkTenant(claims))
 	}
 	if err != nil {
 		return providers.Identity{}, err
@@ -85,8 +88,19 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 	return identity, claims.meet(p.Require)
 }
 
+func (p bearer) checkAudience(claims Claims) error {
+	audiences := claims.Values("aud")
+	if len(audiences) == 0 { // Cognito names only the client.
+		audiences = claims.Values("client_id")
+	}
+	if !slices.Contains(audiences, p.BearerAudience) {
+		return oidc.ErrAudience
+	}
+	return nil
+}
+
 func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
-	presented, err := p.verifyPresented(ctx, raw, p.BearerAudience, config.DefaultAlgs())
+	presented, err := p.verifyPresented(ctx, raw, config.DefaultAlgs())
 	switch {
 	case err != nil:
 		return nil, err
@@ -135,9 +149,6 @@ func (p bearer) verifyOpaque(ctx context.Context, found metadata, raw string) (C
 		if kind := claims.Text(field); kind != "" && !namesAccessToken(kind) {
 			return nil, errNotAccessToken
 		}
-	}
-	if !slices.Contains(claims.Values("aud"), p.BearerAudience) {
-		return nil, oidc.ErrAudience
 	}
 	return claims, nil
 }

@@ -43,6 +43,7 @@ type metadata struct {
 	Revocation       string `json:"revocation_endpoint"`
 	EndSession       string `json:"end_session_endpoint"`
 	PAR              string `json:"pushed_authorization_request_endpoint"`
+	Scopes           any    `json:"scopes_supported"`
 	RequiresPAR      bool   `json:"require_pushed_authorization_requests"`
 	SendsIssuer      bool   `json:"authorization_response_iss_parameter_supported"`
 }
@@ -56,13 +57,12 @@ func NewIssuer(url, discoveryURL string, client *outside.Client) *Issuer {
 	}
 }
 
-// Check fetches the discovery document and the keys, and counts the keys.
-func (i *Issuer) Check(ctx context.Context) (int, error) {
-	keys, err := i.keys.Get(ctx, i.fetchKeys)
-	return len(keys), err
+// is also accepts a template of which the configured issuer is a case, such as "common".
+func (i *Issuer) is(discovered string) bool {
+	discovered = strings.TrimRight(discovered, "/")
+	_, isCase := tenantIn(discovered, i.url)
+	return discovered == i.url || isCase
 }
-
-func (i *Issuer) is(url string) bool { return strings.TrimRight(url, "/") == i.url }
 
 func (i *Issuer) discover(ctx context.Context) (metadata, error) {
 	found, err := i.metadata.Get(ctx, func(ctx context.Context) (cached.Answer[metadata], error) {

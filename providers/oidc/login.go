@@ -6,7 +6,6 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
 	"strings"
 	"time"
@@ -32,6 +31,9 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 	}
 	if len(p.Scopes) > 0 {
 		params.Set("scope", strings.Join(p.Scopes, " "))
+	}
+	if p.FormPost {
+		params.Set("response_mode", "form_post")
 	}
 	for name, value := range p.AuthParams {
 		params.Set(name, value)
@@ -88,7 +90,7 @@ func (p *flow) Finish(ctx context.Context, callback providers.Callback) (provide
 
 func checkCallback(found metadata, query url.Values) error {
 	// RFC 9207: a code from another provider must not be sent to this one.
-	if found.Issuer != "" && (found.SendsIssuer || query.Has("iss")) && query.Get("iss") != found.Issuer {
+	if found.Issuer != "" && (found.SendsIssuer || query.Has("iss")) && !found.mayHaveIssued(query.Get("iss")) {
 		return errors.New("callback: iss is missing or names another provider")
 	}
 	switch code := query.Get("error"); code {
@@ -126,6 +128,9 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 		return err
 	}
 	claims, err := p.withUserinfo(ctx, found, id.all, tokens.Access)
+	if errors.Is(err, errNotForUserinfo) && !p.Strict {
+		claims, err = id.all, nil
+	}
 	if err != nil {
 		return err
 	}
@@ -144,7 +149,7 @@ func (p *flow) checkAuthTime(id *token, asked time.Time) error {
 }
 
 func (p *flow) addIntrospection(ctx context.Context, found metadata, login *Login) (err error) {
-	if !p.Introspect {
+	if !p.Strict {
 		return nil
 	}
 	if login.Introspection, err = p.introspect(ctx, found, login.Identity.Tokens.Access); err != nil {
@@ -172,35 +177,8 @@ func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Lo
 	return claims.meet(p.Require)
 }
 
-func (p *flow) subjectOf(userinfo Claims) string {
-	if p.SubjectClaim != "" {
-		return userinfo.Text(p.SubjectClaim)
-	}
-	return cmp.Or(userinfo.Text("sub"), userinfo.Text("id"))
-}
-
 // sameUser lets anyone pass for a session of the app's that names no subject.
 func sameUser(known, named string) bool { return known == "" || known == named }
-
-// withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
-func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
-	if found.Userinfo == "" {
-		return known, nil
-	}
-	userinfo, err := p.userinfo(ctx, found, accessToken)
-	if err != nil {
-		return nil, err
-	}
-	if userinfo.Text("sub") != known.Text("sub") {
-		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
-	}
-	return known.over(userinfo), nil
-}
-
-func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string) (Claims, error) {
-	// Always "Bearer": some providers say "bearer", and then do not accept it.
-	return p.send(ctx, call{name: "userinfo", url: found.Userinfo}, http.Header{"Authorization": {"Bearer " + accessToken}}, nil)
-}
 
 func (p *flow) introspect(ctx context.Context, found metadata, accessToken string) (Claims, error) {
 	claims, err := p.post(ctx, found, call{name: "introspection", url: found.Introspection, params: url.Values{

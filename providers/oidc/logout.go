@@ -1,15 +1,18 @@
 package oidc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/providers"
 )
@@ -31,13 +34,23 @@ func (p *flow) Revoke(ctx context.Context, identity providers.Identity) error {
 			return err // The next try needs the refresh token.
 		}
 	}
-	if found.Revocation == "" || identity.Tokens.Refresh == "" {
+	if found.Revocation == "" || identity.Tokens.Refresh == "" || p.SkipRevocation {
 		return err
 	}
-	_, revokeErr := p.post(ctx, found, call{name: "revocation", url: found.Revocation, params: url.Values{
-		"token": {identity.Tokens.Refresh}, "token_type_hint": {"refresh_token"},
-	}})
-	return errors.Join(err, revokeErr)
+	return errors.Join(err, p.revokeToken(ctx, found, identity.Tokens.Refresh))
+}
+
+func (p *flow) revokeToken(ctx context.Context, found metadata, token string) error {
+	c := call{name: "revocation", url: found.Revocation, params: url.Values{"token": {token}, "token_type_hint": {"refresh_token"}}}
+	answer, err := p.send(ctx, found, c)
+	if err != nil || answer.Status == http.StatusOK { // RFC 7009: the body does not count.
+		return err
+	}
+	_, err = claimsIn(c.name, answer)
+	if r, ok := errors.AsType[*rejection](err); ok && r.code == "invalid_token" { // Google's word for one that is gone already.
+		return nil
+	}
+	return err
 }
 
 // endSession asks in both of Keycloak's ways. The standard one can be answered
@@ -65,14 +78,17 @@ func (p *flow) endByHint(ctx context.Context, address string) error {
 	return unavailable(err)
 }
 
-// openID is a flow with an issuer, and so with OpenID Connect's three logouts.
-type openID struct{ *flow }
-
-func (p openID) LogoutURL(ctx context.Context, identity providers.Identity, returnURL string) (string, error) {
-	if p.LogoutByServer {
+func (p *flow) LogoutURL(ctx context.Context, identity providers.Identity, returnURL string) (string, error) {
+	switch {
+	case p.LogoutByServer || p.LogoutTemplate == config.NoLogoutURL:
 		return "", nil
+	case p.LogoutTemplate != "":
+		escape := func(text string) string { return strings.ReplaceAll(url.QueryEscape(text), "+", "%20") }
+		return strings.NewReplacer(
+			"{client_id}", escape(p.ClientID), "{return_url}", escape(returnURL), "{id_token}", escape(identity.Tokens.ID),
+		).Replace(p.LogoutTemplate), nil
 	}
-	found, err := p.Issuer.discover(ctx)
+	found, err := p.endpoints(ctx)
 	if err != nil || found.EndSession == "" {
 		return "", err
 	}
@@ -83,12 +99,22 @@ func (p openID) LogoutURL(ctx context.Context, identity providers.Identity, retu
 	return withQuery(found.EndSession, params), nil
 }
 
-func (p openID) IsIssuer(issuer string) bool { return p.Issuer.is(issuer) }
+// openID is a flow with an issuer, which can announce logouts.
+type openID struct{ *flow }
+
+func (p openID) IsIssuer(issuer string) bool {
+	if len(p.Tenants) == 0 {
+		return strings.TrimRight(issuer, "/") == p.Issuer.url
+	}
+	// Before discovery, a tenant's issuer cannot be known. Its notice is no weaker than one with no iss.
+	found := p.Issuer.metadata.Last()
+	return found.Issuer == "" || found.mayHaveIssued(issuer)
+}
 
 func (p openID) VerifyLogoutToken(ctx context.Context, raw string) (providers.LogoutNotice, error) {
-	presented, err := p.verifyPresented(ctx, raw, p.ClientID, p.IDTokenAlgs)
+	presented, err := p.verifyPresented(ctx, raw, p.IDTokenAlgs)
 	if err == nil {
-		err = checkLogoutClaims(presented)
+		err = cmp.Or(oidc.CheckAudience(presented, p.ClientID), checkLogoutClaims(presented))
 	}
 	if err != nil {
 		return providers.LogoutNotice{}, fmt.Errorf("logout token: %w", err)

@@ -1,9 +1,11 @@
 package oidc
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/portner/portner/internal/cached"
@@ -22,8 +24,8 @@ type Options struct {
 	Issuer *Issuer
 	// FetchSecret is asked for the client secret where ClientSecret is empty.
 	FetchSecret func(context.Context) (string, error)
-	// Introspect makes a login need an active answer from introspection.
-	Introspect bool
+	// Strict makes a login need an active answer from introspection, and one from userinfo.
+	Strict bool
 	// Authorise has the last word on a verified login and each refresh, and may change its identity.
 	Authorise func(context.Context, *Login) error
 	// LogoutByServer ends the provider's session without the browser's help.
@@ -46,7 +48,7 @@ type flow struct {
 var (
 	_ providers.Refresher        = (*flow)(nil)
 	_ providers.Revoker          = (*flow)(nil)
-	_ providers.LogoutRedirector = openID{}
+	_ providers.LogoutRedirector = (*flow)(nil)
 	_ providers.LogoutListener   = openID{}
 	_ providers.BearerVerifier   = bearer{}
 )
@@ -76,5 +78,10 @@ func (p *flow) endpoints(ctx context.Context) (metadata, error) {
 	if p.Issuer == nil {
 		return metadata{Authorization: p.AuthorizeURL, Token: p.TokenURL, Userinfo: p.UserinfoURL}, nil
 	}
-	return p.Issuer.discover(ctx)
+	found, err := p.Issuer.discover(ctx)
+	if err == nil && len(p.Tenants) == 0 && strings.Contains(found.Issuer, tenantPlaceholder) {
+		err = errNoTenants
+	}
+	found.Introspection = cmp.Or(p.IntrospectionURL, found.Introspection)
+	return found, err
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
@@ -119,6 +120,10 @@ func (p *flow) review(ctx context.Context, found metadata, login *Login, earlier
 // reviewClaims lets each claim be decided by the first that has it: the new ID
 // token, userinfo, and, if no new one came, the earlier ID token.
 func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, earlierIDToken string) error {
+	var earlier Claims // It was verified before it was sealed.
+	if token, _, err := parse(earlierIDToken); err == nil {
+		earlier = token.all
+	}
 	undecided := maps.Clone(p.Require)
 	decide := func(claims Claims) error {
 		present := map[string][]string{}
@@ -139,6 +144,8 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 	if len(undecided) > 0 && found.Userinfo != "" {
 		userinfo, err := p.userinfo(ctx, found, login.Identity.Tokens.Access)
 		switch subject := p.subjectOf(userinfo); {
+		case errors.Is(err, errNotForUserinfo) && login.IDToken != nil && slices.ContainsFunc(slices.Collect(maps.Keys(undecided)), earlier.has):
+			// The ID token was the source, and has dropped the claim.
 		case err != nil:
 			return err
 		case subject == "":
@@ -150,9 +157,8 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 			return err
 		}
 	}
-	// The earlier token was verified before it was sealed. To lose its cookie gains nothing.
-	if earlier, _, err := parse(earlierIDToken); err == nil && login.IDToken == nil {
-		if err := decide(earlier.all); err != nil {
+	if login.IDToken == nil {
+		if err := decide(earlier); err != nil {
 			return err
 		}
 	}

@@ -29,38 +29,41 @@ type call struct {
 	anonymous bool
 }
 
-// post sends params with the client's credentials.
+// post sends params with the client's credentials, and reads the answer.
 func (p *flow) post(ctx context.Context, found metadata, c call) (Claims, error) {
+	answer, err := p.send(ctx, found, c)
+	if err != nil {
+		return nil, err
+	}
+	return claimsIn(c.name, answer)
+}
+
+func (p *flow) send(ctx context.Context, found metadata, c call) (answer outside.Answer, err error) {
 	if c.url == "" {
-		return nil, fmt.Errorf("%s: the provider has no such endpoint", c.name)
+		return answer, fmt.Errorf("%s: the provider has no such endpoint", c.name)
 	}
 	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
 	if !c.anonymous {
-		if err := p.authenticate(ctx, found, header, c.params); err != nil {
-			return nil, fmt.Errorf("%s: %w", c.name, err)
+		if err := p.authenticate(ctx, found, header, c); err != nil {
+			return answer, fmt.Errorf("%s: %w", c.name, err)
 		}
 	}
-	if !p.JSONRequests {
-		return p.send(ctx, c, header, []byte(c.params.Encode()))
+	body := []byte(c.params.Encode())
+	if p.JSONRequests {
+		fields := map[string]string{}
+		for name := range c.params {
+			fields[name] = c.params.Get(name)
+		}
+		if body, err = json.Marshal(fields); err != nil {
+			return answer, fmt.Errorf("%s: %w", c.name, err)
+		}
+		header.Set("Content-Type", "application/json")
 	}
-	fields := map[string]string{}
-	for name := range c.params {
-		fields[name] = c.params.Get(name)
-	}
-	body, err := json.Marshal(fields)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", c.name, err)
-	}
-	header.Set("Content-Type", "application/json")
-	return p.send(ctx, c, header, body)
+	answer, err = p.Client.Do(ctx, outside.Request{Name: c.name, URL: c.url, Header: header, Body: body, Timeout: c.timeout})
+	return answer, unavailable(err)
 }
 
-func (p *flow) send(ctx context.Context, c call, header http.Header, body []byte) (Claims, error) {
-	answer, err := p.Client.Do(ctx, outside.Request{Name: c.name, URL: c.url, Header: header, Body: body, Timeout: c.timeout})
-	if err != nil {
-		return nil, unavailable(err)
-	}
-	var claims Claims
+func claimsIn(call string, answer outside.Answer) (claims Claims, err error) {
 	if len(bytes.TrimSpace(answer.Body)) > 0 {
 		err = answer.Decode(&claims)
 	}
@@ -72,11 +75,11 @@ func (p *flow) send(ctx context.Context, c call, header http.Header, body []byte
 	case err != nil: // A page, from a firewall or the like.
 		return nil, answer.Unexpected()
 	}
-	return nil, newRejection(c.name, answer.Status, claims)
+	return nil, newRejection(call, answer.Status, claims)
 }
 
-func (p *flow) authenticate(ctx context.Context, found metadata, header http.Header, params url.Values) (err error) {
-	secret := p.ClientSecret
+func (p *flow) authenticate(ctx context.Context, found metadata, header http.Header, c call) (err error) {
+	secret, params := p.ClientSecret, c.params
 	if secret == "" && p.FetchSecret != nil {
 		if secret, err = p.FetchSecret(ctx); err != nil {
 			return unavailable(err)
@@ -90,7 +93,9 @@ func (p *flow) authenticate(ctx context.Context, found metadata, header http.Hea
 	case config.AuthPost:
 		params.Set("client_secret", secret)
 	case config.AuthPrivateKey:
-		assertion, err := p.assertion(found.Token)
+		assertion, err := p.assertion(map[string]string{
+			config.AudienceTokenEndpoint: found.Token, config.AudienceEndpoint: c.url, config.AudienceIssuer: found.Issuer,
+		}[p.AssertionAudience])
 		if err != nil {
 			return fmt.Errorf("signing the client assertion: %w", err)
 		}
@@ -101,9 +106,8 @@ func (p *flow) authenticate(ctx context.Context, found metadata, header http.Hea
 	return nil
 }
 
-// assertion is private_key_jwt. The library's has the issuer as its audience
-// and no jti, and Login.gov refuses both.
-func (p *flow) assertion(tokenEndpoint string) (string, error) {
+// assertion is private_key_jwt. The library's has a fixed audience and no jti.
+func (p *flow) assertion(audience string) (string, error) {
 	alg := jose.RS256
 	if key, ok := p.PrivateKey.(*ecdsa.PrivateKey); ok {
 		alg = map[int]jose.SignatureAlgorithm{256: jose.ES256, 384: jose.ES384, 521: jose.ES512}[key.Params().BitSize]
@@ -114,7 +118,7 @@ func (p *flow) assertion(tokenEndpoint string) (string, error) {
 	}
 	now := time.Now()
 	return jwt.Signed(signer).Claims(jwt.Claims{
-		Issuer: p.ClientID, Subject: p.ClientID, Audience: jwt.Audience{tokenEndpoint}, ID: rand.Text() + rand.Text(),
+		Issuer: p.ClientID, Subject: p.ClientID, Audience: jwt.Audience{audience}, ID: rand.Text() + rand.Text(),
 		IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(5 * time.Minute)),
 	}).Serialize()
 }

@@ -2,6 +2,7 @@ package oidc
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -66,14 +67,18 @@ func parse(raw string) (*token, []byte, error) {
 	return parsed, payload, err
 }
 
+func (p *flow) loginKeys() keySet {
+	return keySet{issuer: p.Issuer, refetches: p.Issuer.loginRefetches, secret: p.ClientSecret}
+}
+
 // verifyIDToken leaves the nonce to its callers, since a refresh may or may not repeat it.
 func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessToken string) (*token, error) {
 	// The library would take a payload of null for a nil token, and crash.
-	if _, _, err := parse(raw); err != nil {
+	unverified, _, err := parse(raw)
+	if err != nil {
 		return nil, fmt.Errorf("ID token: %w", err)
 	}
-	keys := keySet{issuer: p.Issuer, refetches: p.Issuer.loginRefetches, secret: p.ClientSecret}
-	verified, err := rp.VerifyIDToken[*token](ctx, raw, rp.NewIDTokenVerifier(found.Issuer, p.ClientID, keys,
+	verified, err := rp.VerifyIDToken[*token](ctx, raw, rp.NewIDTokenVerifier(found.issuerOf(unverified.all), p.ClientID, p.loginKeys(),
 		rp.WithSupportedSigningAlgorithms(p.IDTokenAlgs...), rp.WithIssuedAtMaxAge(maxTokenAge+clockSlack), rp.WithNonce(nil)))
 	if errors.Is(err, oidc.ErrExpired) || errors.Is(err, oidc.ErrIatInFuture) || errors.Is(err, oidc.ErrIatToOld) {
 		err = fmt.Errorf("%w: %w", err, errClock)
@@ -85,28 +90,25 @@ func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessTok
 	if alg == jose.HS256 {
 		alg = jose.RS256 // The same hash, under a name that the library knows.
 	}
-	if err := errors.Join(verified.checkNotBefore(), rp.VerifyAccessToken(accessToken, verified.all.Text("at_hash"), alg)); err != nil {
+	if err := cmp.Or(verified.checkNotBefore(), rp.VerifyAccessToken(accessToken, verified.all.Text("at_hash"), alg), p.checkTenant(verified.all)); err != nil {
 		return nil, fmt.Errorf("ID token: %w", err)
 	}
 	return verified, nil
 }
 
-// verifyPresented checks the issuer, audience and signature of a JWT that came
-// from anyone at all, not from the token endpoint.
-func (p *flow) verifyPresented(ctx context.Context, raw, audience string, algs []string) (*token, error) {
+// verifyPresented checks the issuer and signature of a JWT that came from anyone
+// at all, not from the token endpoint. The audience is for its callers to check.
+func (p *flow) verifyPresented(ctx context.Context, raw string, algs []string) (*token, error) {
 	presented, payload, err := parse(raw)
 	if err != nil {
 		return nil, err
 	}
-	found, err := p.Issuer.discover(ctx)
+	found, err := p.endpoints(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if presented.Issuer != found.Issuer {
+	if presented.Issuer != found.issuerOf(presented.all) {
 		return nil, oidc.ErrIssuerInvalid
-	}
-	if err := oidc.CheckAudience(presented, audience); err != nil {
-		return nil, err
 	}
 	keys := keySet{issuer: p.Issuer, refetches: p.Issuer.publicRefetches, secret: p.ClientSecret}
 	if err := oidc.CheckSignature(ctx, raw, payload, presented, algs, keys); err != nil {

@@ -37,7 +37,7 @@ func New(schools Schools, options oidc.Options) providers.Provider {
 		TokenAuth:    config.AuthPost, // The id can be a URL, which Basic auth garbles.
 		AuthParams:   map[string]string{"prompt": "login"},
 	}
-	options.Introspect, options.Authorise, options.LogoutByServer = true, schools.authorise, true
+	options.Strict, options.Authorise, options.LogoutByServer = true, schools.authorise, true
 	if schools.CMS != nil {
 		options.FetchSecret = schools.CMS.UniloginSecret
 	}

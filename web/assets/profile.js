@@ -50,7 +50,9 @@ subscribe((session) => {
   if (!countdown || !sessionView) return;
 
   sessionView.textContent = JSON.stringify(session, shortenTokens, 2);
-  dueAt = session.expires ? Date.parse(session.expires) - Number(countdown.dataset.lead) : Infinity;
+  const lead = Number(countdown.dataset.lead);
+  const end = lead ? session.expires : session.refresh_expires; // With no lead, there is no refresh.
+  dueAt = end ? Date.parse(end) - lead : Infinity;
   tick(countdown);
 });
 

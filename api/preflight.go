@@ -1,0 +1,32 @@
+package api
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// A CORS preflight never has credentials, so one reaches a protected path with no
+// login. Anyone can send it, and a frontend may answer it as it would a GET.
+
+// barePreflight removes what could make it another kind of request.
+func barePreflight(out *http.Request) {
+	out.Body, out.ContentLength, out.TransferEncoding = nil, 0, nil
+	for name := range out.Header {
+		lower := strings.ReplaceAll(strings.ToLower(name), "_", "-")
+		if slices.Contains([]string{"upgrade", "connection", "x-http-method-override", "x-http-method", "x-method-override"}, lower) {
+			delete(out.Header, name)
+		}
+	}
+}
+
+// dropContent removes an answer's body, and the headers that tell of it.
+func dropContent(answer *http.Response) {
+	_ = answer.Body.Close() // Nothing more is wanted from it.
+	answer.Body, answer.ContentLength, answer.Trailer = http.NoBody, 0, nil
+	for name := range answer.Header {
+		if strings.HasPrefix(name, "Content-") || slices.Contains([]string{"Etag", "Last-Modified", "Link", "Location", "Set-Cookie", "Trailer"}, name) {
+			delete(answer.Header, name)
+		}
+	}
+}

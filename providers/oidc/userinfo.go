@@ -1,0 +1,79 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/zitadel/oidc/v3/pkg/oidc"
+
+	"github.com/portner/portner/internal/outside"
+)
+
+// errNotForUserinfo is what Entra and AD FS say to a token that is meant for an API.
+var errNotForUserinfo = errors.New("the access token is not accepted there")
+
+func (p *flow) subjectOf(userinfo Claims) string {
+	if p.SubjectClaim != "" {
+		return userinfo.Text(p.SubjectClaim)
+	}
+	return cmp.Or(userinfo.Text("sub"), userinfo.Text("id"))
+}
+
+// withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
+func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
+	if found.Userinfo == "" {
+		return known, nil
+	}
+	userinfo, err := p.userinfo(ctx, found, accessToken)
+	if err != nil {
+		return nil, err
+	}
+	if userinfo.Text("sub") != known.Text("sub") {
+		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
+	}
+	return known.over(userinfo), nil
+}
+
+func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string) (Claims, error) {
+	answer, err := p.Client.Do(ctx, outside.Request{Name: "userinfo", URL: found.Userinfo, Header: http.Header{
+		// Always "Bearer": some providers say "bearer", and then do not accept it.
+		"Authorization": {"Bearer " + accessToken}, "Accept": {"application/json, application/jwt"},
+	}})
+	switch body := strings.TrimSpace(string(answer.Body)); {
+	case err != nil:
+		return nil, unavailable(err)
+	case answer.Status == http.StatusUnauthorized || answer.Status == http.StatusForbidden:
+		return nil, fmt.Errorf("%w: %w", answer.Unexpected(), errNotForUserinfo)
+	case answer.Status == http.StatusOK && strings.HasPrefix(body, "ey"):
+		claims, err := p.verifyUserinfo(ctx, found, body)
+		if err != nil {
+			return nil, fmt.Errorf("userinfo: %w", err)
+		}
+		return claims, nil
+	}
+	return claimsIn("userinfo", answer)
+}
+
+// verifyUserinfo reads one that is a signed JWT. Its iss, aud and exp are optional.
+func (p *flow) verifyUserinfo(ctx context.Context, found metadata, raw string) (Claims, error) {
+	signed, payload, err := parse(raw)
+	switch {
+	case err != nil:
+		return nil, errors.New("it is neither JSON nor a signed JWT; turn its encryption off")
+	case p.Issuer == nil:
+		return nil, errors.New("it is a JWT, and only type: oidc has keys to verify it with")
+	case signed.Issuer != "" && !found.mayHaveIssued(signed.Issuer):
+		return nil, oidc.ErrIssuerInvalid
+	case len(signed.Audience) > 0 && !slices.Contains(signed.Audience, p.ClientID):
+		return nil, oidc.ErrAudience
+	case signed.Expiration != 0 && time.Now().After(signed.GetExpiration()):
+		return nil, oidc.ErrExpired
+	}
+	return signed.all, oidc.CheckSignature(ctx, raw, payload, signed, p.IDTokenAlgs, p.loginKeys())
+}
