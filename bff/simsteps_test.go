@@ -175,7 +175,9 @@ func (w *simWorld) openSlowPage(b *simBrowser, s step) {
 		v.as, v.shown = w.read(trip{Page: <-done})
 		v.asked, v.upkeep = time.Now().Add(-streamGrace), false
 		w.tell("%s gets the slow page, as %s", b.name, v.as)
-		w.judge(v, nil)
+		if w.judge(v, nil); v.as != nil && v.as != b.current && !v.as.knownAt[v.replica] {
+			b.current = nil // The exception "A late answer": the ledger could not say that it was replaced.
+		}
 	})
 }
 

@@ -129,6 +129,9 @@ func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason s
 	retiring := slices.Concat(sources(s), others)
 	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s), retiring...)
 	v.Cookies.Retire(retiring...)
+	if !wasLive { // It may only have lapsed. The others could be anyone's invention, but these are sealed.
+		k.retire(v, sources(s))
+	}
 	if k.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Cookies.Retire(s.Meta.ID)
