@@ -49,7 +49,9 @@ func TestASessionTooLargeFailsTheLogin(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		r.refreshTokensOf(12_000)
 		b := r.browser()
-		equal(t, "page", b.Login(pupil, "pupil").URL.Path, uniloginFailed)
+		page := b.Login(pupil, "pupil")
+		equal(t, "page", page.URL.Path, uniloginFailed)
+		contains(t, page.Body, "fylder for meget")
 		contains(t, r.log.String(), "the session is too large")
 		equal(t, "cookies", b.Jar.Names("go-session"), "")
 		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)

@@ -39,6 +39,22 @@ test("the chooser works with the keyboard alone, and without scripts", async (t)
   await sees(page, `Hello ${patron.name}`);
 });
 
+test("a link to a protected page lands there after login, with its query and fragment", async (t) => {
+  for (const login of logins) {
+    const page = await newPage(t, site);
+    await page.goto("/user/profile?tab=1#loans");
+    await page.getByRole("link", { name: login.label }).click();
+    await page.click(login.user);
+    await page.waitForURL(`${site}/user/profile?tab=1#loans`);
+  }
+});
+
+test("a login begun at another host name succeeds", async (t) => {
+  const page = await newPage(t, site.replace("localhost", "www.localhost"));
+  await logIn(page, pupil);
+  await sees(page, `Hello ${pupil.name}`);
+});
+
 test("a logout link on another site asks first", async (t) => {
   const page = await newPage(t, site);
   await logIn(page, pupil);
