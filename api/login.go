@@ -157,16 +157,16 @@ func (h *Handlers) Callback(c echo.Context) error {
 	if err != nil {
 		return h.fail(c, p, attempt.ReturnTo, err)
 	}
-	v.Cookies.DropFailure()
+	v.Jar.DropFailure()
 	return middleware.Redirect(c, h.landing(v, attempt.ReturnTo))
 }
 
 // takeAttempt finds and drops the attempt that a callback answers. A stateless
 // callback answers all of its provider's, of which the newest counts.
 func takeAttempt(v *middleware.Visit, provider, state string, stateless bool) (taken session.Attempt, found bool) {
-	for _, attempt := range v.Cookies.Attempts() {
+	for _, attempt := range v.Jar.Attempts().All() {
 		if attempt.Provider == provider && (stateless || subtle.ConstantTimeCompare([]byte(attempt.State()), []byte(state)) == 1) {
-			v.Cookies.DropAttempt(attempt)
+			v.Jar.Attempts().Drop(attempt)
 			taken, found = cmp.Or(taken, attempt), true
 		}
 	}
@@ -178,7 +178,7 @@ func (h *Handlers) fail(c echo.Context, p *middleware.Provider, returnTo string,
 	v := middleware.VisitOf(c)
 	result, reason := middleware.Outcome(cause)
 	failure := session.Failure{Reason: reason, Refused: result == "refused", Provider: p.ID, ReturnTo: returnTo, Reference: v.ID()}
-	if err := v.Cookies.SetFailure(failure); err != nil {
+	if err := v.Jar.SetFailure(failure); err != nil {
 		return err
 	}
 	if failure.Refused {

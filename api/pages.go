@@ -32,7 +32,7 @@ func (h *Handlers) Asset(c echo.Context) error {
 
 // Failure explains the login that just failed.
 func (h *Handlers) Failure(c echo.Context) error {
-	failure, ok := middleware.VisitOf(c).Cookies.Failure()
+	failure, ok := middleware.VisitOf(c).Jar.Failure()
 	if !ok {
 		failure = h.failureAt(c.Request().URL.Path)
 	}

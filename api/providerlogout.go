@@ -70,7 +70,7 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	if sent != nil && sent.Type == p.ID && (sid == "" && framed || sid != "" && sid == sent.Meta.ProviderSession) {
 		h.keeper.Logout(r.Context(), v, "frontchannel")
 		if sid != "" {
-			h.keeper.Ledger.EndLogin(p.ID, sid, false)
+			h.keeper.Ledger.RevokeLoginUnverified(p.ID, sid)
 		}
 	} else if sid != "" {
 		h.keeper.LogoutByProvider(v, p, providers.LogoutNotice{SessionID: sid}, false)

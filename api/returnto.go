@@ -66,8 +66,8 @@ func (h *Handlers) landing(v *middleware.Visit, returnTo string) string {
 }
 
 func takeAppReturnTo(v *middleware.Visit) (returnTo string) {
-	for _, cookie := range v.Cookies.Foreign(func(name string) bool { return name == appReturnCookie }) {
-		v.Cookies.Delete(appReturnCookie)
+	for _, cookie := range v.Jar.Foreign(func(name string) bool { return name == appReturnCookie }) {
+		v.Jar.Delete(appReturnCookie)
 		if decoded, err := url.PathUnescape(cookie.Value); err == nil && returnTo == "" {
 			returnTo = localTarget(decoded)
 		}

@@ -59,7 +59,7 @@ func sameLogin(a, b *session.Session) bool {
 // cookies come back, the provider is asked again.
 func (k *Keeper) lapse(v *Visit, s *session.Session) {
 	if s != nil && s.Meta.ProviderSession != "" {
-		k.Ledger.EndLogin(s.Type, s.Meta.ProviderSession, false)
+		k.Ledger.RevokeLoginUnverified(s.Type, s.Meta.ProviderSession)
 		k.auditLogout(v.Log(), s.Type, userOf(identityOf(s)), "lapsed")
 	}
 }
@@ -72,7 +72,7 @@ func (k *Keeper) supersede(former, by *session.Session) {
 	}
 	for _, credential := range sources(former) {
 		if !slices.Contains(sources(by), credential) {
-			k.Ledger.Retire(credential)
+			k.Ledger.RevokeCookie(credential)
 		}
 	}
 }
@@ -85,7 +85,7 @@ func (k *Keeper) adoptFrom(ctx context.Context, v *Visit, p *Provider) (*session
 	}
 	c, log := candidate{callback: providers.Callback{Cookies: usable}, binding: all.binding(), unasked: true}, v.Log()
 	key := k.adoptionKey(p, c)
-	if last := k.Memory.adoptions.At(key).Last().session; last != nil && k.Ledger.Check(last).Ended {
+	if last := k.Memory.adoptions.At(key).Last().session; last != nil && k.Ledger.Lookup(last).Revoked() {
 		k.Memory.adoptions.Forget(key)
 	}
 	found, err := k.Memory.adoptions.At(key).Within(ctx, adoptionPatience, func(ctx context.Context) (cached.Answer[adoption], error) {
@@ -95,7 +95,7 @@ func (k *Keeper) adoptFrom(ctx context.Context, v *Visit, p *Provider) (*session
 		}
 		return cached.Answer[adoption]{Fresh: nobodyFor}, nil
 	})
-	if s := found.session; s != nil && !s.Over(time.Now()) && !k.Ledger.Check(s).Ended {
+	if s := found.session; s != nil && !s.Over(time.Now()) && !k.Ledger.Lookup(s).Revoked() {
 		return s, nil
 	}
 	return nil, err
@@ -117,7 +117,7 @@ func (k *Keeper) FinishAdoption(ctx context.Context, v *Visit, p *Provider) erro
 	switch {
 	case err == nil:
 		k.Memory.adoptions.Forget(k.adoptionKey(p, c))
-		v.Cookies.Unretire(usable.digests(pausedDigest)...)
+		v.Jar.Revoked().Remove(usable.digests(pausedDigest)...)
 		return k.install(ctx, v, s)
 	case !errors.Is(err, providers.ErrEnded):
 		if v.Session == nil {

@@ -22,7 +22,7 @@ func (v *Visit) credentials(p *Provider) credentials {
 	if !ok {
 		return nil
 	}
-	found := v.Cookies.Foreign(adopter.Recognises)
+	found := v.Jar.Foreign(adopter.Recognises)
 	return found[:min(len(found), maxCredentials)]
 }
 
@@ -80,9 +80,8 @@ func (k *Keeper) boundToCookies(v *Visit, s *session.Session) bool {
 }
 
 func (k *Keeper) retired(v *Visit, credential string) bool {
-	noted := v.Cookies.Retired()
-	outlivedSession := k.Site.BrowserSession && v.Cookies.Sent() == nil && slices.Contains(noted, adoptedDigest(credential))
-	return outlivedSession || slices.Contains(noted, credential) || k.Ledger.Retired(credential)
+	outlivedSession := k.Site.BrowserSession && v.Cookies.Sent() == nil && v.Jar.Revoked().Has(adoptedDigest(credential))
+	return outlivedSession || v.Jar.Revoked().Has(credential) || k.Ledger.CookieRevoked(credential)
 }
 
 // noteAdoption is for a session that goes when the browser closes. The outside
@@ -90,8 +89,8 @@ func (k *Keeper) retired(v *Visit, credential string) bool {
 func (v *Visit) noteAdoption() {
 	if s := v.Cookies.Next(); s != nil {
 		for _, credential := range sources(s) {
-			if note := adoptedDigest(credential); !slices.Contains(v.Cookies.Retired(), note) {
-				v.Cookies.Retire(note)
+			if note := adoptedDigest(credential); !v.Jar.Revoked().Has(note) {
+				v.Jar.Revoked().Add(note)
 			}
 		}
 	}
@@ -104,7 +103,7 @@ func (k *Keeper) byRetirement(v *Visit, p *Provider) (retired, rest credentials)
 
 // barred reports whether a cookie may not log anyone in by itself.
 func (k *Keeper) barred(v *Visit, c http.Cookie) bool {
-	return k.retired(v, credentialDigest(c)) || slices.Contains(v.Cookies.Retired(), pausedDigest(c))
+	return k.retired(v, credentialDigest(c)) || v.Jar.Revoked().Has(pausedDigest(c))
 }
 
 func (k *Keeper) barredCredentials(v *Visit) credentials {
@@ -118,20 +117,18 @@ func sources(s *session.Session) []string { return strings.Fields(s.Meta.Sources
 // loggedOutHere reports whether the browser knows of a logout that the ledger
 // may not: one that crossed this session's login, or came while Redis was down.
 func loggedOutHere(v *Visit, s *session.Session) bool {
-	return slices.ContainsFunc(v.Cookies.Retired(), func(retired string) bool {
-		return retired == s.Meta.ID || strings.Contains(s.Meta.Sources, retired)
-	})
+	return slices.ContainsFunc(append(sources(s), s.Meta.ID), v.Jar.Revoked().Has)
 }
 
 // retire keeps outside cookies from logging in the next person.
 func (k *Keeper) retire(v *Visit, digests []string) {
-	v.Cookies.Retire(digests...)
+	v.Jar.Revoked().Add(digests...)
 	for _, credential := range digests {
-		k.Ledger.Retire(credential)
+		k.Ledger.RevokeCookie(credential)
 	}
 }
 
 // pause is for a visitor whose login did not take effect, and who may walk away.
 func (k *Keeper) pause(v *Visit, cookies credentials) {
-	v.Cookies.Retire(cookies.digests(pausedDigest)...)
+	v.Jar.Revoked().Add(cookies.digests(pausedDigest)...)
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/providers"
@@ -91,7 +92,7 @@ type Keeper struct {
 	Providers []*Provider
 	// CMS is nil for a site without one.
 	CMS    *cms.Client
-	Ledger *session.Ledger
+	Ledger *ledger.Ledger
 
 	store     *session.Store
 	protected []string
@@ -102,7 +103,7 @@ func NewKeeper(common Common, site *config.Site, shared *session.Shared, cms *cm
 	common.Log = common.Log.With("site", site.Name)
 	k := &Keeper{
 		Common: common, Site: site, Providers: logins, CMS: cms,
-		Ledger: session.NewLedger(site, shared),
+		Ledger: ledger.New(site, shared),
 		store:  session.NewStore(site, common.Memory.seals),
 	}
 	for _, path := range site.ProtectedPaths {

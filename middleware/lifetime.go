@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/session"
 )
 
@@ -23,12 +24,12 @@ func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (
 	}
 	standing, timeout := k.standing(sent, now)
 	switch s = standing.Newest; {
-	case k.Provider(s.Type) == nil && !standing.Ended && timeout == "":
+	case k.Provider(s.Type) == nil && !standing.Revoked() && timeout == "":
 		return nil, false // The settings may be what is wrong, so the cookie stays.
-	case standing.Unfinished:
+	case standing.Revocation == ledger.UserRevoked:
 		k.end(ctx, v, s, "")
 		return nil, true
-	case standing.Ended || loggedOutHere(v, s):
+	case standing.Revoked() || loggedOutHere(v, s):
 		return nil, true
 	case timeout == expired:
 		return nil, s.RefreshToken == "" || !k.Ledger.Degraded()
@@ -44,22 +45,22 @@ func (k *Keeper) live(ctx context.Context, v *Visit, mode Mode, now time.Time) (
 }
 
 // standing asks the ledger about a session, and names the limit that it has passed, if any.
-func (k *Keeper) standing(s *session.Session, now time.Time) (standing session.Standing, timeout string) {
-	standing = k.Ledger.Check(s)
-	if standing.Ended || k.timeout(standing, now) == "" {
+func (k *Keeper) standing(s *session.Session, now time.Time) (standing ledger.Record, timeout string) {
+	standing = k.Ledger.Lookup(s)
+	if standing.Revoked() || k.timeout(standing, now) == "" {
 		return standing, ""
 	}
-	standing = k.Ledger.CheckNow(s) // Another replica may just have renewed or seen it.
+	standing = k.Ledger.LookupNow(s) // Another replica may just have renewed or seen it.
 	return standing, k.timeout(standing, now)
 }
 
-func (k *Keeper) timeout(standing session.Standing, now time.Time) string {
+func (k *Keeper) timeout(standing ledger.Record, now time.Time) string {
 	switch {
 	case standing.Newest.Over(now):
 		return expired
 	case k.pastMaxAge(standing.Newest, now):
 		return tooOld
-	case standing.Used != 0 && now.Sub(time.UnixMilli(standing.Used)) > k.Site.IdleTimeout+k.useStep():
+	case standing.LastUse != 0 && now.Sub(time.UnixMilli(standing.LastUse)) > k.Site.IdleTimeout+k.useStep():
 		return idledOut
 	}
 	return ""
@@ -84,7 +85,7 @@ func (k *Keeper) idleExpires(s *session.Session) time.Time {
 	if s == nil || k.Site.IdleTimeout == 0 {
 		return time.Time{}
 	}
-	used := k.Ledger.Check(s).Used
+	used := k.Ledger.Lookup(s).LastUse
 	if used == 0 {
 		return time.Time{}
 	}
@@ -95,12 +96,12 @@ func (k *Keeper) idleExpires(s *session.Session) time.Time {
 // the idle timeout is late by at most one step.
 func (k *Keeper) useStep() time.Duration { return min(k.Site.IdleTimeout/10, time.Minute) }
 
-func (k *Keeper) recordUse(standing session.Standing, mode Mode) *session.Session {
+func (k *Keeper) recordUse(standing ledger.Record, mode Mode) *session.Session {
 	s, step := standing.Newest, k.useStep()
-	if mode == Peek || mode == Poll && standing.Used != 0 {
+	if mode == Peek || mode == Poll && standing.LastUse != 0 {
 		return s
 	}
-	if time.Since(time.UnixMilli(standing.Used)) > step {
+	if time.Since(time.UnixMilli(standing.LastUse)) > step {
 		k.Ledger.Touch(s)
 	}
 	// The cookie has the time too, for when a restart has emptied the ledger.

@@ -34,7 +34,7 @@ func (k *Keeper) Begin(ctx context.Context, v *Visit, p *Provider, attempt sessi
 	defer cancel()
 	address, err := p.Begin(ctx, k.attemptOf(attempt))
 	if err == nil {
-		err = v.Cookies.AddAttempt(attempt)
+		err = v.Jar.Attempts().Add(attempt)
 	}
 	if err != nil {
 		k.AuditLogin(v.Log(), p, "", err)
@@ -107,9 +107,9 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 	}
 	s := build(nil)
 	if k.pastMaxAge(s, time.Now()) {
-		k.Ledger.End(s, sources(s)...)
+		k.revokeLive(s, sources(s)...)
 	}
-	if k.Ledger.CheckNow(s).Ended {
+	if k.Ledger.LookupNow(s).Revoked() {
 		return nil, ErrLoggedOut
 	}
 	if k.Site.Hook != nil {
@@ -133,7 +133,7 @@ func (k *Keeper) sessionFor(ctx context.Context, p *Provider, c candidate, who p
 func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) error {
 	k.keepLibraryToken(ctx, v)
 	s = withLibraryToken(s, v.LibraryToken)
-	if err := v.Cookies.SetSession(s); err != nil {
+	if err := v.Cookies.Set(s); err != nil {
 		v.Log().Error("cannot write the session", "error", err)
 		return err
 	}
@@ -151,7 +151,7 @@ func (k *Keeper) install(ctx context.Context, v *Visit, s *session.Session) erro
 }
 
 func (k *Keeper) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session) {
-	replaced, wasLive := k.Ledger.End(v.Cookies.WithIDToken(replaced))
+	replaced, wasLive := k.revokeLive(v.Cookies.WithIDToken(replaced))
 	p := k.Provider(replaced.Type)
 	if !wasLive || p == nil || replaced.Over(time.Now()) {
 		return

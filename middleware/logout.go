@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -29,7 +30,7 @@ func (k *Keeper) endOutsideLogin(ctx context.Context, v *Visit, reason string) (
 	ctx, cancel := context.WithTimeout(ctx, adoptionPatience)
 	defer cancel()
 	for _, p := range k.Providers {
-		_, cookies := v.credentials(p).split(func(c http.Cookie) bool { return k.Ledger.Retired(credentialDigest(c)) })
+		_, cookies := v.credentials(p).split(func(c http.Cookie) bool { return k.Ledger.CookieRevoked(credentialDigest(c)) })
 		if len(cookies) == 0 {
 			continue
 		}
@@ -61,13 +62,13 @@ func (k *Keeper) Logout(ctx context.Context, v *Visit, reason string) (page stri
 	// A session that has already ended counts too: after a double click, it is
 	// the second request's redirect that the browser follows.
 	all, cookies := v.Cookies.AllSent(), k.allCredentials(v).digests(credentialDigest)
-	v.Cookies.Retire(cookies...)
+	v.Jar.Revoked().Add(cookies...)
 	for i, s := range all {
 		all[i] = k.end(ctx, v, s, reason, cookies...)
 	}
 	v.Session = nil
-	v.Cookies.ClearSession()
-	v.Cookies.DropAllAttempts()
+	v.Cookies.Clear()
+	v.Jar.Attempts().DropAll()
 
 	// The CMS's logout refuses a browser that no longer has its cookie.
 	if page = k.LogoutURL(ctx, v, outside, who); page == "" && len(all) > 0 && k.boundToCookies(v, all[0]) {
@@ -83,17 +84,17 @@ func (k *Keeper) LogoutEverywhere(ctx context.Context, v *Visit) (page string) {
 	if s == nil || s.Meta.Subject == "" {
 		return k.Logout(ctx, v, "user")
 	}
-	k.Ledger.EndUserHere(s.Type, s.Meta.Subject)
+	k.Ledger.RevokeUserAtSite(s.Type, s.Meta.Subject)
 	return k.Logout(ctx, v, "everywhere")
 }
 
 // LogoutByAdmin ends the sessions so far of a user, who is named by Subject or, if a pupil, by Username.
 func (k *Keeper) LogoutByAdmin(provider string, who providers.Identity) {
 	if who.Subject != "" {
-		k.Ledger.EndUserHere(provider, who.Subject)
+		k.Ledger.RevokeUserAtSite(provider, who.Subject)
 	}
 	if who.Username != "" {
-		k.Ledger.EndPupilHere(provider, who.Username)
+		k.Ledger.RevokePupilAtSite(provider, who.Username)
 	}
 	k.auditLogout(k.Log, provider, cmp.Or(who.Subject, who.Username), "admin")
 }
@@ -102,8 +103,8 @@ func (k *Keeper) isLive(s *session.Session) bool {
 	if s == nil {
 		return false
 	}
-	standing := k.Ledger.Check(s)
-	return !standing.Ended && !standing.Newest.Over(time.Now())
+	standing := k.Ledger.Lookup(s)
+	return !standing.Revoked() && !standing.Newest.Over(time.Now())
 }
 
 // LogoutURL returns a provider's logout page, or "" if it cannot be had.
@@ -127,14 +128,14 @@ func (k *Keeper) LogoutURL(ctx context.Context, v *Visit, p *Provider, who provi
 // An empty reason is for an end that has had its audit line.
 func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason string, others ...string) *session.Session {
 	retiring := slices.Concat(sources(s), others)
-	s, wasLive := k.Ledger.End(v.Cookies.WithIDToken(s), retiring...)
-	v.Cookies.Retire(retiring...)
+	s, wasLive := k.revokeLive(v.Cookies.WithIDToken(s), retiring...)
+	v.Jar.Revoked().Add(retiring...)
 	if !wasLive { // It may only have lapsed. The others could be anyone's invention, but these are sealed.
 		k.retire(v, sources(s))
 	}
 	if k.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
-		v.Cookies.Retire(s.Meta.ID)
+		v.Jar.Revoked().Add(s.Meta.ID)
 	}
 	if p := k.Provider(s.Type); wasLive && p != nil {
 		k.endAtProvider(ctx, v, p, identityOf(s), reason)
@@ -145,7 +146,7 @@ func (k *Keeper) end(ctx context.Context, v *Visit, s *session.Session, reason s
 func (k *Keeper) endAtProvider(ctx context.Context, v *Visit, p *Provider, who providers.Identity, reason string) {
 	if _, adopts := p.Provider.(providers.Adopter); adopts && who.SessionID != "" {
 		// The same outside login may have been adopted more than once.
-		k.Ledger.EndLogin(p.ID, who.SessionID, true)
+		k.Ledger.RevokeLogin(p.ID, who.SessionID)
 	}
 	if reason != "" {
 		k.auditLogout(v.Log(), p.ID, userOf(who), reason)
@@ -160,15 +161,29 @@ func (k *Keeper) LogoutByProvider(v *Visit, p *Provider, notice providers.Logout
 	if verified && !k.Ledger.FirstUse(p.ID, notice.ID) {
 		return
 	}
-	if notice.SessionID != "" {
-		k.Ledger.EndLogin(p.ID, notice.SessionID, verified)
-	}
-	if verified && notice.Subject != "" {
-		k.Ledger.EndUser(p.ID, notice.Subject, notice.SessionID != "")
+	switch {
+	case !verified:
+		k.Ledger.RevokeLoginUnverified(p.ID, notice.SessionID)
+	case notice.SessionID == "":
+		k.Ledger.RevokeUser(p.ID, notice.Subject)
+	default:
+		if k.Ledger.RevokeLogin(p.ID, notice.SessionID); notice.Subject != "" {
+			k.Ledger.RevokeUserWithoutSID(p.ID, notice.Subject)
+		}
 	}
 	reason := "frontchannel"
 	if verified {
 		reason = "backchannel"
 	}
 	k.auditLogout(v.Log(), p.ID, notice.Subject, reason)
+}
+
+func (k *Keeper) revokeLive(s *session.Session, cookies ...string) (newest *session.Session, wasLive bool) {
+	if record := k.Ledger.Lookup(s); record.Revocation == ledger.Revoked {
+		return record.Newest, false
+	}
+	for _, cookie := range cookies {
+		k.Ledger.RevokeCookie(cookie)
+	}
+	return k.Ledger.Revoke(s)
 }

@@ -82,7 +82,7 @@ func (k *Keeper) refresh(ctx context.Context, v *Visit, s *session.Session) *ses
 	switch {
 	case r.finished() && r.err == nil:
 		return r.session
-	case k.Ledger.Check(s).Ended: // By this refresh, or by a logout while we waited.
+	case k.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
 		return nil
 	}
 	return s
@@ -133,8 +133,8 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 	}
 	defer unlock()
 
-	standing := k.Ledger.CheckNow(s)
-	if standing.Ended {
+	standing := k.Ledger.LookupNow(s)
+	if standing.Revoked() {
 		return nil, providers.ErrEnded
 	}
 	if s = standing.Newest; !k.due(s, time.Now()) {
@@ -146,7 +146,7 @@ func (k *Keeper) renew(ctx context.Context, log *slog.Logger, s *session.Session
 	}
 
 	renewed, err := k.exchange(ctx, log, s)
-	if err == nil && k.Ledger.CheckNow(renewed).Ended {
+	if err == nil && k.Ledger.LookupNow(renewed).Revoked() {
 		k.revoke(ctx, log, k.Provider(s.Type), identityOf(renewed))
 		return nil, providers.ErrEnded
 	}
@@ -184,7 +184,7 @@ func (k *Keeper) exchange(ctx context.Context, log *slog.Logger, s *session.Sess
 // doubtEnd ends a session whose refresh token was turned down, unless the
 // reason may be that another replica, or the app, used it first.
 func (k *Keeper) doubtEnd(log *slog.Logger, s *session.Session, cause error) (*session.Session, error) {
-	if newest := k.Ledger.CheckNow(s).Newest; newest != s {
+	if newest := k.Ledger.LookupNow(s).Newest; newest != s {
 		return newest, nil
 	}
 	if k.Ledger.Degraded() {
@@ -200,7 +200,7 @@ func (k *Keeper) doubtEnd(log *slog.Logger, s *session.Session, cause error) (*s
 }
 
 func (k *Keeper) endAtRefresh(log *slog.Logger, s *session.Session) {
-	if _, wasLive := k.Ledger.End(s); wasLive {
+	if _, wasLive := k.revokeLive(s); wasLive {
 		k.auditLogout(log, s.Type, userOf(identityOf(s)), "refresh")
 	}
 }

@@ -60,7 +60,7 @@ func (k *Keeper) upkeep(ctx context.Context, v *Visit, mode Mode) {
 	}
 
 	v.Session, v.upkeepBegan = withLibraryToken(s, v.LibraryToken), began
-	if err := v.Cookies.SetSession(v.Session); err != nil {
+	if err := v.Cookies.Set(v.Session); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}
 }
@@ -71,7 +71,7 @@ func (k *Keeper) keepLibraryToken(ctx context.Context, v *Visit) {
 	}
 	if token := k.CMS.LibraryTokenSoon(ctx); token.Value != "" {
 		v.LibraryToken = token.Value
-		v.Cookies.SetLibraryToken(token.Value, token.Expires)
+		v.Jar.SetLibraryToken(token.Value, token.Expires)
 	}
 }
 

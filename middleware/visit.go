@@ -21,6 +21,7 @@ type Visit struct {
 	// Session is nil for an anonymous visitor, and until Upkeep has run.
 	Session      *session.Session
 	Cookies      *session.Cookies
+	Jar          *session.Jar
 	LibraryToken string
 	// IdleExpires is when Session can idle out; zero where it cannot.
 	IdleExpires time.Time
@@ -50,7 +51,7 @@ func (k *Keeper) Open(next echo.HandlerFunc) echo.HandlerFunc {
 		if err != nil {
 			return err
 		}
-		v := &visitContext{c, Visit{Cookies: session.CookiesOf(stored), keeper: k, request: c.Request(), stored: stored}}
+		v := &visitContext{c, Visit{Cookies: session.CookiesOf(stored), Jar: &session.CookiesOf(stored).Jar, keeper: k, request: c.Request(), stored: stored}}
 		response := c.Response()
 		response.Before(func() { v.visit.Save(response) })
 		return next(v)
@@ -78,7 +79,7 @@ func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
 
 // Save writes the changed cookies, once, and reports whether there were any.
 func (v *Visit) Save(w http.ResponseWriter) bool {
-	if v.saved || !v.Cookies.Changed() {
+	if v.saved || !v.Jar.Changed() {
 		return false
 	}
 	v.saved = true
@@ -91,7 +92,7 @@ func (v *Visit) Save(w http.ResponseWriter) bool {
 	if err := v.stored.Save(v.request, w); err != nil {
 		v.Log().Error("cannot save the cookies", "error", err)
 	}
-	return v.Cookies.Changed()
+	return v.Jar.Changed()
 }
 
 // reconsider keeps a slow response from undoing what happened while it ran:
@@ -100,16 +101,16 @@ func (v *Visit) reconsider() {
 	slow := time.Since(v.upkeepBegan) > slowResponse
 	if v.Session == nil {
 		if slow {
-			v.Cookies.KeepSession() // The next request decides again.
+			v.Cookies.Keep() // The next request decides again.
 		}
 		return
 	}
-	check := v.keeper.Ledger.Check
+	check := v.keeper.Ledger.Lookup
 	if slow {
-		check = v.keeper.Ledger.CheckNow
+		check = v.keeper.Ledger.LookupNow
 	}
-	if standing := check(v.Session); standing.Ended || standing.Newest != v.Session && v.Cookies.SetSession(standing.Newest) != nil {
-		v.Cookies.KeepSession()
+	if standing := check(v.Session); standing.Revoked() || standing.Newest != v.Session && v.Cookies.Set(standing.Newest) != nil {
+		v.Cookies.Keep()
 	}
 }
 

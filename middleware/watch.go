@@ -18,7 +18,7 @@ func (k *Keeper) Watch(ctx context.Context, s *session.Session) (watched context
 	first := time.AfterFunc(watchEvery, func() {
 		for ticks := time.Tick(watchEvery); ; {
 			standing, timeout := k.standing(s, time.Now())
-			if s = standing.Newest; standing.Ended || timeout != "" {
+			if s = standing.Newest; standing.Revoked() || timeout != "" {
 				cancel(ErrLoginRequired)
 			}
 			select {

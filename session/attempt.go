@@ -55,52 +55,58 @@ func (a Attempt) derive(purpose string) string {
 
 func (a Attempt) cookieName() string { return attemptPrefix + digest.Text(a.Seed)[:8] }
 
-// Attempts returns the logins that this browser has begun, newest first.
-func (c *Cookies) Attempts() []Attempt {
+// Attempts is the logins that a browser has under way.
+type Attempts struct{ jar *Jar }
+
+// Attempts returns the logins under way.
+func (j *Jar) Attempts() Attempts { return Attempts{j} }
+
+// All returns the logins that this browser has begun, newest first.
+func (a Attempts) All() []Attempt {
 	var attempts []Attempt
-	for _, sent := range c.jar {
+	for _, sent := range a.jar.sent {
 		var attempt Attempt
-		if isAttempt(sent.name) && c.store.attempts.open(sent.value, &attempt) && sent.name == attempt.cookieName() {
+		if isAttempt(sent.name) && a.jar.store.attempts.Open(sent.value, &attempt) && sent.name == attempt.cookieName() {
 			attempts = append(attempts, attempt)
 		}
 	}
 	slices.Reverse(attempts) // Browsers send the oldest first, which settles ties.
-	slices.SortStableFunc(attempts, func(a, b Attempt) int { return cmp.Compare(b.Began, a.Began) })
+	slices.SortStableFunc(attempts, func(x, y Attempt) int { return cmp.Compare(y.Began, x.Began) })
 	return attempts
 }
 
-// AddAttempt stores an attempt, and drops the oldest ones that no longer fit.
-func (c *Cookies) AddAttempt(attempt Attempt) error {
-	seal, err := c.store.attempts.seal(attempt, attemptLife)
+// Add stores an attempt, and drops the oldest ones that no longer fit.
+func (a Attempts) Add(attempt Attempt) error {
+	seal, err := a.jar.store.attempts.Seal(attempt, attemptLife)
 	if err != nil {
 		return err
 	}
 	var kept []string
 	size := len(attempt.cookieName()) + len(seal)
-	for _, earlier := range c.Attempts() {
+	for _, earlier := range a.All() {
 		name := earlier.cookieName()
-		size += len(c.jar[slices.IndexFunc(c.jar, func(sent cookie) bool { return sent.name == name })].raw)
+		size += len(a.jar.sent[slices.IndexFunc(a.jar.sent, func(sent cookie) bool { return sent.name == name })].raw)
 		if size <= maxAttemptBytes && len(kept)+1 < maxAttempts {
 			kept = append(kept, name)
 		}
 	}
-	c.dropAttempts(func(name string) bool { return !slices.Contains(kept, name) })
-	c.put(change{attempt.cookieName(), seal, c.options(attemptPath, attemptLife)})
+	a.drop(func(name string) bool { return !slices.Contains(kept, name) })
+	a.jar.put(change{attempt.cookieName(), seal, a.jar.options(attemptPath, attemptLife)})
 	return nil
 }
 
-// DropAttempt removes an attempt that has had its callback.
-func (c *Cookies) DropAttempt(attempt Attempt) {
-	c.dropAttempts(func(name string) bool { return name == attempt.cookieName() })
+// Drop removes an attempt that has had its callback.
+func (a Attempts) Drop(attempt Attempt) {
+	a.drop(func(name string) bool { return name == attempt.cookieName() })
 }
 
-// DropAllAttempts leaves no login for the next person at this browser to finish.
-func (c *Cookies) DropAllAttempts() { c.dropAttempts(func(string) bool { return true }) }
+// DropAll leaves no login for the next person at this browser to finish.
+func (a Attempts) DropAll() { a.drop(func(string) bool { return true }) }
 
-func (c *Cookies) dropAttempts(matches func(name string) bool) {
-	for _, sent := range c.jar {
+func (a Attempts) drop(matches func(name string) bool) {
+	for _, sent := range a.jar.sent {
 		if isAttempt(sent.name) && matches(sent.name) {
-			c.put(change{sent.name, "", c.options(attemptPath, -time.Second)})
+			a.jar.put(change{sent.name, "", a.jar.options(attemptPath, -time.Second)})
 		}
 	}
 }

@@ -1,46 +1,17 @@
 package session
 
 import (
-	"net/http"
-	"net/url"
 	"slices"
 	"strings"
-	"time"
-
-	"github.com/gorilla/sessions"
 
 	"github.com/portner/portner/session/iron"
 )
 
-const (
-	typeCookie    = CookieName + ":type"
-	idTokenCookie = CookieName + ":id_token"
-	libraryCookie = "go-tokens:library-token"
-	// ownPrefix starts the cookies that the Next.js app knows nothing of.
-	ownPrefix = "portner-"
-)
-
-func isOwn(name string) bool {
-	return belongsToSession(name) || name == libraryCookie || strings.HasPrefix(name, ownPrefix)
-}
-
-func belongsToSession(name string) bool {
-	return isForm(name, CookieName) || isForm(name, idTokenCookie) || name == typeCookie
-}
-
-// isForm reports whether name is the cookie called whole, or a part of it.
-func isForm(name, whole string) bool { return name == whole || isPart(name, whole) }
-
-// Cookies is what a browser sent with one request, and the changes that the
-// response will make.
+// Cookies is the session's cookies in a Jar: the seal, its type, and the ID token.
 type Cookies struct {
-	store    *Store
-	header   string
-	jar      jar
-	found    []*opened // the sessions sent, newest first
-	next     *opened   // the session after the changes
-	changes  []change
-	retiring []string
+	Jar   Jar
+	found []*opened // the sessions sent, newest first
+	next  *opened   // the session after the changes
 }
 
 // Sent returns the session that the browser sent, or nil.
@@ -68,32 +39,18 @@ func (c *Cookies) AllSent() []*Session {
 	return all
 }
 
-// Foreign returns other systems' cookies with the wanted names.
-func (c *Cookies) Foreign(wanted func(name string) bool) []http.Cookie {
-	var foreign []http.Cookie
-	for _, sent := range c.jar {
-		if wanted(sent.name) && !isOwn(sent.name) {
-			foreign = append(foreign, http.Cookie{Name: sent.name, Value: sent.value}) //nolint:gosec // Read, not set.
-		}
-	}
-	return foreign
-}
-
-// Changed reports whether the response will set a cookie.
-func (c *Cookies) Changed() bool { return len(c.changes) > 0 }
-
-// SetSession brings the browser to hold s, with as few changes as it can. A nil
+// Set brings the browser to hold s, with as few changes as it can. A nil
 // s deletes whatever is left of a session. After an error nothing has changed.
-func (c *Cookies) SetSession(s *Session) error {
+func (c *Cookies) Set(s *Session) error {
 	switch {
 	case s == nil:
-		c.KeepSession()
+		c.Keep()
 		c.next = nil
-		c.deleteSent(belongsToSession)
+		c.Jar.deleteSent(belongsToSession)
 		return nil
 	case s == c.Sent() && !c.found[0].outdated && c.bareIDToken() == "":
-		c.KeepSession()
-		if !c.jar.has(typeCookie, s.Type) {
+		c.Keep()
+		if !c.Jar.sent.has(typeCookie, s.Type) {
 			c.setType(s.Type)
 		}
 		return nil
@@ -101,19 +58,19 @@ func (c *Cookies) SetSession(s *Session) error {
 	return c.writeSession(s)
 }
 
-// KeepSession takes back all changes to the session's cookies.
-func (c *Cookies) KeepSession() {
-	c.changes = slices.DeleteFunc(c.changes, func(ch change) bool { return belongsToSession(ch.name) })
+// Keep takes back all changes to the session's cookies.
+func (c *Cookies) Keep() {
+	c.Jar.changes = slices.DeleteFunc(c.Jar.changes, func(ch change) bool { return belongsToSession(ch.name) })
 	if c.next = nil; len(c.found) > 0 {
 		c.next = c.found[0]
 	}
 }
 
-// ClearSession deletes the session's cookies, also those that were not sent.
-func (c *Cookies) ClearSession() {
-	_ = c.SetSession(nil) // Deleting cannot fail.
+// Clear deletes the session's cookies, also those that were not sent.
+func (c *Cookies) Clear() {
+	_ = c.Set(nil) // Deleting cannot fail.
 	for _, name := range []string{CookieName, typeCookie, idTokenCookie} {
-		c.Delete(name)
+		c.Jar.Delete(name)
 	}
 }
 
@@ -123,22 +80,22 @@ type sealedIDToken struct {
 }
 
 func (c *Cookies) writeSession(s *Session) error {
-	seal, parts, err := c.store.seal(s)
+	seal, parts, err := c.Jar.store.seal(s)
 	if err != nil {
 		return err
 	}
 	if idToken := c.WithIDToken(s).IDToken; idToken != "" {
-		sealed, err := c.store.idTokens.seal(sealedIDToken{s.Meta.ID, idToken}, Lifetime)
+		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, idToken}, Lifetime)
 		if err != nil {
 			return err
 		}
 		// An ID token too large to keep costs only the hint at logout.
-		parts = append(parts, change{idTokenCookie, sealed, c.store.options}.split()...)
+		parts = append(parts, change{idTokenCookie, sealed, c.Jar.store.options}.split()...)
 	}
 
-	_ = c.SetSession(nil)
+	_ = c.Set(nil)
 	for _, part := range parts {
-		c.put(part)
+		c.Jar.put(part)
 	}
 	c.setType(s.Type)
 	c.next = &opened{session: s, seal: seal}
@@ -146,9 +103,9 @@ func (c *Cookies) writeSession(s *Session) error {
 }
 
 func (c *Cookies) setType(sessionType string) {
-	readable := c.store.options
+	readable := c.Jar.store.options
 	readable.HttpOnly = false
-	c.put(change{typeCookie, sessionType, readable})
+	c.Jar.put(change{typeCookie, sessionType, readable})
 }
 
 // WithIDToken returns s with its ID token, if the browser holds one for it.
@@ -157,9 +114,9 @@ func (c *Cookies) WithIDToken(s *Session) *Session {
 		return s
 	}
 	full := *s
-	for seal := range c.jar.values(idTokenCookie) {
+	for seal := range c.Jar.sent.values(idTokenCookie) {
 		var sealed sealedIDToken
-		if c.store.idTokens.open(seal, &sealed) && sealed.Session == s.Meta.ID {
+		if c.Jar.store.idTokens.Open(seal, &sealed) && sealed.Session == s.Meta.ID {
 			full.IDToken = sealed.Token
 			return &full
 		}
@@ -177,7 +134,7 @@ func (c *Cookies) bareIDToken() string {
 		return ""
 	}
 	var bare string
-	for _, sent := range c.jar {
+	for _, sent := range c.Jar.sent {
 		switch {
 		case isForm(sent.name, idTokenCookie) && strings.HasPrefix(sent.value, iron.Prefix):
 			return ""
@@ -186,42 +143,4 @@ func (c *Cookies) bareIDToken() string {
 		}
 	}
 	return bare
-}
-
-// SetLibraryToken brings the browser to hold the site's library token.
-func (c *Cookies) SetLibraryToken(token string, expires time.Time) {
-	if c.jar.has(libraryCookie, token) {
-		return
-	}
-	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`",;\%`, r) }) {
-		if token = url.PathEscape(token); c.jar.has(libraryCookie, token) {
-			return
-		}
-	}
-	left := time.Until(expires)
-	if left < time.Second {
-		left = time.Minute // The token stays good for a while, and the CMS has no newer one.
-	}
-	c.put(change{libraryCookie, token, c.options("/", left)})
-}
-
-// Delete removes a cookie that was set for the whole site.
-func (c *Cookies) Delete(name string) { c.put(change{name, "", c.options("/", -time.Second)}) }
-
-func (c *Cookies) deleteSent(matches func(name string) bool) {
-	for _, sent := range c.jar {
-		if matches(sent.name) {
-			c.Delete(sent.name)
-		}
-	}
-}
-
-func (c *Cookies) options(path string, life time.Duration) sessions.Options {
-	options := c.store.options
-	options.Path, options.MaxAge = path, int(life.Seconds())
-	return options
-}
-
-func (c *Cookies) put(next change) {
-	c.changes = append(slices.DeleteFunc(c.changes, func(ch change) bool { return ch.name == next.name }), next)
 }

@@ -30,7 +30,7 @@ func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
 			s := testSession("id")
 			s.AccessToken, s.IDToken = strings.Repeat("a", size), strings.Repeat("i", 11_000-size)
 			s.User = map[string]any{"name": rapid.StringN(0, 20, 60).Draw(t, "name")}
-			for _, line := range exchange(store, jar.Header(site.BaseURL), func(c *Cookies) { _ = c.SetSession(s) }) {
+			for _, line := range exchange(store, jar.Header(site.BaseURL), func(c *Cookies) { _ = c.Set(s) }) {
 				jar.Set(site.BaseURL, line)
 			}
 			if lines := exchange(store, jar.Header(site.BaseURL), func(c *Cookies) {
@@ -40,7 +40,7 @@ func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
 				if s.IDToken != "" && c.WithIDToken(c.Sent()).IDToken != s.IDToken {
 					t.Fatalf("the ID token was lost")
 				}
-				_ = c.SetSession(c.Sent())
+				_ = c.Set(c.Sent())
 			}); len(lines) > 0 {
 				t.Fatalf("an unchanged session wrote %d cookies", len(lines))
 			}
@@ -61,15 +61,15 @@ func FuzzCookieHeader(f *testing.F) {
 			if c.Sent() == nil || c.Sent().Meta.ID != "genuine" {
 				t.Fatal("the genuine cookie was not found")
 			}
-			for seal := range parseJar(c.Header(c.Sent(), nil)).values(CookieName) {
+			for seal := range parseCookies(c.Header(c.Sent(), nil)).values(CookieName) {
 				if seal != genuine {
 					t.Errorf("the frontend is also sent %q", seal)
 				}
 			}
-			c.ClearSession()
-			c.DropAllAttempts()
-			c.Retire("digest")
-			for seal := range parseJar(c.Header(nil, nil)).values(CookieName) {
+			c.Clear()
+			c.Jar.Attempts().DropAll()
+			c.Jar.Revoked().Add("digest")
+			for seal := range parseCookies(c.Header(nil, nil)).values(CookieName) {
 				t.Errorf("after a logout the frontend is sent %q", seal)
 			}
 		}) {

@@ -1,10 +1,7 @@
-// Package session holds a visitor's session: its format, the cookies that
-// carry it, and what replicas must share about it.
+// Package session holds a visitor's session: its format, and the cookies that carry it.
 //
-//	Cookie header ── Store.New ──▶ Cookies ── Store.Save ──▶ Set-Cookie
-//	                                  │
-//	                               Session ── Ledger ──▶ Shared (memory or Redis)
-//
-// The cookie is the session. The Ledger knows only what a cookie cannot: that
-// its session has ended, has newer tokens, or was used elsewhere.
+//	Cookie header ── Store.New ──▶ Jar ── Store.Save ──▶ Set-Cookie
+//	                                ├─ Cookies          the Session
+//	                                ├─ Attempts         logins under way
+//	                                └─ RevocationList   what was logged out in this browser
 package session

@@ -16,7 +16,7 @@ type Examined struct {
 // Examine opens the session in a Cookie header, whatever its site, or says why it cannot.
 func Examine(header string, secrets []string) (found Examined, err error) {
 	err = iron.ErrMalformed
-	for seal := range parseJar(header).values(CookieName) {
+	for seal := range parseCookies(header).values(CookieName) {
 		if found.Opened, err = iron.Open(seal, secrets, time.Now()); err == nil {
 			found.Session, found.FromApp, err = parse(found.Plaintext)
 			break

@@ -15,12 +15,12 @@ func (c *Cookies) Header(s *Session, without []http.Cookie) string {
 		return c.rewritten()
 	}
 	view := *c
-	view.changes = slices.Clone(c.changes)
-	if !view.holds(s) && view.SetSession(s) != nil {
-		view.ClearSession()
+	view.Jar.changes = slices.Clone(c.Jar.changes)
+	if !view.holds(s) && view.Set(s) != nil {
+		view.Clear()
 	}
 	for _, cookie := range without {
-		view.Delete(cookie.Name)
+		view.Jar.Delete(cookie.Name)
 	}
 	return view.rewritten()
 }
@@ -34,11 +34,11 @@ func (c *Cookies) holds(s *Session) bool {
 
 func (c *Cookies) rewritten() string {
 	if c.tidy() {
-		return c.header
+		return c.Jar.header
 	}
 	var pairs []string
-	for _, sent := range c.jar {
-		changed := slices.ContainsFunc(c.changes, func(ch change) bool { return ch.name == sent.name })
+	for _, sent := range c.Jar.sent {
+		changed := slices.ContainsFunc(c.Jar.changes, func(ch change) bool { return ch.name == sent.name })
 		if !changed && !c.stray(sent) && !isForm(sent.name, CookieName) {
 			pairs = append(pairs, sent.raw)
 		}
@@ -46,7 +46,7 @@ func (c *Cookies) rewritten() string {
 	if c.next != nil {
 		pairs = append(pairs, CookieName+"="+c.next.seal)
 	}
-	for _, ch := range c.changes {
+	for _, ch := range c.Jar.changes {
 		if !ch.deletes() && !isForm(ch.name, CookieName) && !onlyOurs(ch.name) {
 			pairs = append(pairs, ch.name+"="+ch.value)
 		}
@@ -56,7 +56,7 @@ func (c *Cookies) rewritten() string {
 
 // tidy reports whether the header can pass as it came, which is the usual case.
 func (c *Cookies) tidy() bool {
-	return !c.Changed() && !slices.ContainsFunc(c.jar, c.stray) && (c.next == nil || c.jar.has(CookieName, c.next.seal))
+	return !c.Jar.Changed() && !slices.ContainsFunc(c.Jar.sent, c.stray) && (c.next == nil || c.Jar.sent.has(CookieName, c.next.seal))
 }
 
 // onlyOurs are no use to the frontend, and Node refuses headers beyond 16 kB.

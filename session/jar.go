@@ -1,138 +1,90 @@
 package session
 
 import (
-	"iter"
 	"net/http"
+	"net/url"
 	"slices"
-	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gorilla/sessions"
-
-	"github.com/portner/portner/session/iron"
 )
-
-// net/http silently drops a cookie with a colon in its name, as three of ours
-// have, and alters other people's odd ones. So this file handles raw headers.
 
 const (
-	maxCookieSize = 4096
-	maxParts      = 4
-	// maxJoins bounds the work that repeated part names can cause.
-	maxJoins = 64
+	typeCookie    = CookieName + ":type"
+	idTokenCookie = CookieName + ":id_token"
+	libraryCookie = "go-tokens:library-token"
+	// ownPrefix starts the cookies that the Next.js app knows nothing of.
+	ownPrefix = "portner-"
 )
 
-type cookie struct {
-	name, value string
-	raw         string
+func isOwn(name string) bool {
+	return belongsToSession(name) || name == libraryCookie || strings.HasPrefix(name, ownPrefix)
 }
 
-// jar is a request's cookies, in order and with repeats.
-type jar []cookie
+func belongsToSession(name string) bool {
+	return isForm(name, CookieName) || isForm(name, idTokenCookie) || name == typeCookie
+}
 
-func parseJar(header string) jar {
-	cookies := make(jar, 0, min(strings.Count(header, ";")+1, 32))
-	for raw := range strings.SplitSeq(header, ";") {
-		if raw = trimBlanks(raw); raw != "" {
-			name, value, _ := strings.Cut(raw, "=")
-			cookies = append(cookies, cookie{trimBlanks(name), trimBlanks(value), raw})
+// isForm reports whether name is the cookie called whole, or a part of it.
+func isForm(name, whole string) bool { return name == whole || isPart(name, whole) }
+
+// Jar is the cookies that a browser sent with one request, and the changes that the response will make.
+type Jar struct {
+	store   *Store
+	header  string
+	sent    cookieList
+	changes []change
+}
+
+// Foreign returns other systems' cookies with the wanted names.
+func (j *Jar) Foreign(wanted func(name string) bool) []http.Cookie {
+	var foreign []http.Cookie
+	for _, sent := range j.sent {
+		if wanted(sent.name) && !isOwn(sent.name) {
+			foreign = append(foreign, http.Cookie{Name: sent.name, Value: sent.value}) //nolint:gosec // Read, not set.
 		}
 	}
-	return cookies
+	return foreign
 }
 
-func trimBlanks(text string) string { return strings.Trim(text, " \t") }
+// Changed reports whether the response will set a cookie.
+func (j *Jar) Changed() bool { return len(j.changes) > 0 }
 
-func (j jar) has(name, value string) bool {
-	return slices.ContainsFunc(j, func(c cookie) bool { return c.name == name && c.value == value })
-}
-
-// values yields each value sent under name, then each seal that its parts join to.
-func (j jar) values(name string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		inParts := false
-		for _, c := range j {
-			if c.name == name && !yield(c.value) {
-				return
-			}
-			inParts = inParts || isPart(c.name, name)
-		}
-		if inParts {
-			budget := maxJoins
-			j.join(name, 0, "", &budget, yield)
+// SetLibraryToken brings the browser to hold the site's library token.
+func (j *Jar) SetLibraryToken(token string, expires time.Time) {
+	if j.sent.has(libraryCookie, token) {
+		return
+	}
+	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`",;\%`, r) }) {
+		if token = url.PathEscape(token); j.sent.has(libraryCookie, token) {
+			return
 		}
 	}
+	left := time.Until(expires)
+	if left < time.Second {
+		left = time.Minute // The token stays good for a while, and the CMS has no newer one.
+	}
+	j.put(change{libraryCookie, token, j.options("/", left)})
 }
 
-// join tries each candidate for a part. It stops at a seal's suffix, so parts
-// left over from a longer seal do no harm.
-func (j jar) join(name string, part int, head string, budget *int, yield func(string) bool) bool {
-	wanted := partName(name, part)
-	for _, c := range j {
-		if c.name != wanted || part == 0 && !strings.HasPrefix(c.value, iron.Prefix) {
-			continue
-		}
-		if *budget--; *budget < 0 {
-			return false
-		}
-		if joined := head + c.value; strings.HasSuffix(joined, iron.Suffix) {
-			if !yield(joined) {
-				return false
-			}
-		} else if part+1 < maxParts && !j.join(name, part+1, joined, budget, yield) {
-			return false
+// Delete removes a cookie that was set for the whole site.
+func (j *Jar) Delete(name string) { j.put(change{name, "", j.options("/", -time.Second)}) }
+
+func (j *Jar) deleteSent(matches func(name string) bool) {
+	for _, sent := range j.sent {
+		if matches(sent.name) {
+			j.Delete(sent.name)
 		}
 	}
-	return true
 }
 
-func partName(name string, part int) string { return name + "." + strconv.Itoa(part) }
-
-func isPart(name, whole string) bool {
-	rest, ok := strings.CutPrefix(name, whole)
-	return ok && len(rest) == 2 && rest[0] == '.' && '0' <= rest[1] && rest[1] <= '9'
+func (j *Jar) options(path string, life time.Duration) sessions.Options {
+	options := j.store.options
+	options.Path, options.MaxAge = path, int(life.Seconds())
+	return options
 }
 
-// change sets a cookie, or deletes it when MaxAge is negative.
-type change struct {
-	name, value string
-	options     sessions.Options
-}
-
-func (c change) deletes() bool { return c.options.MaxAge < 0 }
-
-// line is the Set-Cookie header. Only the attributes come from net/http.
-func (c change) line() string {
-	attributes := strings.TrimPrefix(sessions.NewCookie("x", "", &c.options).String(), "x=")
-	return c.name + "=" + c.value + attributes
-}
-
-// split cuts a cookie that browsers would refuse into numbered parts. It
-// returns nil if the parts would be too many.
-func (c change) split() []change {
-	overhead := len(c.line()) - len(c.value)
-	if overhead+len(c.value) <= maxCookieSize {
-		return []change{c}
-	}
-	room := maxCookieSize - overhead - len(".0")
-	if len(c.value) > room*maxParts {
-		return nil
-	}
-	var parts []change
-	for start := 0; start < len(c.value); start += room {
-		parts = append(parts, change{partName(c.name, len(parts)), c.value[start:min(start+room, len(c.value))], c.options})
-	}
-	return parts
-}
-
-// DropOwnCookies removes from a response whatever would set one of Portner's cookies.
-func DropOwnCookies(header http.Header) {
-	lines := slices.DeleteFunc(header["Set-Cookie"], func(line string) bool {
-		// A browser sends a nameless "=go-session=x" back as "go-session=x".
-		cookies := parseJar(strings.TrimLeft(line, "= \t"))
-		return len(cookies) > 0 && isOwn(cookies[0].name)
-	})
-	if header["Set-Cookie"] = lines; len(lines) == 0 {
-		delete(header, "Set-Cookie")
-	}
+func (j *Jar) put(next change) {
+	j.changes = append(slices.DeleteFunc(j.changes, func(ch change) bool { return ch.name == next.name }), next)
 }

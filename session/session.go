@@ -56,7 +56,7 @@ type Session struct {
 	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
 	IDToken string `json:"-"`
 
-	// keys, on an opened session and its copies, saves the Ledger from hashing them anew.
+	// keys is shared by an opened session and its copies.
 	keys *atomic.Pointer[[]store.Key]
 }
 
@@ -96,6 +96,17 @@ func (s *Session) Token() string { return cmp.Or(s.AccessToken, s.PatronToken) }
 func (s *Session) Text(field string) string {
 	text, _ := s.User[field].(string)
 	return text
+}
+
+// LedgerKeys returns derive(s), and calls it only once for a cookie that is cached.
+func (s *Session) LedgerKeys(derive func(*Session) []store.Key) []store.Key {
+	if s.keys == nil {
+		return derive(s)
+	}
+	if s.keys.Load() == nil {
+		s.keys.Store(new(derive(s)))
+	}
+	return *s.keys.Load()
 }
 
 // TakenOver reports whether it was the Next.js app that logged the user in.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/seal"
 	"github.com/portner/portner/session/iron"
 )
 
@@ -26,14 +27,14 @@ type Store struct {
 	cache   *Cache
 	options sessions.Options
 
-	sessions, idTokens, attempts, failures codec
+	sessions, idTokens, attempts, failures seal.Codec
 }
 
 var _ sessions.Store = (*Store)(nil)
 
 // NewStore returns the store of a site.
 func NewStore(site *config.Site, cache *Cache) *Store {
-	secrets, life := codec(site.Secrets), Lifetime
+	secrets, life := seal.Codec(site.Secrets), Lifetime
 	if site.BrowserSession {
 		life = 0
 	}
@@ -48,9 +49,9 @@ func NewStore(site *config.Site, cache *Cache) *Store {
 			SameSite: http.SameSiteLaxMode,
 		},
 		sessions: secrets,
-		idTokens: secrets.derive(site.Name, "id token"),
-		attempts: secrets.derive(site.Name, "login attempt"),
-		failures: secrets.derive(site.Name, "login failure"),
+		idTokens: secrets.Derive(site.Name, "id token"),
+		attempts: secrets.Derive(site.Name, "login attempt"),
+		failures: secrets.Derive(site.Name, "login failure"),
 	}
 }
 
@@ -74,9 +75,9 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 		return stored, fmt.Errorf("the store holds %q, not %q", CookieName, name)
 	}
 	header := strings.Join(r.Header["Cookie"], "; ")
-	cookies := &Cookies{store: s, header: header, jar: parseJar(header)}
-	for seal := range cookies.jar.values(name) {
-		if found := s.lookUp(seal); found != nil {
+	cookies := &Cookies{Jar: Jar{store: s, header: header, sent: parseCookies(header)}}
+	for sealed := range cookies.Jar.sent.values(name) {
+		if found := s.lookUp(sealed); found != nil {
 			cookies.found = append(cookies.found, found)
 		}
 	}
@@ -84,7 +85,7 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 	slices.SortStableFunc(cookies.found, func(a, b *opened) int {
 		return cmp.Compare(b.session.Meta.Issued, a.session.Meta.Issued)
 	})
-	cookies.KeepSession()
+	cookies.Keep()
 
 	stored.IsNew = len(cookies.found) == 0
 	stored.Values[cookiesKey{}] = cookies
@@ -97,10 +98,10 @@ func (s *Store) Save(_ *http.Request, w http.ResponseWriter, stored *sessions.Se
 	if cookies == nil {
 		return errors.New("the session is from another store")
 	}
-	for _, change := range cookies.changes {
+	for _, change := range cookies.Jar.changes {
 		w.Header().Add("Set-Cookie", change.line())
 	}
-	if cookies.Changed() {
+	if cookies.Jar.Changed() {
 		w.Header().Set("Cache-Control", "private, no-store")
 	}
 	return nil
@@ -112,35 +113,35 @@ func (s *Store) Fits(session *Session) error {
 	return err
 }
 
-func (s *Store) seal(session *Session) (seal string, parts []change, err error) {
+func (s *Store) seal(session *Session) (sealed string, parts []change, err error) {
 	document := *session
 	document.Meta.Version, document.Meta.Site = formatVersion, s.site.Name
-	if seal, err = s.sessions.seal(&document, Lifetime); err != nil {
+	if sealed, err = s.sessions.Seal(&document, Lifetime); err != nil {
 		return "", nil, err
 	}
-	if parts = (change{CookieName, seal, s.options}).split(); parts == nil {
-		return "", nil, fmt.Errorf("the session is too large: its seal of %d bytes does not fit in %d cookies", len(seal), maxParts)
+	if parts = (change{CookieName, sealed, s.options}).split(); parts == nil {
+		return "", nil, fmt.Errorf("the session is too large: its seal of %d bytes does not fit in %d cookies", len(sealed), maxParts)
 	}
-	return seal, parts, nil
+	return sealed, parts, nil
 }
 
 // open returns nil for a seal that is no session at this site.
-func (s *Store) open(seal string) *opened {
-	sealed, err := iron.Open(seal, s.sessions, time.Now())
+func (s *Store) open(sealed string) *opened {
+	plain, err := iron.Open(sealed, s.sessions, time.Now())
 	if err != nil {
 		return nil
 	}
-	session, fromApp, err := parse(sealed.Plaintext)
+	session, fromApp, err := parse(plain.Plaintext)
 	if err != nil {
 		return nil
 	}
 	// The app's cookie names no site, so only a secret that is ours alone can vouch for it.
-	if fromApp && !s.site.SharedSecrets[s.sessions[sealed.Secret]] {
+	if fromApp && !s.site.SharedSecrets[s.sessions[plain.Secret]] {
 		session.takeOver(s.site.Name)
 	}
 	if session.Meta.Site != s.site.Name {
 		return nil
 	}
 	session.keys = new(atomic.Pointer[[]store.Key])
-	return &opened{session: session, seal: seal, deadline: sealed.Deadline, outdated: fromApp || sealed.Secret > 0}
+	return &opened{session: session, seal: sealed, deadline: plain.Deadline, outdated: fromApp || plain.Secret > 0}
 }

@@ -1,4 +1,4 @@
-package session
+package ledger
 
 import (
 	"log/slog"
@@ -11,6 +11,7 @@ import (
 	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/ledger/storetest"
+	"github.com/portner/portner/session"
 )
 
 const secret = "a-secret-of-at-least-32-characters"
@@ -19,8 +20,8 @@ func testSite() *config.Site {
 	return &config.Site{Name: "go.test", BaseURL: &url.URL{Scheme: "https", Host: "go.test"}, Secrets: []string{secret}}
 }
 
-func testSession(id string) *Session {
-	return &Session{Public: Public{IsLoggedIn: true, Type: "unilogin"}, AccessToken: "access", RefreshToken: "refresh", Meta: Meta{ID: id}}
+func testSession(id string) *session.Session {
+	return &session.Session{Public: session.Public{IsLoggedIn: true, Type: "unilogin"}, AccessToken: "access", RefreshToken: "refresh", Meta: session.Meta{ID: id}}
 }
 
 func withReplicas(t *testing.T, test func(t *testing.T, redis *storetest.Redis, start func() *Ledger)) {
@@ -29,7 +30,7 @@ func withReplicas(t *testing.T, test func(t *testing.T, redis *storetest.Redis, 
 		test(t, redis, func() *Ledger {
 			shared := store.Replicated(redis, slog.New(slog.DiscardHandler))
 			t.Cleanup(shared.Close)
-			return NewLedger(testSite(), shared)
+			return New(testSite(), shared)
 		})
 	})
 }
@@ -38,32 +39,32 @@ func TestALogoutReachesEveryReplicaWithinASecond(t *testing.T) {
 	withReplicas(t, func(t *testing.T, redis *storetest.Redis, start func() *Ledger) {
 		one, two, s := start(), start(), testSession("a")
 		for range 1000 {
-			journey.Equal(t, "ended", two.Check(s).Ended, false)
+			journey.Equal(t, "ended", two.Lookup(s).Revoked(), false)
 		}
 		journey.Equal(t, "round trips for 1,000 requests", redis.Reads.Load(), 1)
 
-		one.End(s)
-		journey.Equal(t, "here", one.Check(s).Ended, true)
-		journey.Equal(t, "on a replica started later", start().Check(s).Ended, true)
+		one.Revoke(s)
+		journey.Equal(t, "here", one.Lookup(s).Revoked(), true)
+		journey.Equal(t, "on a replica started later", start().Lookup(s).Revoked(), true)
 		time.Sleep(999 * time.Millisecond)
-		journey.Equal(t, "there", two.Check(s).Ended, true)
+		journey.Equal(t, "there", two.Lookup(s).Revoked(), true)
 	})
 }
 
 func TestOneReplicaAtATimeRefreshes(t *testing.T) {
 	withReplicas(t, func(t *testing.T, _ *storetest.Redis, start func() *Ledger) {
 		one, two, s := start(), start(), testSession("a")
-		two.Check(s)
+		two.Lookup(s)
 		unlock, _ := one.Lock(s, time.Minute)
 		_, ok := two.Lock(s, time.Minute)
 		journey.Equal(t, "a second lock", ok, false)
-		_, err := one.Renew(s, Tokens{Access: "new", RefreshExpires: time.Now().Add(time.Hour)})
+		_, err := one.Renew(s, session.Tokens{Access: "new", RefreshExpires: time.Now().Add(time.Hour)})
 		journey.Equal(t, "error", err, nil)
 		unlock()
 
 		_, ok = two.Lock(s, time.Minute)
 		journey.Equal(t, "a lock after the first", ok, true)
-		journey.Equal(t, "token", two.CheckNow(s).Newest.AccessToken, "new")
+		journey.Equal(t, "token", two.LookupNow(s).Newest.AccessToken, "new")
 	})
 }
 
@@ -71,16 +72,16 @@ func TestWhileRedisHangs(t *testing.T) {
 	withReplicas(t, func(t *testing.T, redis *storetest.Redis, start func() *Ledger) {
 		one, two := start(), start()
 		leaving, staying, known := testSession("a"), testSession("b"), testSession("c")
-		two.End(known)
-		one.Check(known)
+		two.Revoke(known)
+		one.Lookup(known)
 		time.Sleep(time.Second)
 
 		redis.Hangs.Store(true)
 		began := time.Now()
-		journey.Equal(t, "a live session ends", one.Check(staying).Ended, false)
-		journey.Equal(t, "a logout already heard of holds", one.Check(known).Ended, true)
-		one.End(leaving)
-		journey.Equal(t, "a new logout holds here", one.Check(leaving).Ended, true)
+		journey.Equal(t, "a live session ends", one.Lookup(staying).Revoked(), false)
+		journey.Equal(t, "a logout already heard of holds", one.Lookup(known).Revoked(), true)
+		one.Revoke(leaving)
+		journey.Equal(t, "a new logout holds here", one.Lookup(leaving).Revoked(), true)
 		_, ok := one.Lock(staying, time.Minute)
 		journey.Equal(t, "a refresh may go ahead", ok, true)
 		journey.Equal(t, "time for all of that", time.Since(began), 500*time.Millisecond)
@@ -89,7 +90,7 @@ func TestWhileRedisHangs(t *testing.T) {
 		time.Sleep(time.Hour)
 		redis.Hangs.Store(false)
 		time.Sleep(time.Second)
-		journey.Equal(t, "the logout reached Redis", two.Check(leaving).Ended, true)
+		journey.Equal(t, "the logout reached Redis", two.Lookup(leaving).Revoked(), true)
 		time.Sleep(2 * time.Second)
 		journey.Equal(t, "degraded", one.Degraded(), false)
 	})
@@ -98,10 +99,10 @@ func TestWhileRedisHangs(t *testing.T) {
 func TestWhatRedisLosesIsWrittenBack(t *testing.T) {
 	withReplicas(t, func(t *testing.T, redis *storetest.Redis, start func() *Ledger) {
 		one, s := start(), testSession("a")
-		one.End(s)
+		one.Revoke(s)
 		time.Sleep(time.Minute)
 		redis.Empty()
 		time.Sleep(1100 * time.Millisecond)
-		journey.Equal(t, "on a new replica", start().Check(s).Ended, true)
+		journey.Equal(t, "on a new replica", start().Lookup(s).Revoked(), true)
 	})
 }

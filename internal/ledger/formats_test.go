@@ -1,8 +1,9 @@
-package session
+package ledger
 
 import (
 	"encoding/json"
 	"log/slog"
+	"net/http"
 	"os"
 	"testing"
 	"testing/synctest"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/session"
 )
 
 // A fixture is never made anew: it is what users have stored. A new format gets a new file.
@@ -22,7 +24,7 @@ func TestFormat1StillOpens(t *testing.T) {
 		Cookies map[string]string
 		Redis   map[string]string
 	}
-	raw, err := os.ReadFile("testdata/format-1.json")
+	raw, err := os.ReadFile("../../session/testdata/format-1.json")
 	if err != nil || json.Unmarshal(raw, &fixture) != nil {
 		t.Fatal("no fixture: ", err)
 	}
@@ -35,30 +37,35 @@ func TestFormat1StillOpens(t *testing.T) {
 		defer client.Close()
 		site := testSite()
 		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
-		shared := NewShared(client, slog.New(slog.DiscardHandler))
+		shared := session.NewShared(client, slog.New(slog.DiscardHandler))
 		defer shared.Close()
-		store, ledger := NewStore(site, NewCache()), NewLedger(site, shared)
+		store, ledger := session.NewStore(site, session.NewCache()), New(site, shared)
 
-		exchange(store, fixture.Cookies["refreshed"], func(c *Cookies) {
+		exchange(store, fixture.Cookies["refreshed"], func(c *session.Cookies) {
 			whole, _ := json.Marshal(c.Sent())
 			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
 				`"user":{"id":7,"username":"elev0001"},"uniLoginUserInfo":{"sub":"sub-refreshed","uniid":"elev0001","institutionIds":["101047"]},`+
 				`"adgangsplatformenLibraryToken":"library","access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"refreshed","site":"go.test",`+
 				`"sub":"sub-refreshed","sid":"sid-refreshed","binding":"binding","gen":1,"started":1,"issued":946684800000,"used":2}}`)
 			journey.Equal(t, "ID token", c.WithIDToken(c.Sent()).IDToken, "id.token.one")
-			journey.Equal(t, "attempt", c.Attempts()[0].ReturnTo+" "+c.Attempts()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
-			journey.Equal(t, "retired in the browser", c.Retired()[0], "0123456789012345678901")
+			journey.Equal(t, "attempt", c.Jar.Attempts().All()[0].ReturnTo+" "+c.Jar.Attempts().All()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
+			journey.Equal(t, "retired in the browser", c.Jar.Revoked().Has("0123456789012345678901"), true)
 
-			standing := ledger.Check(c.Sent())
-			journey.Equal(t, "standing", [4]any{standing.Ended, standing.Newest.RefreshToken, standing.Newest.IDToken, standing.Used},
+			record := ledger.Lookup(c.Sent())
+			journey.Equal(t, "record", [4]any{record.Revoked(), record.Newest.RefreshToken, record.Newest.IDToken, record.LastUse},
 				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
 		})
-		exchange(store, fixture.Cookies["patron"], func(c *Cookies) {
+		exchange(store, fixture.Cookies["patron"], func(c *session.Cookies) {
 			journey.Equal(t, "a patron", c.Sent().Token()+" "+c.Sent().Meta.Sources, "patron one two")
 		})
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
-			exchange(store, fixture.Cookies[name], func(c *Cookies) { journey.Equal(t, name+" has ended", ledger.Check(c.Sent()).Ended, true) })
+			exchange(store, fixture.Cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
 		}
-		journey.Equal(t, "retired", ledger.Retired("0123456789012345678901"), true)
+		journey.Equal(t, "retired", ledger.CookieRevoked("0123456789012345678901"), true)
 	})
+}
+
+func exchange(store *session.Store, header string, look func(*session.Cookies)) {
+	stored, _ := store.New(&http.Request{Header: http.Header{"Cookie": {header}}}, session.CookieName)
+	look(session.CookiesOf(stored))
 }

@@ -1,4 +1,5 @@
-package session
+// Package seal seals JSON for a cookie or the ledger, under keys that differ by site and purpose.
+package seal
 
 import (
 	"bytes"
@@ -12,13 +13,13 @@ import (
 	"github.com/portner/portner/session/iron"
 )
 
-// codec seals JSON with its first secret, and opens it with any.
-type codec []string
+// Codec seals JSON with its first secret, and opens it with any.
+type Codec []string
 
-// derive returns the codec for one purpose at one site. Its seals open nowhere
+// Derive returns the codec for one purpose at one site. Its seals open nowhere
 // else: not as a session, not at another site, and not in the frontend.
-func (c codec) derive(site, purpose string) codec {
-	derived := make(codec, len(c))
+func (c Codec) Derive(site, purpose string) Codec {
+	derived := make(Codec, len(c))
 	for i, secret := range c {
 		mac := hmac.New(sha256.New, []byte(secret))
 		mac.Write([]byte("portner\x00" + site + "\x00" + purpose))
@@ -27,7 +28,8 @@ func (c codec) derive(site, purpose string) codec {
 	return derived
 }
 
-func (c codec) seal(value any, ttl time.Duration) (string, error) {
+// Seal returns a seal that opens for ttl.
+func (c Codec) Seal(value any, ttl time.Duration) (string, error) {
 	var plaintext bytes.Buffer
 	encoder := json.NewEncoder(&plaintext)
 	encoder.SetEscapeHTML(false) // Escaping makes each & of a URL six bytes long.
@@ -37,7 +39,8 @@ func (c codec) seal(value any, ttl time.Duration) (string, error) {
 	return iron.Seal(bytes.TrimSpace(plaintext.Bytes()), c[0], time.Now().Add(ttl)), nil
 }
 
-func (c codec) open(seal string, into any) bool {
+// Open reports whether a seal is genuine, unexpired, and fits into.
+func (c Codec) Open(seal string, into any) bool {
 	opened, err := iron.Open(seal, c, time.Now())
 	return err == nil && json.Unmarshal(opened.Plaintext, into) == nil
 }

@@ -1,0 +1,135 @@
+// Package ledger knows what a cookie cannot: that its session has been revoked,
+// has newer tokens, or was used elsewhere.
+//
+//	Session ── Ledger (one for each site) ──▶ store (memory, disk or Redis)
+package ledger
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/seal"
+	"github.com/portner/portner/session"
+)
+
+// lateLife covers a refresh in flight, a replayed logout token, and clocks that differ.
+const lateLife = 15 * time.Minute
+
+// Ledger is one site's view of the store.
+type Ledger struct {
+	store   *store.Shared
+	site    *config.Site
+	tokens  seal.Codec
+	clients map[string]string
+}
+
+// New returns the ledger of a site.
+func New(site *config.Site, shared *store.Shared) *Ledger {
+	return &Ledger{store: shared, site: site, tokens: seal.Codec(site.Secrets).Derive(site.Name, "tokens"), clients: site.Clients()}
+}
+
+// Record is what the ledger knows of a session.
+type Record struct {
+	// Newest is the session with its newest tokens; the same pointer if it has them.
+	Newest     *session.Session
+	Revocation Revocation
+	// LastUse is in Unix milliseconds, and zero where the site has no idle timeout.
+	LastUse int64
+}
+
+// Revocation says whether a session has been revoked.
+type Revocation int
+
+const (
+	// NotRevoked leaves the session to its own dates.
+	NotRevoked Revocation = iota
+	// Revoked needs nothing more done.
+	Revoked
+	// UserRevoked means with all its user's sessions, whose tokens could not be
+	// reached then. It becomes Revoked once Revoke is called.
+	UserRevoked
+)
+
+// Revoked reports whether the session has been revoked in either way.
+func (r Record) Revoked() bool { return r.Revocation != NotRevoked }
+
+type sealedTokens struct {
+	Session    string `json:"session"`
+	Generation int64  `json:"gen"`
+	session.Tokens
+}
+
+// Lookup may be up to a second behind other replicas.
+func (l *Ledger) Lookup(s *session.Session) Record { return l.lookup(s, store.ReadLease) }
+
+// LookupNow asks Redis, if there is one.
+func (l *Ledger) LookupNow(s *session.Session) Record { return l.lookup(s, 0) }
+
+func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
+	keys := s.LedgerKeys(l.keysOf)
+	l.store.Sync(keys, maxAge)
+	record := Record{Newest: s, Revocation: l.revocation(s, keys)}
+	if l.site.IdleTimeout > 0 {
+		record.LastUse = max(s.Meta.Used, l.store.Read(keys[usedKey]).Version)
+	}
+	if tokens := l.store.Read(keys[tokensKey]); tokens.Version > s.Meta.Generation {
+		var sealed sealedTokens
+		if l.tokens.Open(tokens.Value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.Version {
+			record.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)
+		}
+	}
+	return record
+}
+
+// Lock takes the right to refresh a session.
+func (l *Ledger) Lock(s *session.Session, ttl time.Duration) (unlock func(), ok bool) {
+	return l.store.Lock(l.sessionKey(store.Tokens, s), ttl)
+}
+
+// Degraded reports whether other replicas may know things that this one does not.
+func (l *Ledger) Degraded() bool { return l.store.Degraded() }
+
+// Renew returns s with its next generation of tokens, and leads older cookies to them.
+func (l *Ledger) Renew(s *session.Session, tokens session.Tokens) (*session.Session, error) {
+	generation, life := s.Meta.Generation+1, time.Until(tokens.RefreshExpires)+lateLife
+	sealed, err := l.tokens.Seal(sealedTokens{s.Meta.ID, generation, tokens}, life)
+	if err != nil {
+		return nil, err
+	}
+	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(generation, sealed, life))
+	return s.WithTokens(tokens, generation), nil
+}
+
+// Touch records that a session was used just now.
+func (l *Ledger) Touch(s *session.Session) { l.writeNow(l.sessionKey(store.Used, s), session.Lifetime) }
+
+func (l *Ledger) writeNow(k store.Key, life time.Duration) {
+	l.store.Write(k, store.NewEntry(time.Now().UnixMilli(), "", life))
+}
+
+// Began returns the time of a session's login. For one that the app made, or that
+// was adopted, that is when it was first seen: it can be taken up any number of times.
+func (l *Ledger) Began(s *session.Session) time.Time {
+	if !s.TakenOver() && s.Meta.Binding == "" {
+		return time.UnixMilli(s.Meta.Started)
+	}
+	var keys []store.Key // One for each outside cookie, so that adding another changes nothing.
+	for credential := range strings.SplitSeq(s.Meta.Sources, " ") {
+		keys = append(keys, l.key(store.Used, "first seen", "", cmp.Or(s.Meta.ProviderSession, s.Meta.ID)+credential))
+	}
+	l.store.Sync(keys, store.ReadLease)
+	// The higher version wins, so times are stored counting down.
+	version := store.FinalVersion - cmp.Or(s.Meta.Started, time.Now().UnixMilli())
+	for _, k := range keys {
+		version = max(version, l.store.Read(k).Version)
+	}
+	for _, k := range keys {
+		if l.store.Read(k).Version < version {
+			l.store.Write(k, store.NewEntry(version, "", l.site.MaxSessionAge+cookieLife))
+		}
+	}
+	return time.UnixMilli(store.FinalVersion - version)
+}

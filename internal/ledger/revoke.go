@@ -1,0 +1,102 @@
+package ledger
+
+import (
+	"time"
+
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/session"
+)
+
+const (
+	// revokedLife outlasts every copy of a cookie, also one sealed anew by a
+	// replica that had not yet heard of the logout.
+	revokedLife = session.Lifetime + 24*time.Hour
+	// cookieLife outlasts Drupal's default session cookie of 23 days.
+	cookieLife = 30 * 24 * time.Hour
+)
+
+func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
+	if l.store.Read(keys[revokedKey]).Version > 0 {
+		return Revoked
+	}
+	for i := subjectKey; i < len(keys); i++ {
+		// A group's revocation spares later logins, but none can come from a revoked cookie.
+		switch at := l.store.Read(keys[i]).Version; {
+		case at == 0 || at < s.Meta.Started && keys[i].Kind != store.Retired:
+			continue
+		case i < firstGroupKey:
+			return UserRevoked
+		case keys[i].Kind == store.Unverified && s.Meta.Binding == "":
+			// Anyone can crowd out unverified entries, so the session gets one of its own.
+			// An adopted one does not: one outside login can make any number of those.
+			l.mark(s)
+		}
+		return Revoked
+	}
+	return NotRevoked
+}
+
+// Revoke ends every copy of a session, and erases its tokens. It returns the
+// session with the newest of them, and whether this was the first such call.
+func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool) {
+	// Mark, then read. A refresh writes, then looks for the mark, so one of
+	// the two always sees the tokens that the provider must be told of.
+	if first = l.mark(s); s.RefreshToken == "" {
+		return s, first
+	}
+	newest = l.LookupNow(s).Newest
+	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
+	return newest, first
+}
+
+func (l *Ledger) mark(s *session.Session) bool {
+	return l.store.Write(l.sessionKey(store.Ended, s), store.NewEntry(store.FinalVersion, "", revokedLife))
+}
+
+// RevokeLogin ends the sessions so far of one login at a provider.
+func (l *Ledger) RevokeLogin(provider, sid string) {
+	l.writeNow(l.key(store.Ended, "sid", provider, sid), revokedLife)
+}
+
+// RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
+func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
+	l.writeNow(l.key(store.Unverified, "sid", provider, sid), revokedLife)
+}
+
+// RevokeUser ends a user's sessions so far, at every site of the provider's client.
+func (l *Ledger) RevokeUser(provider, subject string) {
+	l.writeNow(l.key(store.Ended, "sub", provider, subject), revokedLife)
+}
+
+// RevokeUserWithoutSID is RevokeUser for just the sessions that RevokeLogin cannot name.
+func (l *Ledger) RevokeUserWithoutSID(provider, subject string) {
+	l.writeNow(l.key(store.Ended, "sub without sid", provider, subject), revokedLife)
+}
+
+// RevokeUserAtSite ends a user's sessions so far at this site.
+func (l *Ledger) RevokeUserAtSite(provider, subject string) {
+	l.writeNow(l.siteUserKey("sub", provider, subject), revokedLife)
+	if !l.site.SharedClients[l.clients[provider]] {
+		l.RevokeUser(provider, subject) // The first release's replicas read only this.
+	}
+}
+
+// RevokePupilAtSite is RevokeUserAtSite for a pupil who is known by uniid.
+func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
+	l.writeNow(l.siteUserKey("uniid", provider, uniID), revokedLife)
+}
+
+// RevokeCookie ends the sessions that come from an outside cookie, named by its digest.
+func (l *Ledger) RevokeCookie(cookie string) { l.writeNow(l.cookieKey(cookie), cookieLife) }
+
+// CookieRevoked reports whether RevokeCookie has named a cookie.
+func (l *Ledger) CookieRevoked(cookie string) bool {
+	k := l.cookieKey(cookie)
+	l.store.Sync([]store.Key{k}, store.ReadLease)
+	return l.store.Read(k).Version > 0
+}
+
+// FirstUse reports whether a provider's logout token is new, and remembers it.
+func (l *Ledger) FirstUse(provider, tokenID string) bool {
+	return l.store.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
+}
