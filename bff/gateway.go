@@ -30,11 +30,14 @@ type Options struct {
 	Environ []string
 	// ConfigFile is the YAML file, and EnvFile a dotenv file. Both are optional.
 	ConfigFile, EnvFile string
+	// EnvFiles are more dotenv files. Each wins over EnvFile and those before it.
+	EnvFiles []string
 	// Providers are offered at every site, after the configured ones.
 	Providers []Provider
 	// Logger defaults to slog's default.
 	Logger *slog.Logger
-	// Transport carries all outgoing requests. The default suits production.
+	// Transport carries all outgoing requests. The default suits production,
+	// and trusts ca_file; one of your own brings its own roots.
 	Transport http.RoundTripper
 }
 
@@ -58,6 +61,7 @@ type Gateway struct {
 	background   sync.WaitGroup
 	closing      <-chan struct{}
 	beginClosing func()
+	draining     atomic.Bool
 
 	reloading sync.Mutex
 	current   atomic.Pointer[generation]
@@ -67,13 +71,13 @@ type Gateway struct {
 // their problems. It needs no outside service to be up.
 func New(options Options) (*Gateway, error) {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	if options.Transport == nil {
-		options.Transport = outside.NewTransport()
-	}
 	g := &Gateway{options: options}
 	cfg, err := g.load()
 	if err != nil {
 		return nil, err
+	}
+	if options.Transport == nil {
+		g.options.Transport = outside.NewTransportTrusting(cfg.Roots)
 	}
 	if err := g.openLedger(cfg); err != nil {
 		return nil, err
@@ -100,12 +104,16 @@ func (g *Gateway) openLedger(cfg *config.Config) (err error) {
 }
 
 func (g *Gateway) load() (*config.Config, error) {
-	cfg, err := config.Load(config.Source{File: g.options.ConfigFile, EnvFile: g.options.EnvFile, Environ: g.options.Environ})
+	envFiles := append([]string{g.options.EnvFile}, g.options.EnvFiles...)
+	cfg, err := config.Load(config.Source{File: g.options.ConfigFile, EnvFiles: envFiles, Environ: g.options.Environ})
 	if err != nil {
 		return nil, err
 	}
 	taken := map[string]bool{}
 	for _, site := range cfg.Sites {
+		if site.HalfUnilogin {
+			g.options.Logger.Warn(config.HalfUniloginCause, "site", site.Name, "remedy", config.HalfUniloginRemedy)
+		}
 		for _, p := range site.Providers {
 			taken[p.ID] = true
 		}
@@ -143,8 +151,8 @@ func (g *Gateway) Reload() error {
 	fixed := func(c *config.Config) []string {
 		return []string{c.Listen, c.AdminListen, c.Redis.URL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP)}
 	}
-	if !slices.Equal(fixed(cfg), fixed(old.config)) {
-		return errors.New("listen, admin_listen, redis_url, data_dir and insecure_allow_http change only with a restart")
+	if !slices.Equal(fixed(cfg), fixed(old.config)) || !cfg.Roots.Equal(old.config.Roots) {
+		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http and the certificates in ca_file change only with a restart")
 	}
 	g.current.Store(g.build(cfg, old.pool))
 	return nil

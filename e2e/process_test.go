@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -49,6 +50,50 @@ func TestSignals(t *testing.T) {
 	go func() { <-arrived; _ = gateway.stop() }()
 	journey.Equal(t, "a request across SIGTERM", b.Get("/slow").Status, http.StatusOK)
 	journey.Equal(t, "exit", gateway.stop(), nil)
+}
+
+func TestDraining(t *testing.T) {
+	w, admin, arrived, release := newWorld(t), freeAddress(), make(chan struct{}), make(chan struct{})
+	frontend := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/slow" {
+			close(arrived)
+			<-release
+		}
+	}))
+	defer frontend.Close()
+	gateway := w.serve("PORTNER_DRAIN_DELAY=3s", "PORTNER_ADMIN_LISTEN="+admin, "PORTNER_UPSTREAM="+frontend.URL)
+	gateway.awaitLog(t, "listening")
+	b, probe := w.loggedIn(pupil, "pupil"), journey.NewBrowser(t, transport, "http://"+admin)
+	toldToClose := func(path string) bool {
+		response, err := (&http.Client{Transport: transport}).Get(w.URLs.Site + path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer response.Body.Close()
+		return response.Close
+	}
+	journey.Equal(t, "ready", probe.Get("/readyz").Status, http.StatusOK)
+	journey.Equal(t, "told to close before", toldToClose("/"), false)
+	slow := make(chan int)
+	go func() { slow <- b.Copy().Get("/slow").Status }()
+	<-arrived
+
+	_ = gateway.Signal(syscall.SIGTERM)
+	gateway.awaitLog(t, "draining")
+	journey.Equal(t, "ready while draining", probe.Get("/readyz").Status, http.StatusServiceUnavailable)
+	journey.Equal(t, "a page while draining", b.Get("/user/profile").Status, http.StatusOK)
+	journey.Equal(t, "told to close", toldToClose("/") && toldToClose("/auth/session"), true)
+
+	eventually(t, "the public listener to close", func() bool {
+		conn, err := net.Dial("tcp", w.address)
+		return err != nil || conn.Close() != nil
+	})
+	journey.Equal(t, "alive while a request runs", probe.Get("/healthz").Status, http.StatusOK)
+	journey.Equal(t, "ready while a request runs", probe.Get("/readyz").Status, http.StatusServiceUnavailable)
+	close(release)
+	journey.Equal(t, "that request", <-slow, http.StatusOK)
+	state, err := gateway.Wait()
+	journey.Equal(t, "a clean exit", err == nil && state.Success(), true)
 }
 
 func TestCheckTriesRedis(t *testing.T) {

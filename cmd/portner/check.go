@@ -9,7 +9,7 @@ import (
 )
 
 func checkCommand(environ []string) *cobra.Command {
-	source, options := config.Source{Environ: environ}, check.Options{Transport: outside.NewTransport()}
+	source, options := config.Source{Environ: environ}, check.Options{}
 	cmd := &cobra.Command{
 		Use:   "check",
 		Short: "Validate the settings, and try what each site depends on",
@@ -22,6 +22,7 @@ func checkCommand(environ []string) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			options.Transport = outside.NewTransportTrusting(cfg.Roots)
 			return check.Run(cmd.Context(), cfg, options, cmd.OutOrStdout())
 		},
 	}

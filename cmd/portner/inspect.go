@@ -21,7 +21,11 @@ func inspectCommand(environ []string) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return inspect.Run(secrets, cmd.InOrStdin(), cmd.OutOrStdout())
+			sites, err := config.LoadSitesAsFound(source)
+			if err != nil {
+				cmd.PrintErrln("portner:", err) // The secret was found, so the cookie can still be shown.
+			}
+			return inspect.Run(secrets, sites, cmd.InOrStdin(), cmd.OutOrStdout())
 		},
 	}, &source)
 }

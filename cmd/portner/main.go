@@ -72,6 +72,6 @@ func buildVersion() string {
 // settingsFlags gives a command the flags that say where the settings are.
 func settingsFlags(cmd *cobra.Command, source *config.Source) *cobra.Command {
 	cmd.Flags().StringVar(&source.File, "config", "", "read settings from this YAML `file` (default $PORTNER_CONFIG)")
-	cmd.Flags().StringVar(&source.EnvFile, "env-file", "", "read variables from this `file`; the environment wins over it")
+	cmd.Flags().StringArrayVar(&source.EnvFiles, "env-file", nil, "read variables from this `file`; repeat it for more: a later one wins, and the environment wins over all")
 	return cmd
 }

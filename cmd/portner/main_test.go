@@ -21,6 +21,7 @@ func portner(t *testing.T, input string, environ []string, args ...string) strin
 	root.SetArgs(args)
 	root.SetIn(strings.NewReader(input))
 	root.SetOut(&out)
+	root.SetErr(&out)
 	if err := root.ExecuteContext(t.Context()); err != nil {
 		return out.String() + "error: " + err.Error()
 	}

@@ -35,7 +35,7 @@ func serveCommand(environ []string) *cobra.Command {
 			defer signal.Stop(hangups)
 
 			log := slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
-			gateway, err := bff.New(bff.Options{Environ: environ, ConfigFile: source.File, EnvFile: source.EnvFile, Logger: log})
+			gateway, err := bff.New(bff.Options{Environ: environ, ConfigFile: source.File, EnvFiles: source.EnvFiles, Logger: log})
 			if err != nil {
 				return err
 			}

@@ -27,7 +27,7 @@ func redisProbe(settings config.Redis) func(context.Context) line {
 		client := settings.Connect()
 		defer client.Close()
 		if err := store.CheckRedis(ctx, client); err != nil {
-			return line{failure, "Redis", err.Error(), "check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*"}
+			return outcome("Redis", err, "", "check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*")
 		}
 		if err := store.CheckFollowing(ctx, client); err != nil {
 			return line{warning, "Redis", err.Error(), store.GrantToFollow}

@@ -43,6 +43,9 @@ func facts(site *config.Site) (lines []line) {
 	if !outside.Secure(site.BaseURL) {
 		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in DPL_GO_BASE_URL"})
 	}
+	if site.HalfUnilogin {
+		lines = append(lines, line{failure, config.UniloginID, config.HalfUniloginCause, config.HalfUniloginRemedy})
+	}
 	if site.Unilogin != nil {
 		lines = append(lines, uniloginFacts(site.Unilogin)...)
 	}
@@ -130,7 +133,7 @@ func institutionProbe(site *config.Site, clients *pool.Pool, id string) func(con
 	return func(ctx context.Context) line {
 		verdict := schools.Admit(ctx, id)
 		if errors.Is(verdict, providers.ErrUnavailable) {
-			return line{failure, id, verdict.Error(), "run portner check without --institution"}
+			return outcome(id, verdict, "", "run portner check without --institution")
 		}
 		where := "is a test institution"
 		if _, isTest := site.Unilogin.TestInstitutions[id]; !isTest {

@@ -1,6 +1,6 @@
 // Package config reads Portner's settings, and reports all problems at once.
 //
-//	a site's entry ▶ a variable ▶ the env file ▶ the top of the YAML file ▶ the default
+//	a site's entry ▶ a variable ▶ the env files, last first ▶ the top of the YAML file ▶ the default
 //
 // Each source becomes a layer of nodes that remember their name and place, so
 // that a problem is told in the words that the operator used.
@@ -11,6 +11,7 @@ import (
 	"crypto/x509"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,7 +25,10 @@ type Config struct {
 	AccessLog           bool
 	TrustedProxies      []netip.Prefix
 	InsecureAllowHTTP   bool
-	Redis               Redis
+	DrainDelay          time.Duration
+	// Roots is what outgoing connections trust. Nil is the system's alone.
+	Roots *x509.CertPool
+	Redis Redis
 	// DataDir is where the ledger is kept. It is empty where there is Redis.
 	DataDir string
 	Sites   []*Site
@@ -60,6 +64,14 @@ type Site struct {
 	Providers []Provider
 	Services  map[string]Service
 	Hook      *Hook
+	// HalfUnilogin means that Unilogin is off, with STIL's settings there and nobody having turned it off.
+	HalfUnilogin bool
+}
+
+// HasLogin reports whether the settings have a provider with this id.
+func (s *Site) HasLogin(id string) bool {
+	return id == UniloginID && s.Unilogin != nil || id == AdgangsplatformenID && s.CMS != nil ||
+		slices.ContainsFunc(s.Providers, func(p Provider) bool { return p.ID == id })
 }
 
 // URL makes a path on the site absolute.

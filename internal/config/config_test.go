@@ -35,7 +35,7 @@ func load(t *testing.T, files map[string]string, environ ...string) (*Config, er
 		source.File = "portner.yaml"
 	}
 	if _, ok := files[".env"]; ok {
-		source.EnvFile = ".env"
+		source.EnvFiles = []string{".env"}
 	}
 	return Load(source)
 }

@@ -40,15 +40,18 @@ func parseEnvFile(path, text string, problems *Problems) map[string]*node {
 		}
 		i += extraLines
 		n.text = strings.TrimSpace(n.text)
-		if earlier := variables[n.name]; earlier != nil && earlier.text != n.text {
+		earlier := variables[n.name]
+		if earlier != nil && !earlier.blank() && earlier.text != n.text {
 			n.doubt, n.standsIn = "has another value at "+earlier.place+"; keep one", true
 		}
-		if n.text != "" || n.doubt != "" {
+		if earlier == nil || !n.blank() {
 			variables[n.name] = n
 		}
 	}
 	return variables
 }
+
+func (n *node) blank() bool { return n.text == "" && n.doubt == "" }
 
 func readValue(n *node, raw string, following []string) (extraLines int, ok bool) {
 	value := strings.TrimSpace(raw)

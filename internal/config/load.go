@@ -10,8 +10,9 @@ import (
 // Source says where the settings are.
 type Source struct {
 	// File is the YAML file; PORTNER_CONFIG if it is empty.
-	File    string
-	EnvFile string
+	File string
+	// EnvFiles are merged, and a later one wins.
+	EnvFiles []string
 	// Environ is the variables, as os.Environ returns them.
 	Environ []string
 }
@@ -34,7 +35,7 @@ func (l *loader) unreadable(path string, err error) {
 // open reads the sources, and returns the scope of the top of the file.
 func open(source Source) scope {
 	l := &loader{used: map[string]bool{}}
-	l.readVariables(source.Environ, source.EnvFile)
+	l.readVariables(source.Environ, source.EnvFiles)
 	if n := l.variable(configVariable); n != nil && source.File == "" {
 		source.File = n.path()
 	}
@@ -66,6 +67,16 @@ func LoadSecrets(source Source) ([]string, error) {
 	return secrets, nil
 }
 
+// LoadSitesAsFound reads the sites whatever is wrong with their settings, to
+// describe them and never to serve them. It fails only if a file cannot be read.
+func LoadSitesAsFound(source Source) ([]*Site, error) {
+	top := open(source)
+	if top.incomplete {
+		return nil, top.problems
+	}
+	return top.sites(), nil
+}
+
 // Load reads the settings. Its error is of type Problems.
 func Load(source Source) (*Config, error) {
 	top := open(source)
@@ -74,6 +85,7 @@ func Load(source Source) (*Config, error) {
 		return nil, l.problems
 	}
 	l.insecureAllowHTTP = top.flag("insecure_allow_http", false)
+	roots := top.roots("ca_file")
 	cfg := &Config{
 		Listen:            top.address("listen", ":8080"),
 		AdminListen:       top.address("admin_listen", ""),
@@ -81,7 +93,9 @@ func Load(source Source) (*Config, error) {
 		AccessLog:         top.flag("access_log", true),
 		TrustedProxies:    top.networks("trusted_proxies"),
 		InsecureAllowHTTP: l.insecureAllowHTTP,
-		Redis:             top.redis("redis_url"),
+		DrainDelay:        top.duration("drain_delay"),
+		Roots:             roots,
+		Redis:             top.redis("redis_url", roots),
 		Sites:             top.sites(),
 	}
 	if cfg.Redis.URL == "" {

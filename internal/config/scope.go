@@ -69,6 +69,16 @@ func (s scope) has(key string) bool {
 	return n != nil && (n.text != "" || n.items != nil || n.fields != nil || n.standsIn)
 }
 
+// mentions is has for a setting that is not in use, whose file must not be read.
+func (s scope) mentions(key string) bool {
+	for _, layer := range s.layers {
+		if n := cmp.Or(layer.fields[key], layer.fields[key+"_file"]); n != nil {
+			return n.text != ""
+		}
+	}
+	return false
+}
+
 func (s scope) fail(key, format string, args ...any) {
 	n := s.find(key)
 	if n == nil {

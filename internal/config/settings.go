@@ -22,6 +22,8 @@ var processSettings = []setting{
 	{key: "trusted_proxies", variable: "PORTNER_TRUSTED_PROXIES"},
 	{key: "redis_url", variable: "PORTNER_REDIS_URL", hasFile: true},
 	{key: "data_dir", variable: "PORTNER_DATA_DIR"},
+	{key: "drain_delay", variable: "PORTNER_DRAIN_DELAY"},
+	{key: "ca_file", variable: "PORTNER_CA_FILE"},
 	{key: "insecure_allow_http", variable: "PORTNER_INSECURE_ALLOW_HTTP"},
 }
 

@@ -43,6 +43,7 @@ func (s scope) site() *Site {
 		Services:  s.services(),
 		Hook:      s.hook(),
 	}
+	site.HalfUnilogin = site.Unilogin == nil && s.meansToHaveUnilogin()
 	if site.BaseURL != nil {
 		site.Name = site.BaseURL.Host
 	}

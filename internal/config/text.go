@@ -44,6 +44,10 @@ func readText(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	return decodeText(content)
+}
+
+func decodeText(content []byte) (string, error) {
 	unmarked := encoding.Nop
 	switch bytes.IndexByte(content, 0) {
 	case 0:
@@ -51,7 +55,7 @@ func readText(path string) (string, error) {
 	case 1:
 		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	}
-	content, _, err = transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), content)
+	content, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), content)
 	if err != nil {
 		return "", fmt.Errorf("cannot decode the file: %w", err)
 	}

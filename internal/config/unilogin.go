@@ -11,6 +11,14 @@ import (
 
 const defaultSTILURL = "https://brugerdatabasen.stil.dk/bpi/wsiinst/6"
 
+// What is wrong at a site with HalfUnilogin, and how to mend it.
+const (
+	HalfUniloginCause  = "UNILOGIN_WS_* is set, but not UNILOGIN_WELLKNOWN_URL and UNILOGIN_CLIENT_ID, so no pupil is logged in"
+	HalfUniloginRemedy = `set both (DPL Go has them in .env.production, which can be one more --env-file); for no Unilogin, remove UNILOGIN_WS_* or set unilogin_wellknown_url: ""`
+)
+
+var stilKeys = []string{"unilogin_ws_private_key", "unilogin_ws_public_cert", "unilogin_ws_udbydersystem_id"}
+
 var testInstitution = regexp.MustCompile(`^([A-Za-z0-9]+)(?:\s*=\s*([A-Za-z0-9]+))?$`)
 
 // Municipality reads a Danish municipality number, written 101 or 0101. It
@@ -42,12 +50,15 @@ func (s scope) unilogin() *Unilogin {
 	if text := s.text("municipality_id"); text != "" && unilogin.Municipality == 0 {
 		s.fail("municipality_id", "%q is not a municipality number from 101 to 860", text)
 	}
-	stilKeys := []string{"unilogin_ws_private_key", "unilogin_ws_public_cert", "unilogin_ws_udbydersystem_id"}
 	if len(unilogin.TestInstitutions) == 0 || slices.ContainsFunc(stilKeys, s.has) {
 		s.require("Portner asks STIL where a school lies", stilKeys...)
 		unilogin.STIL = s.stil()
 	}
 	return unilogin
+}
+
+func (s scope) meansToHaveUnilogin() bool {
+	return s.find("unilogin_wellknown_url") == nil && (slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
 }
 
 // issuer reads a URL that is an issuer, or the discovery document below one.

@@ -10,13 +10,16 @@ import (
 // Kubernetes sets these for any Service whose name starts with "portner".
 var kubernetesVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT|PORT_\d+_(TCP|UDP)(_PROTO|_PORT|_ADDR)?)$`)
 
-func (l *loader) readVariables(environ []string, envFile string) {
+func (l *loader) readVariables(environ []string, envFiles []string) {
 	l.variables = map[string]*node{}
-	if envFile != "" {
-		if text, err := readText(envFile); err != nil {
-			l.unreadable(envFile, err)
+	for _, path := range envFiles {
+		if path == "" {
+			continue
+		}
+		if text, err := readText(path); err != nil {
+			l.unreadable(path, err)
 		} else {
-			l.variables = parseEnvFile(envFile, text, &l.problems)
+			l.overlay(parseEnvFile(path, text, &l.problems))
 		}
 	}
 	for _, pair := range environ {
@@ -25,6 +28,20 @@ func (l *loader) readVariables(environ []string, envFile string) {
 			l.variables[name] = &node{name: name, text: value}
 		}
 	}
+}
+
+// overlay puts a file's variables over the earlier files'. A value also replaces
+// its _FILE twin, and the other way round. An empty one unsets its own name.
+func (l *loader) overlay(later map[string]*node) {
+	sets := func(name string) bool { return later[name] != nil && !later[name].blank() }
+	for _, s := range allSettings {
+		if twin := s.variable + "_FILE"; s.hasFile && (sets(s.variable) || sets(twin)) {
+			delete(l.variables, s.variable)
+			delete(l.variables, twin)
+		}
+	}
+	maps.Copy(l.variables, later)
+	maps.DeleteFunc(l.variables, func(_ string, n *node) bool { return n.blank() })
 }
 
 // unquote removes quotes that `docker run --env-file` passes on as they are.

@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/session"
 	"github.com/portner/portner/session/iron"
 )
@@ -23,8 +24,8 @@ var explanations = map[error]string{
 	iron.ErrExpired:   "the cookie is genuine, but has expired",
 }
 
-// Run reads a cookie from in, and writes what it holds.
-func Run(secrets []string, in io.Reader, out io.Writer) error {
+// Run reads a cookie from in, and writes what it holds, and whether its site has its provider.
+func Run(secrets []string, sites []*config.Site, in io.Reader, out io.Writer) error {
 	input, err := io.ReadAll(io.LimitReader(in, maxInput))
 	if err != nil {
 		return fmt.Errorf("reading the cookie: %w", err)
@@ -66,7 +67,24 @@ func Run(secrets []string, in io.Reader, out io.Writer) error {
 	row("refresh token", masked(s.RefreshToken))
 	row("library token", masked(s.LibraryToken))
 	row("not shown", "a logout or a later refresh, which a cookie cannot know of")
+	if homes := homesOf(found, secrets[found.Secret], sites); len(homes) > 0 && !slices.ContainsFunc(homes, func(site *config.Site) bool { return site.HasLogin(s.Type) }) {
+		row("warning", fmt.Sprintf("the settings have no provider %q, so this user counts as anonymous, and the cookie is left alone", s.Type))
+		if s.Type == config.UniloginID && homes[0].HalfUnilogin {
+			row("cause", config.HalfUniloginCause)
+			row("remedy", config.HalfUniloginRemedy)
+		}
+	}
 	return table.Flush()
+}
+
+// homesOf finds the sites that the cookie can be from. A secret alone describes no site.
+func homesOf(found session.Examined, secret string, sites []*config.Site) []*config.Site {
+	return slices.DeleteFunc(slices.Clone(sites), func(site *config.Site) bool {
+		if site.Name == "" {
+			return !site.HalfUnilogin
+		}
+		return !slices.Contains(site.Secrets, secret) || !found.FromApp && site.Name != found.Session.Meta.Site
+	})
 }
 
 // asCookieHeader accepts a bare value, and lines as a browser's tools or curl show them.

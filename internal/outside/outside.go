@@ -7,6 +7,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -66,6 +68,13 @@ func NewTransport() *http.Transport {
 		IdleConnTimeout:    4 * time.Second,
 		DisableCompression: true,
 	}
+}
+
+// NewTransportTrusting is NewTransport with these roots. Nil is the system's.
+func NewTransportTrusting(roots *x509.CertPool) *http.Transport {
+	transport := NewTransport()
+	transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+	return transport
 }
 
 // Secure reports whether u is https, or http that stays on this machine.
