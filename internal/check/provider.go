@@ -20,8 +20,16 @@ func diagnose(ctx context.Context, login providers.Provider) (oidc.Diagnosis, er
 	return login.(diagnoser).Diagnose(ctx) //nolint:errcheck // Every provider in the settings is one.
 }
 
-func credentialsLine(id string, found oidc.Diagnosis, remedy string) line {
-	return outcome(id, found.Credentials, "does not turn down the client's credentials", remedy)
+// credentialsLine is given the settings that hold the credentials, and those that lead to the token endpoint.
+func credentialsLine(id string, found oidc.Diagnosis, credentials, endpoint string) line {
+	if found.Unanswered == nil {
+		return outcome(id, found.Credentials, "does not turn down the client's credentials", "check "+credentials)
+	}
+	l := outcome(id, found.Unanswered, "", "the client's credentials could not be tried; check "+endpoint)
+	if !errors.Is(found.Unanswered, providers.ErrUnavailable) {
+		l.status = warning // It may answer a real code better than a made-up one.
+	}
+	return l
 }
 
 func keysLine(id string, found oidc.Diagnosis, err error, setting string) line {
@@ -41,7 +49,8 @@ func uniloginProbe(site *config.Site, clients *pool.Pool) probe {
 		if err != nil {
 			return []line{keysLine(id, found, err, "UNILOGIN_WELLKNOWN_URL")}
 		}
-		return []line{keysLine(id, found, nil, ""), credentialsLine(id, found, "check UNILOGIN_CLIENT_ID, and the secret in the CMS or UNILOGIN_CLIENT_SECRET")}
+		return []line{keysLine(id, found, nil, ""), credentialsLine(id, found,
+			"UNILOGIN_CLIENT_ID, and the secret in the CMS or UNILOGIN_CLIENT_SECRET", "that the secret can be read, and the token endpoint reached")}
 	}
 }
 
@@ -49,9 +58,9 @@ func providerProbe(site *config.Site, p config.Provider, clients *pool.Pool) pro
 	login, key := clients.OpenID(site, p), "providers."+p.ID
 	return func(ctx context.Context) (lines []line) {
 		found, err := diagnose(ctx, login)
-		if p.Issuer == "" {
-			lines = append(lines, outcome(p.ID, err, "can be reached", "check "+key+".token_url"))
-		} else {
+		endpoint := key + ".token_url"
+		if p.Issuer != "" {
+			endpoint = "that this machine can reach its token endpoint"
 			if err == nil && found.Keys == 0 && !slices.Equal(p.IDTokenAlgs, []string{"HS256"}) {
 				err = errNoKeys
 			}
@@ -60,7 +69,7 @@ func providerProbe(site *config.Site, p config.Provider, clients *pool.Pool) pro
 		if err != nil {
 			return lines
 		}
-		lines = append(lines, credentialsLine(p.ID, found, "check client_id, the secret or key, and token_auth under "+key))
+		lines = append(lines, credentialsLine(p.ID, found, "client_id, the secret or key, token_auth and assertion_audience under "+key, endpoint))
 		if found.ListsOfflineAccess && !slices.Contains(p.Scopes, "offline_access") && p.SessionLifetime == 0 {
 			lines = append(lines, line{warning, p.ID, "it lists offline_access, without which most give no refresh token, so sessions end with their first token",
 				"add offline_access to " + key + ".scopes, or set session_lifetime; Keycloak needs neither"})

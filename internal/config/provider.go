@@ -207,12 +207,15 @@ func (s scope) oauth2(p *Provider) {
 	if p.AssertionAudience == AudienceIssuer {
 		s.fail("assertion_audience", "plain OAuth 2 has no issuer; use token_endpoint or endpoint, or type: oidc")
 	}
+	if strings.Contains(p.LogoutTemplate, "{id_token}") {
+		s.fail("logout_url", "plain OAuth 2 has no ID token to fill in")
+	}
 }
 
 func (s scope) tenants(key string) []string {
 	tenants := strings.Fields(strings.ToLower(strings.Join(s.list(key), " ")))
 	switch {
-	case len(tenants) == 0 && s.find(key) != nil:
+	case len(tenants) == 0 && s.find(key) != nil, slices.Contains(tenants, "common"), slices.Contains(tenants, "organizations"):
 		s.fail(key, "expected tenant ids, or [any]")
 	case len(tenants) > 1 && slices.Contains(tenants, AnyTenant):
 		s.fail(key, "any lets every tenant in; list ids or any, not both")

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -33,16 +34,36 @@ type Rules struct {
 	// Auth is the one client authentication that it accepts.
 	Auth         string
 	RedirectURIs []string
+	// AssertionAudience, if set, replaces the token endpoint as the aud of a client assertion.
+	AssertionAudience func(called string) string
+
+	// Paths gives endpoints, by their names, the paths that the real provider has.
+	Paths map[string]string
+	// Plain is OAuth 2 without OpenID Connect.
+	Plain bool
+	// FormPost demands that response mode, as Apple does. Otherwise the parameter is ignored.
+	FormPost bool
+	// ErrorStatus, if set, is the status of every refusal of a client's request.
+	ErrorStatus int
+	// NeedsAccept answers a client with a form unless it asks for JSON.
+	NeedsAccept bool
+	// ReturnParam, if set, replaces post_logout_redirect_uri.
+	ReturnParam string
 
 	Key   *rsa.PrivateKey
 	KeyID string
 	Alg   jose.SignatureAlgorithm
 
-	AccessLife time.Duration
+	AccessLife   time.Duration
+	OpaqueAccess bool
 	// RefreshLife is zero where there are no refresh tokens; RefreshScope, if set, is needed to get one.
 	RefreshLife  time.Duration
 	RefreshScope string
 	RefreshSize  int
+	// RefreshParams are also needed to get one.
+	RefreshParams map[string]string
+	// RevokesAll makes one revocation end all of the user's logins.
+	RevokesAll bool
 	// KeepRefreshToken turns rotation off.
 	KeepRefreshToken bool
 	// Brokered answers the standard logout with a page that only a browser could act on.
@@ -52,7 +73,11 @@ type Rules struct {
 
 	// Check, if set, adds a provider's own demands on the "authorize" and "logout" requests.
 	Check func(endpoint string, query url.Values) error
-	// Edit, if set, may change each document before it is signed or sent: discovery,
+	// RefusesUserinfo, if set, picks the logins whose tokens get 401 there.
+	RefusesUserinfo func(request url.Values) bool
+	// SignUserinfo, if set, makes a JWT of that answer.
+	SignUserinfo func(claims Object) string
+	// Edit, if set, may change each document before it is signed or sent: discovery, callback,
 	// id_token, access_token, token, refresh, introspection, userinfo and error.
 	Edit func(document string, fields Object)
 	// Forge, if set, makes ID tokens in place of the broker's key.
@@ -165,6 +190,15 @@ func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	base := strings.TrimSuffix(must(url.Parse(b.rules.Issuer)).Path, "/")
+	path := r.URL.Path
+	for name, own := range b.rules.Paths {
+		switch r.URL.Path {
+		case own:
+			path = base + "/" + name
+		case base + "/" + name:
+			path = ""
+		}
+	}
 	serve, ok := map[string]http.HandlerFunc{
 		"GET " + base + "/.well-known/openid-configuration": b.discovery,
 		"GET " + base + "/keys":                             b.keys,
@@ -176,7 +210,7 @@ func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		"POST " + base + "/token":                           b.asClient(b.token),
 		"POST " + base + "/introspect":                      b.asClient(b.introspect),
 		"POST " + base + "/revoke":                          b.asClient(b.revoke),
-	}[r.Method+" "+r.URL.Path]
+	}[r.Method+" "+path]
 	if !ok {
 		serve = http.NotFound
 	}
@@ -233,7 +267,8 @@ func (b *Broker) authorize(w http.ResponseWriter, r *http.Request) {
 		"unknown client":            query.Get("client_id") == b.rules.ClientID,
 		"unregistered redirect_uri": slices.Contains(b.rules.RedirectURIs, query.Get("redirect_uri")),
 		"only the code flow":        query.Get("response_type") == "code",
-		"scope needs openid":        slices.Contains(strings.Fields(query.Get("scope")), "openid"),
+		"scope needs openid":        b.rules.Plain || slices.Contains(strings.Fields(query.Get("scope")), "openid"),
+		"form_post is due":          !b.rules.FormPost || query.Get("response_mode") == "form_post",
 		"state and nonce are due":   query.Get("state") != "" && query.Get("nonce") != "",
 		"PKCE with S256 is due":     query.Get("code_challenge_method") == "S256" && len(query.Get("code_challenge")) == 43,
 	})); err != nil {
@@ -255,14 +290,22 @@ func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "unknown login request", http.StatusBadRequest)
 		return
 	}
-	answer := url.Values{"state": {request.Get("state")}, "iss": {b.rules.Issuer}}
+	answer := Object{"state": request.Get("state"), "iss": b.rules.Issuer}
 	if i := slices.IndexFunc(b.rules.Users, func(u User) bool { return u.ID == r.Form.Get("user") }); i < 0 {
-		answer.Set("error", "access_denied")
+		answer["error"] = "access_denied"
 	} else {
 		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request, began: time.Now()}, secret()
 		b.logins.Add(l.id, l)
 		b.codes.Add(code, &grant{login: l, expires: time.Now().Add(time.Minute)})
-		answer.Set("code", code)
+		answer["code"] = code
 	}
-	http.Redirect(w, r, request.Get("redirect_uri")+"?"+answer.Encode(), http.StatusFound) //nolint:gosec // authorize has checked it.
+	params := url.Values{}
+	for name, value := range b.edited("callback", answer) {
+		params.Set(name, fmt.Sprint(value))
+	}
+	if b.rules.FormPost {
+		writeFormPost(w, request.Get("redirect_uri"), params)
+		return
+	}
+	http.Redirect(w, r, request.Get("redirect_uri")+"?"+params.Encode(), http.StatusFound) //nolint:gosec // authorize has checked it.
 }

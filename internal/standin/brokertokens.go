@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -40,14 +41,17 @@ func challengeOf(verifier string) string {
 }
 
 func (b *Broker) refuse(w http.ResponseWriter, status int, code string) {
-	writeJSON(w, status, b.edited("error", Object{"error": code}))
+	writeJSON(w, cmp.Or(b.rules.ErrorStatus, status), b.edited("error", Object{"error": code}))
 }
 
 func (b *Broker) asClient(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if b.authenticated(r) {
+		switch {
+		case b.rules.NeedsAccept && r.Header.Get("Accept") != "application/json":
+			_, _ = w.Write([]byte("answer=a+form"))
+		case b.authenticated(r):
 			next(w, r)
-		} else {
+		default:
 			b.refuse(w, http.StatusUnauthorized, "invalid_client")
 		}
 	}
@@ -62,19 +66,23 @@ func (b *Broker) authenticated(r *http.Request) bool {
 	case "client_secret_post":
 		return named && form.Get("client_secret") == b.rules.ClientSecret
 	case "private_key_jwt":
-		return form.Get("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer" && b.asserted(form.Get("client_assertion"))
+		return form.Get("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer" && b.asserted(form.Get("client_assertion"), r)
 	}
 	return named && !form.Has("client_secret")
 }
 
-func (b *Broker) asserted(assertion string) bool {
+func (b *Broker) asserted(assertion string, r *http.Request) bool {
 	parsed, err := jwt.ParseSigned(assertion, []jose.SignatureAlgorithm{jose.RS256})
 	var claims jwt.Claims
 	if err != nil || parsed.Claims(ClientKey().Public(), &claims) != nil {
 		return false
 	}
 	replayed, _ := b.assertions.ContainsOrAdd(claims.ID, true)
-	expected := jwt.Expected{Issuer: b.rules.ClientID, Subject: b.rules.ClientID, AnyAudience: jwt.Audience{b.endpoint("token")}}
+	audience := b.endpoint("token")
+	if b.rules.AssertionAudience != nil {
+		audience = b.rules.AssertionAudience("https://" + r.Host + r.URL.Path)
+	}
+	expected := jwt.Expected{Issuer: b.rules.ClientID, Subject: b.rules.ClientID, AnyAudience: jwt.Audience{audience}}
 	return claims.Validate(expected) == nil && claims.ID != "" && !replayed && claims.Expiry != nil && time.Until(claims.Expiry.Time()) <= 5*time.Minute
 }
 
@@ -126,6 +134,9 @@ func (b *Broker) claims(l *login, own Object) Object {
 
 func (b *Broker) issue(l *login) Object {
 	access := b.rules.Sign(b.edited("access_token", b.claims(l, Object{"typ": "Bearer", "scope": l.request.Get("scope")})))
+	if b.rules.OpaqueAccess {
+		access = secret()
+	}
 	b.tokens.Add(access, &grant{login: l, expires: time.Now().Add(b.rules.AccessLife)})
 
 	hash := sha256.Sum256([]byte(access))
@@ -139,14 +150,26 @@ func (b *Broker) issue(l *login) Object {
 		sign = b.rules.Forge
 	}
 	answer := Object{"access_token": access, "token_type": "Bearer", "expires_in": b.rules.AccessLife.Seconds(), "id_token": sign(b.edited("id_token", id))}
+	if b.rules.Plain {
+		delete(answer, "id_token")
+	}
 
-	if b.rules.RefreshLife > 0 && strings.Contains(l.request.Get("scope"), b.rules.RefreshScope) {
+	if b.grantsRefresh(l.request) {
 		refresh := secret()
 		refresh += Filler(b.rules.RefreshSize - len(refresh))
 		b.tokens.Add(refresh, &grant{login: l, expires: time.Now().Add(b.rules.RefreshLife), refresh: true})
 		answer["refresh_token"], answer["refresh_expires_in"] = refresh, b.rules.RefreshLife.Seconds()
 	}
 	return answer
+}
+
+func (b *Broker) grantsRefresh(request url.Values) bool {
+	for name, value := range b.rules.RefreshParams {
+		if request.Get(name) != value {
+			return false
+		}
+	}
+	return b.rules.RefreshLife > 0 && strings.Contains(request.Get("scope"), b.rules.RefreshScope)
 }
 
 func (b *Broker) introspect(w http.ResponseWriter, r *http.Request) {
@@ -163,13 +186,19 @@ func (b *Broker) introspect(w http.ResponseWriter, r *http.Request) {
 func (b *Broker) userinfo(w http.ResponseWriter, r *http.Request) {
 	token, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 	g, _ := b.tokens.Get(token)
-	if !isBearer || !g.live() || g.refresh {
-		b.refuse(w, http.StatusUnauthorized, "invalid_token")
+	if !isBearer || !g.live() || g.refresh || b.rules.RefusesUserinfo != nil && b.rules.RefusesUserinfo(g.login.request) {
+		writeJSON(w, http.StatusUnauthorized, b.edited("error", Object{"error": "invalid_token"}))
 		return
 	}
 	answer := Object{"sub": Subject(g.login.user.ID)}
 	maps.Copy(answer, g.login.user.Userinfo)
-	writeJSON(w, http.StatusOK, b.edited("userinfo", answer))
+	if b.rules.SignUserinfo == nil {
+		writeJSON(w, http.StatusOK, b.edited("userinfo", answer))
+		return
+	}
+	answer["iss"], answer["aud"] = b.rules.Issuer, b.rules.ClientID
+	w.Header().Set("Content-Type", "application/jwt")
+	_, _ = w.Write([]byte(b.rules.SignUserinfo(b.edited("userinfo", answer))))
 }
 
 func (b *Broker) revoke(w http.ResponseWriter, r *http.Request) {
@@ -180,6 +209,9 @@ func (b *Broker) revoke(w http.ResponseWriter, r *http.Request) {
 	if g != nil && !g.used {
 		b.tally.Revocations++
 		g.expires = time.Time{}
+		for _, l := range b.logins.Values() {
+			l.ended = l.ended || b.rules.RevokesAll && l.user.ID == g.login.user.ID
+		}
 	}
 }
 
@@ -218,7 +250,7 @@ func (b *Broker) logout(w http.ResponseWriter, r *http.Request) {
 	}
 	for _, registered := range b.rules.RedirectURIs {
 		site, _, _ := strings.Cut(registered, "/auth/")
-		if back := r.Form.Get("post_logout_redirect_uri"); strings.HasPrefix(back, site+"/") {
+		if back := r.Form.Get(cmp.Or(b.rules.ReturnParam, "post_logout_redirect_uri")); strings.HasPrefix(back, site+"/") {
 			http.Redirect(w, r, back, http.StatusFound) //nolint:gosec // It is on a registered site.
 			return
 		}

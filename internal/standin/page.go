@@ -3,6 +3,7 @@ package standin
 import (
 	"html/template"
 	"net/http"
+	"net/url"
 )
 
 // link is one way on from a stand-in's login page.
@@ -33,4 +34,18 @@ func writeLoginPage(w http.ResponseWriter, name string, links []link) {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Cache-Control", "no-store")
 	_ = loginPage.Execute(w, map[string]any{"Name": name, "Links": links})
+}
+
+var formPostPage = template.Must(template.New("").Parse(`<!doctype html>
+<title>Going back</title>
+<body onload="document.forms[0].submit()">
+<form method="post" action="{{.Action}}">
+{{range $name, $values := .Fields}}<input type="hidden" name="{{$name}}" value="{{index $values 0}}">
+{{end}}</form>
+`))
+
+func writeFormPost(w http.ResponseWriter, action string, fields url.Values) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Cache-Control", "no-store")
+	_ = formPostPage.Execute(w, map[string]any{"Action": action, "Fields": fields})
 }

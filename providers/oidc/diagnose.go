@@ -1,11 +1,10 @@
 package oidc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
-
-	"github.com/portner/portner/providers"
 )
 
 // Diagnosis is what can be learnt of a provider without a user.
@@ -13,7 +12,9 @@ type Diagnosis struct {
 	// Keys counts its signing keys.
 	Keys int
 	// Credentials is its objection to our client, if it has one.
-	Credentials                          error
+	Credentials error
+	// Unanswered is why the token endpoint told nothing of them, if it did not.
+	Unanswered                           error
 	ListsOfflineAccess, HasIntrospection bool
 }
 
@@ -32,11 +33,10 @@ func (p *flow) Diagnose(ctx context.Context) (d Diagnosis, err error) {
 	}
 	d.ListsOfflineAccess = slices.Contains(Claims{"scopes": found.Scopes}.Values("scopes"), "offline_access")
 	d.HasIntrospection = found.Introspection != ""
-	switch err := p.tryCredentials(ctx, found); {
-	case blamed(err) == theClient:
+	if err := p.tryCredentials(ctx, found); blamed(err) == theClient {
 		d.Credentials = err
-	case errors.Is(err, providers.ErrUnavailable):
-		return d, err
+	} else if blamed(err) == unclear {
+		d.Unanswered = cmp.Or(err, errors.New("credentials: a made-up code was not turned down"))
 	}
 	return d, nil
 }

@@ -47,7 +47,7 @@ func (p *flow) revokeToken(ctx context.Context, found metadata, token string) er
 		return err
 	}
 	_, err = claimsIn(c.name, answer)
-	if r, ok := errors.AsType[*rejection](err); ok && r.code == "invalid_token" { // Google's word for one that is gone already.
+	if r, ok := errors.AsType[*rejection](err); ok && r.status == http.StatusBadRequest && r.code == "invalid_token" { // Google's word for one that is gone already.
 		return nil
 	}
 	return err

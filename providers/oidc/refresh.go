@@ -44,11 +44,12 @@ func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (provid
 	login := &Login{Identity: identity}
 	login.Identity.Tokens = tokens
 	if login.IDToken, err = p.refreshedIDToken(ctx, found, login.Identity); login.IDToken == nil {
-		tokens.ID = ""
+		login.Identity.Tokens.ID = ""
 	}
 	if err == nil {
 		err = p.review(ctx, found, login, identity.Tokens.ID)
 	}
+	tokens.ID = login.Identity.Tokens.ID
 	if err != nil {
 		return tokens, fmt.Errorf("%w: %w", providers.ErrEnded, err)
 	}
@@ -123,6 +124,9 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 	var earlier Claims // It was verified before it was sealed.
 	if token, _, err := parse(earlierIDToken); err == nil {
 		earlier = token.all
+		if err := p.checkTenant(earlier); err != nil { // The list may have changed.
+			return err
+		}
 	}
 	undecided := maps.Clone(p.Require)
 	decide := func(claims Claims) error {
@@ -143,10 +147,17 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 	}
 	if len(undecided) > 0 && found.Userinfo != "" {
 		userinfo, err := p.userinfo(ctx, found, login.Identity.Tokens.Access)
+		names := slices.Collect(maps.Keys(undecided))
+		// The earlier ID token has a cookie of its own, and deleting that must gain nothing.
+		dropped := login.IDToken != nil && (earlier == nil || slices.ContainsFunc(names, earlier.has))
+		standing := login.IDToken == nil && !slices.ContainsFunc(names, func(name string) bool { return !earlier.has(name) })
 		switch subject := p.subjectOf(userinfo); {
-		case errors.Is(err, errNotForUserinfo) && login.IDToken != nil && slices.ContainsFunc(slices.Collect(maps.Keys(undecided)), earlier.has):
-			// The ID token was the source, and has dropped the claim.
+		case errors.Is(err, errNotForUserinfo) && (dropped || standing):
+			// The ID tokens are the source, and decide.
 		case err != nil:
+			if dropped {
+				login.Identity.Tokens.ID = "" // Keep the earlier one, so that the next refresh sees the loss too.
+			}
 			return err
 		case subject == "":
 			return errors.New("userinfo: the answer names nobody")
