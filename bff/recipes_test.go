@@ -105,7 +105,7 @@ func TestTheRecipesKeepStrangersOut(t *testing.T) {
 }
 
 func TestALogoutFromGoogleSparesTheUsersOtherDevices(t *testing.T) {
-	each(t, map[string][2]string{"as in the recipe": {"revoke: false", "google"}, "revoked": {"", anonymous}}, func(t *testing.T, r *rig, c [2]string) {
+	each(t, map[string][2]string{"as in the recipe": {"revoke: false", "google"}, "revoked": {"", anonymous}}, func(_ *testing.T, r *rig, c [2]string) {
 		r.withRecipe("google", "revoke: false", c[0])
 		atHome := r.loggedIn("google", "user")
 		r.loggedIn("google", "user").Visit("/auth/logout")
@@ -198,7 +198,7 @@ func TestAMitIDSessionOutlivesItsToken(t *testing.T) {
 }
 
 func TestSessionLifetimeIsOnlyForALoginWithNoRefreshToken(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		r.withRecipe("mitid", "session_lifetime: 1h", "")
 		b := r.loggedIn("mitid", "user")
 		time.Sleep(2 * time.Minute)

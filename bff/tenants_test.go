@@ -50,7 +50,7 @@ func TestNoOtherTenantGetsIn(t *testing.T) {
 
 func TestATenantThatIsTakenOffTheListIsOutAtItsNextRefresh(t *testing.T) {
 	each(t, map[string]func(standin.Object){"with a new ID token": func(standin.Object) {}, "without": set("id_token", nil)},
-		func(t *testing.T, r *rig, change func(standin.Object)) {
+		func(_ *testing.T, r *rig, change func(standin.Object)) {
 			broker := r.withRecipe(entra, standin.HomeTenant, standin.HomeTenant+", "+strings.ToUpper(standin.OtherTenant))
 			edit(broker, "refresh", change)
 			ours, theirs := r.loggedIn(entra, "user"), r.loggedIn(entra, "stranger")
@@ -79,7 +79,7 @@ func TestASharedIssuerNeedsTenants(t *testing.T) {
 }
 
 func TestATenantsFrontChannelLogout(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		broker := r.withRecipe(entra)
 		for iss, after := range map[string]string{"": anonymous, "&iss=" + entraIssuer(standin.HomeTenant): anonymous, "&iss=https://evil.test": entra} {
 			b := r.loggedIn(entra, "user")

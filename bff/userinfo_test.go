@@ -56,7 +56,7 @@ func TestARoleThatLeavesTheIDTokenEndsTheSession(t *testing.T) {
 }
 
 func TestAnOutageAtUserinfoOnlyPutsOffTheLossOfARole(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		broker := r.withEntraForAnAPI()
 		edit(broker, "discovery", set("userinfo_endpoint", "https://graph.test/organizations/v2.0/userinfo"))
 		graph := r.net.Serve("https://graph.test", broker)

@@ -17,7 +17,7 @@ type diagnoser interface {
 }
 
 func diagnose(ctx context.Context, login providers.Provider) (oidc.Diagnosis, error) {
-	return login.(diagnoser).Diagnose(ctx) //nolint:errcheck // Every provider in the settings is one.
+	return login.(diagnoser).Diagnose(ctx) // Every provider in the settings is one.
 }
 
 // credentialsLine is given the settings that hold the credentials, and those that lead to the token endpoint.

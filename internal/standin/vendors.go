@@ -106,7 +106,7 @@ func NewGoogle(redirectURI string) *Broker {
 func NewGitHub(redirectURI string) *Broker {
 	return vendor("GitHub", "https://github.com", redirectURI, func(r *Rules) {
 		r.Plain, r.OpaqueAccess, r.NeedsAccept, r.ErrorStatus, r.Auth, r.AccessLife = true, true, true, 200, "client_secret_post", 8*time.Hour
-		r.Paths = map[string]string{"authorize": "/login/oauth/authorize", "token": "/login/oauth/access_token", "userinfo": "/user"}
+		r.Paths = map[string]string{"authorize": "/login/oauth/authorize", "token": "/login/oauth/access_token", "userinfo": "/user"} //nolint:gosec // They are paths.
 		r.Users = []User{{ID: "user", Userinfo: Object{"id": 1234567, "name": "Test User", "email": nil}}, {ID: "stranger", Userinfo: Object{"id": 7}}}
 		r.Edit = func(_ string, fields Object) {
 			omit(fields, "sub")
@@ -200,7 +200,7 @@ func NewMitID(redirectURI string) *Broker {
 func NewAdgangsplatformen(redirectURI string) *Broker {
 	return vendor("Adgangsplatformen", "https://login.bib.dk", redirectURI, func(r *Rules) {
 		r.Plain, r.OpaqueAccess, r.Auth, r.AccessLife, r.RefreshLife = true, true, "client_secret_post", 30*24*time.Hour, 0
-		r.Paths = map[string]string{"authorize": "/oauth/authorize", "token": "/oauth/token"}
+		r.Paths = map[string]string{"authorize": "/oauth/authorize", "token": "/oauth/token"} //nolint:gosec // They are paths.
 		r.Users = []User{
 			{ID: "user", Userinfo: Object{"attributes": Object{"uniqueId": "unique-1", "userId": CPR, "cpr": CPR}}},
 			{ID: "stranger", Userinfo: Object{"attributes": Object{"uniqueId": nil, "userId": CPR}}},

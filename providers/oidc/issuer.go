@@ -60,8 +60,7 @@ func NewIssuer(url, discoveryURL string, client *outside.Client) *Issuer {
 // is also accepts a template of which the configured issuer is a case, such as "common".
 func (i *Issuer) is(discovered string) bool {
 	discovered = strings.TrimRight(discovered, "/")
-	_, isCase := tenantIn(discovered, i.url)
-	return discovered == i.url || isCase
+	return discovered == i.url || fills(discovered, i.url)
 }
 
 func (i *Issuer) discover(ctx context.Context) (metadata, error) {

@@ -14,12 +14,12 @@ const tenantPlaceholder = "{tenantid}"
 
 var errNoTenants = errors.New("discovery: the issuer has " + tenantPlaceholder + "; list who may log in under tenants")
 
-// tenantIn returns the path segment that an issuer has in place of a template's placeholder.
-func tenantIn(template, issuer string) (tenant string, ok bool) {
+// fills reports whether an issuer is a template with one path segment in place of its placeholder.
+func fills(template, issuer string) bool {
 	before, after, isTemplate := strings.Cut(template, tenantPlaceholder)
 	tenant, begins := strings.CutPrefix(issuer, before)
 	tenant, ends := strings.CutSuffix(tenant, after)
-	return tenant, isTemplate && begins && ends && tenant != "" && !strings.Contains(tenant, "/")
+	return isTemplate && begins && ends && tenant != "" && !strings.Contains(tenant, "/")
 }
 
 // issuerOf returns the iss that a token must have.
@@ -29,8 +29,7 @@ func (m metadata) issuerOf(claims Claims) string {
 
 // mayHaveIssued checks an iss that comes with no tid.
 func (m metadata) mayHaveIssued(issuer string) bool {
-	_, isCase := tenantIn(m.Issuer, issuer)
-	return issuer == m.Issuer || isCase
+	return issuer == m.Issuer || fills(m.Issuer, issuer)
 }
 
 // checkTenant is for a token whose signature and iss have been verified.
