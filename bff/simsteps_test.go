@@ -91,7 +91,8 @@ func (w *simWorld) look(b *simBrowser, replica int, path string) {
 func (w *simWorld) newVisit(b *simBrowser, replica int, path string) visit {
 	v := visit{holder: b.holder, replica: replica, asked: time.Now(), upkeep: path != asset, use: path != asset && path != "/auth/session"}
 	v.sent = w.carriedBy(b.Browser)
-	v.allWell = w.calm() && v.sent.login != nil && w.well(v.sent.login.provider) && (v.sent.login.provider != pupil || w.well(patron))
+	// A refresh that was put off is tried again after 2 s.
+	v.allWell = passed(w.redisWell.Add(2*time.Second)) && v.sent.login != nil && w.well(v.sent.login.provider) && (v.sent.login.provider != pupil || w.well(patron))
 	return v
 }
 
@@ -230,7 +231,7 @@ func (w *simWorld) finishLogin(b *simBrowser, s step) {
 		return
 	}
 	v, fresh := w.newVisit(b, s.replica, b.callback), time.Since(l.began) < time.Second
-	mustSucceed := fresh && !b.left[l] && w.well(l.provider) && w.well(patron) && (l.provider != patron || v.sent.login == nil || v.sent.login.provider == patron)
+	mustSucceed := fresh && !b.left[l] && l.ended.IsZero() && w.well(l.provider) && w.well(patron) && (l.provider != patron || v.sent.login == nil || v.sent.login.provider == patron)
 	answer := w.send(b, s.replica, http.MethodGet, b.callback, "")()
 	b.begun = nil
 	made := answer.after.login
