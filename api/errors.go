@@ -51,7 +51,7 @@ func (h *Handlers) answerError(c echo.Context, err error) error {
 		page.Reference = v.ID()
 	}
 	if r.Method == http.MethodGet && (page.Reason == "busy" || page.Reason == "down") {
-		page.RetryURL = h.site.URL(r.URL.RequestURI())
+		page.RetryURL = h.Site.URL(r.URL.RequestURI())
 	}
 	return h.render(c, failure.Code, page)
 }
@@ -67,7 +67,7 @@ func (h *Handlers) errorJSON(c echo.Context, failure *echo.HTTPError) error {
 		body["reference"] = middleware.VisitOf(c).ID()
 	}
 	if failure.Code == http.StatusUnauthorized {
-		body["loginUrl"] = h.site.URL("/auth/login")
+		body["loginUrl"] = h.Site.URL("/auth/login")
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return c.JSON(failure.Code, body)

@@ -13,12 +13,12 @@ import (
 func (h *Handlers) Frontend(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
 	headersOnly := v.Protected && v.User() == nil // Only a preflight gets this far.
-	return h.proxy(c, below(h.site.Upstream, escapedPath(r), r), func(out *http.Request) {
+	return h.proxy(c, below(h.Site.Upstream, escapedPath(r), r), func(out *http.Request) {
 		// The frontend builds its URLs from these, so none is the client's to choose.
-		out.Host = h.site.Name
-		out.Header["X-Forwarded-Host"] = []string{h.site.Name}
-		out.Header["X-Forwarded-Proto"] = []string{h.site.BaseURL.Scheme}
-		if client := h.proxies.Client(r); client.IsValid() {
+		out.Host = h.Site.Name
+		out.Header["X-Forwarded-Host"] = []string{h.Site.Name}
+		out.Header["X-Forwarded-Proto"] = []string{h.Site.BaseURL.Scheme}
+		if client := h.Proxies.Client(r); client.IsValid() {
 			out.Header["X-Forwarded-For"] = []string{client.String()}
 		}
 		v.SetIdentity(out.Header)
@@ -30,12 +30,12 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		} else {
 			delete(out.Header, "Cookie")
 		}
-	}, func(answer *http.Response, setsCookie bool) {
+	}, func(answer *http.Response) {
 		if headersOnly {
 			dropContent(answer)
 		}
 		session.DropOwnCookies(answer.Header) // The app's own login code may still be running.
-		if setsCookie {
+		if v.Jar.Changed() {
 			dropCacheHeaders(answer.Header)
 		} else if v.Protected {
 			makePrivate(answer.Header)

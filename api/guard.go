@@ -42,11 +42,11 @@ func loginMark(s *session.Session) string {
 func (h *Handlers) Guard(c echo.Context) error {
 	v := middleware.VisitOf(c)
 	state := guardState{Login: loginMark(v.Session)}
-	if !v.IdleExpires.IsZero() {
-		left, warning := time.Until(v.IdleExpires), min(h.site.IdleTimeout/2, maxWarning)
+	if expires := v.IdleExpires(); !expires.IsZero() {
+		left, warning := time.Until(expires), min(h.Site.IdleTimeout/2, maxWarning)
 		state.Idle = &idleState{WarnIn: max(left-warning, 0).Milliseconds(), EndsIn: max(left, 0).Milliseconds()}
 		if state.Idle.WarnIn == 0 {
-			state.Idle.Dialog = h.pages.IdleDialog(c.QueryParam("lang"))
+			state.Idle.Dialog = h.Pages.IdleDialog(c.QueryParam("lang"))
 		}
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
@@ -77,7 +77,7 @@ func (h *Handlers) KeepAlive(c echo.Context) error {
 // OwnOrigin refuses a write from another origin, before it can count as use.
 func (h *Handlers) OwnOrigin(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		if h.keeper.CrossOriginWrite(c.Request()) {
+		if middleware.VisitOf(c).CrossOriginWrite() {
 			return errCrossOrigin
 		}
 		return next(c)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/web"
 )
@@ -14,17 +15,17 @@ import (
 func (h *Handlers) Logout(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
 	switch {
-	case h.keeper.CrossOriginWrite(r):
+	case v.CrossOriginWrite():
 		return h.render(c, http.StatusForbidden, web.ConfirmLogout{})
-	case r.Method == http.MethodGet && h.keeper.FromAnotherSite(r):
-		if h.keeper.HasLogin(v) {
+	case r.Method == http.MethodGet && v.FromAnotherSite():
+		if v.Cookies.Sent() != nil || h.Adoption.HasLogin(&v.Visit) {
 			return h.render(c, http.StatusOK, web.ConfirmLogout{})
 		}
-		return middleware.Redirect(c, h.site.URL(h.site.Paths.AfterLogout))
+		return middleware.Redirect(c, h.Site.URL(h.Site.Paths.AfterLogout))
 	case r.Method == http.MethodPost && r.PostFormValue("everywhere") == "true":
-		return h.leave(c, h.keeper.LogoutEverywhere(r.Context(), v))
+		return h.leave(c, h.Logouts.Everywhere(r.Context(), &v.Visit))
 	}
-	return h.leave(c, h.keeper.Logout(r.Context(), v, "user"))
+	return h.leave(c, h.Logouts.Browser(r.Context(), &v.Visit, lifecycle.ByUser))
 }
 
 // leave sends the visitor on after a logout, to the provider's page if there is one.
@@ -32,7 +33,7 @@ func (h *Handlers) Logout(c echo.Context) error {
 // A browser puts the last page in its back/forward cache only once the next has
 // arrived, so no header on a redirect can remove it. A page in between can.
 func (h *Handlers) leave(c echo.Context, providerPage string) error {
-	next := cmp.Or(providerPage, h.site.URL(h.site.Paths.AfterLogout))
+	next := cmp.Or(providerPage, h.Site.URL(h.Site.Paths.AfterLogout))
 	if !middleware.OpensPage(c.Request()) {
 		return middleware.Redirect(c, next)
 	}

@@ -19,12 +19,12 @@ const (
 )
 
 func (h *Handlers) render(c echo.Context, status int, page web.Page) error {
-	return h.pages.Render(c.Response(), c.Request(), status, page)
+	return h.Pages.Render(c.Response(), c.Request(), status, page)
 }
 
 // Asset serves the pages' files and the browser client.
 func (h *Handlers) Asset(c echo.Context) error {
-	if !h.pages.ServeAsset(c.Response(), c.Request(), path.Base(c.Request().URL.Path)) {
+	if !h.Pages.ServeAsset(c.Response(), c.Request(), path.Base(c.Request().URL.Path)) {
 		return echo.ErrNotFound
 	}
 	return nil
@@ -37,7 +37,7 @@ func (h *Handlers) Failure(c echo.Context) error {
 		failure = h.failureAt(c.Request().URL.Path)
 	}
 	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", failure.ReturnTo)}
-	if p := h.keeper.Provider(failure.Provider); p != nil && !failure.Refused && failure.Reason != "too large" {
+	if p := h.Site.Provider(failure.Provider); p != nil && !failure.Refused && failure.Reason != "too large" {
 		page.RetryURL = choice(p, failure.ReturnTo).URL
 	}
 	return h.render(c, http.StatusOK, page)
@@ -45,12 +45,12 @@ func (h *Handlers) Failure(c echo.Context) error {
 
 // failureAt is what an error page's path alone says.
 func (h *Handlers) failureAt(path string) session.Failure {
-	for _, p := range h.keeper.Providers {
+	for _, p := range h.Site.Providers {
 		if path == config.PathOf(p.FailedPath) {
 			return session.Failure{Reason: "failed", Provider: p.ID}
 		}
 	}
-	if path == config.PathOf(h.site.Paths.Refused) {
+	if path == config.PathOf(h.Site.Paths.Refused) {
 		return session.Failure{Refused: true}
 	}
 	return session.Failure{Reason: "failed"}
@@ -63,19 +63,19 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 		return echo.ErrNotFound
 	}
 	switch path := r.URL.Path; {
-	case h.site.Paths.IsErrorPage(path):
+	case h.Site.Paths.IsErrorPage(path):
 		return h.Failure(c)
-	case path == "/" || path == config.PathOf(h.site.Paths.AfterLogout):
+	case path == "/" || path == config.PathOf(h.Site.Paths.AfterLogout):
 		return h.render(c, http.StatusOK, web.Front{LoggedIn: s != nil})
-	case path != profilePath && path != config.PathOf(h.site.Paths.AfterLogin):
+	case path != profilePath && path != config.PathOf(h.Site.Paths.AfterLogin):
 		return echo.ErrNotFound
 	case s == nil:
-		return middleware.Redirect(c, h.keeper.LoginURL(path))
+		return middleware.Redirect(c, h.Site.LoginURL(path))
 	}
-	page := web.Profile{Session: s, Login: choice(h.keeper.Provider(s.Type), "")}
-	if at, ok := h.keeper.RefreshAt(s); ok {
+	page := web.Profile{Session: s, Login: choice(h.Site.Provider(s.Type), "")}
+	if at, ok := h.Site.RefreshAt(s); ok {
 		page.RefreshLead = s.Expires.Sub(at)
 	}
-	_, page.CallsAPI = h.site.Services[demoService]
+	_, page.CallsAPI = h.Site.Services[demoService]
 	return h.render(c, http.StatusOK, page)
 }

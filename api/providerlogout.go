@@ -6,13 +6,14 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/providers"
 )
 
 var errBadLogout = echo.NewHTTPError(http.StatusBadRequest, "invalid_request")
 
-func (h *Handlers) logoutListener(c echo.Context) (*middleware.Provider, providers.LogoutListener, error) {
+func (h *Handlers) logoutListener(c echo.Context) (*lifecycle.Provider, providers.LogoutListener, error) {
 	p, err := h.provider(c)
 	if err != nil {
 		return nil, nil, err
@@ -46,7 +47,7 @@ func (h *Handlers) BackchannelLogout(c echo.Context) error {
 		}
 		return errBadLogout
 	}
-	h.keeper.LogoutByProvider(v, p, notice, true)
+	h.Logouts.ByBackChannel(&v.Visit, p, notice)
 	return c.NoContent(http.StatusOK)
 }
 
@@ -65,15 +66,11 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	}
 	// Without a sid, a mere link or image here must not get around the logout's own checks.
 	destination := r.Header.Get("Sec-Fetch-Dest")
-	framed := destination == "iframe" || destination == "" && !middleware.IsScript(r) && !h.keeper.FromAnotherSite(r)
-	sent := v.Cookies.Sent()
-	if sent != nil && sent.Type == p.ID && (sid == "" && framed || sid != "" && sid == sent.Meta.ProviderSession) {
-		h.keeper.Logout(r.Context(), v, "frontchannel")
-		if sid != "" {
-			h.keeper.Ledger.RevokeLoginUnverified(p.ID, sid)
-		}
-	} else if sid != "" {
-		h.keeper.LogoutByProvider(v, p, providers.LogoutNotice{SessionID: sid}, false)
+	framed := destination == "iframe" || destination == "" && !middleware.IsScript(r) && !v.FromAnotherSite()
+	if sent := v.Cookies.Sent(); sid != "" {
+		h.Logouts.ByFrontChannel(r.Context(), &v.Visit, p, sid)
+	} else if framed && sent != nil && sent.Type == p.ID {
+		h.Logouts.Browser(r.Context(), &v.Visit, lifecycle.FrontChannel)
 	}
 	return c.HTML(http.StatusOK, "<!doctype html><title>Portner</title>")
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 )
 
@@ -24,12 +25,12 @@ const flushInterval = 50 * time.Millisecond
 var silence = log.New(io.Discard, "", 0)
 
 // proxy passes the request on to target. prepare edits the request,
-// and finish the answer, which is told whether Portner sets a cookie with it.
+// and finish the answer, once Portner's cookies are saved.
 // The exchange is cut if the visitor's session ends.
-func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer *http.Response, setsCookie bool)) error {
+func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer *http.Response)) error {
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	if v.Session != nil {
-		ctx, stop := h.keeper.Watch(r.Context(), v.Session)
+		ctx, stop := v.Watch(r.Context())
 		defer stop()
 		r = r.WithContext(ctx)
 	}
@@ -37,7 +38,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 	w := newPatientWriter(response.Writer)
 	var failure error
 	proxy := httputil.ReverseProxy{
-		Transport: h.keeper.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
+		Transport: h.Site.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL, p.Out.Host, p.Out.Trailer = target, "", nil
 			if p.Out.Body != nil {
@@ -53,7 +54,8 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 			prepare(p.Out)
 		},
 		ModifyResponse: func(answer *http.Response) error {
-			finish(answer, v.Save(w))
+			v.Save(w)
+			finish(answer)
 			response.Status = answer.StatusCode
 			return nil
 		},
@@ -66,9 +68,9 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 	case failure == nil:
 		response.Committed = true
 		return nil
-	case errors.Is(cause, middleware.ErrLoginRequired):
+	case errors.Is(cause, lifecycle.ErrSessionEnded):
 		if r.Method == http.MethodGet && !middleware.IsScript(r) {
-			return middleware.Redirect(c, h.site.URL(r.URL.RequestURI())) // To ask again, as whoever is there now.
+			return middleware.Redirect(c, h.Site.URL(r.URL.RequestURI())) // To ask again, as whoever is there now.
 		}
 		return middleware.ErrLoginRequired
 	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(cause, errServiceTimeout):

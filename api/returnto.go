@@ -62,7 +62,7 @@ func escapeBytes(text, also string) string {
 
 // landing returns where a visitor goes once logged in.
 func (h *Handlers) landing(v *middleware.Visit, returnTo string) string {
-	return h.site.URL(cmp.Or(returnTo, takeAppReturnTo(v), h.site.Paths.AfterLogin))
+	return h.Site.URL(cmp.Or(returnTo, takeAppReturnTo(v), h.Site.Paths.AfterLogin))
 }
 
 func takeAppReturnTo(v *middleware.Visit) (returnTo string) {

@@ -33,13 +33,13 @@ func (h *Handlers) Service(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
 	path := strings.TrimPrefix(escapedPath(r), servicePrefix)
 	name, _, _ := strings.Cut(path, "/")
-	service, ok := h.site.Services[name]
+	service, ok := h.Site.Services[name]
 	switch {
 	case !ok:
 		return echo.ErrNotFound
 	case r.Method == http.MethodTrace || r.Method == http.MethodConnect: // TRACE would echo the token.
 		return echo.ErrMethodNotAllowed
-	case h.keeper.CrossOriginWrite(r):
+	case v.CrossOriginWrite():
 		return errCrossOrigin
 	case middleware.Climbs(r.URL.Path):
 		return errBadPath
@@ -47,7 +47,7 @@ func (h *Handlers) Service(c echo.Context) error {
 		return middleware.ErrLoginRequired
 	}
 	authorization := authorizationFor(service, r, v)
-	if authorization == "" && h.keeper.CMS != nil {
+	if authorization == "" && h.Site.CMS != nil {
 		return errNoToken
 	}
 
@@ -66,10 +66,10 @@ func (h *Handlers) Service(c echo.Context) error {
 		if authorization != "" {
 			out.Header.Set("Authorization", authorization)
 		}
-	}, func(answer *http.Response, setsCookie bool) {
+	}, func(answer *http.Response) {
 		limit.Reset(serviceBodyTimeout)
 		confine(answer.Header)
-		if !setsCookie {
+		if !v.Jar.Changed() {
 			answer.Header.Set("Cache-Control", "private, no-store")
 		}
 	})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/session"
 )
@@ -30,27 +31,27 @@ func (h *Handlers) Session(c echo.Context) error {
 
 func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte, error) {
 	outlivedToken := s.RefreshToken == "" && !time.Now().Before(s.Expires)
-	if v.Session == nil || h.site.IdleTimeout == 0 && h.site.MaxSessionAge == 0 && !outlivedToken {
+	if v.Session == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !outlivedToken {
 		return v.Cookies.PublicJSON(s, h.publicView)
 	}
 	// The ledger and the clock have a say, so this answer cannot be kept with the cookie.
 	view := h.publicView(s)
-	if view.RefreshExpires = h.keeper.Ends(s); outlivedToken {
+	if view.RefreshExpires = h.Site.Ends(s); outlivedToken {
 		view.ExposedToken = ""
 	}
 	return json.Marshal(struct {
 		session.Public
 		IdleExpires time.Time `json:"idle_expires,omitzero"`
-	}{view, v.IdleExpires})
+	}{view, v.IdleExpires()})
 }
 
 // publicView goes by today's settings, not by those that the cookie was made under.
 func (h *Handlers) publicView(s *session.Session) session.Public {
 	view := s.Public
 	view.ExposedToken = ""
-	if !h.site.ExposeTokens {
+	if !h.Site.ExposeTokens {
 		view.PatronToken, view.LibraryToken = "", ""
-	} else if p := h.keeper.Provider(s.Type); p != nil && p.Token == middleware.ExposedToken {
+	} else if p := h.Site.Provider(s.Type); p != nil && p.Token == lifecycle.ExposedToken {
 		view.ExposedToken = s.AccessToken
 	}
 	return view

@@ -1,10 +1,8 @@
 package api
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
-	"net/url"
 	"strconv"
 
 	"github.com/labstack/echo/v4"
@@ -19,22 +17,14 @@ const relayHeader = "Sec-Portner-Relay"
 // Verify is forward auth: 200 with the identity, or 401.
 func (h *Handlers) Verify(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
-	original := cmp.Or(r.Header.Get("X-Forwarded-Uri"), r.Header.Get("X-Original-Uri"), "/")
-	target, unreadable := url.ParseRequestURI(original)
-	if unreadable != nil {
-		target = &url.URL{Path: "/"}
-	}
-	h.keeper.UpkeepFor(r.Context(), v, target.Path)
-	protected := v.Protected || unreadable != nil // What cannot be read may be any path.
-	if protected {
+	if v.Protected {
 		header.Set("X-Portner-Private", "1")
 	}
-
-	err := h.keeper.Authenticate(c)
+	err := h.Access.Authenticate(c)
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")
-	if err != nil && protected {
-		header.Set("X-Portner-Login", h.keeper.LoginURL(localTarget(original)))
+	if err != nil && v.Protected {
+		header.Set("X-Portner-Login", h.Site.LoginURL(localTarget(v.ForwardedURI())))
 	}
 	if r.Header.Get(relayHeader) != "" {
 		header.Set("X-Portner-Cookie", v.CookieHeader())

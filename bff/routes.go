@@ -8,12 +8,14 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/api"
+	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 )
 
-// router is the one route table.
-func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, throttle *middleware.Throttle) http.Handler {
+// router is the one route table. library is nil for a site with no CMS.
+func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *middleware.Throttle) http.Handler {
 	type steps = []echo.MiddlewareFunc
 	var (
 		read       = only(http.MethodGet, http.MethodHead)
@@ -21,10 +23,19 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		readOrPost = only(http.MethodGet, http.MethodHead, http.MethodPost)
 
 		foreground, limited = middleware.OnlyForeground, throttle.Limit
-		use, poll, peek     = keeper.Upkeep(middleware.Use), keeper.Upkeep(middleware.Poll), keeper.Upkeep(middleware.Peek)
+
+		upkeep   = lifecycle.Upkeep{Refresh: lifecycle.NewRefresh(h.Site), Logout: h.Logouts}
+		use      = middleware.Upkeep(upkeep, lifecycle.Use)
+		poll     = middleware.Upkeep(upkeep, lifecycle.Poll)
+		readOnly = middleware.Upkeep(upkeep, lifecycle.ReadOnly)
+
+		libraryToken echo.MiddlewareFunc // A nil step is left out.
 	)
+	if library != nil {
+		libraryToken = middleware.LibraryToken(library)
+	}
 	frontend := h.Frontend
-	if keeper.Site.Upstream == nil {
+	if h.Site.Upstream == nil {
 		frontend = h.BuiltIn
 	}
 	routes := []struct {
@@ -32,27 +43,27 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		steps   steps
 		handler echo.HandlerFunc
 	}{
-		{"/auth/login", steps{read, foreground, use}, h.Chooser},
-		{"/auth/login/:provider", steps{read, foreground, limited, use}, h.Login},
-		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, peek}, h.Callback},
-		{"/auth/session", steps{read, poll}, h.Session},
-		{"/auth/guard.json", steps{read, peek}, h.Guard},
-		{"/auth/keepalive", steps{post, h.OwnOrigin, use}, h.KeepAlive},
+		{"/auth/login", steps{read, foreground, libraryToken, use}, h.Chooser},
+		{"/auth/login/:provider", steps{read, foreground, limited, libraryToken, use}, h.Login},
+		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, libraryToken, readOnly}, h.Callback},
+		{"/auth/session", steps{read, libraryToken, poll}, h.Session},
+		{"/auth/guard.json", steps{read, readOnly}, h.Guard},
+		{"/auth/keepalive", steps{post, h.OwnOrigin, libraryToken, use}, h.KeepAlive},
 		{"/auth/logout", steps{readOrPost, foreground}, h.Logout},
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
-		{"/auth/verify", nil, h.Verify},
+		{"/auth/verify", steps{h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
 		{"/auth/client.js", steps{read}, h.Asset},
 		{"/auth/guard.js", steps{read}, h.Asset},
 		{"/auth/assets/forget.css", steps{read}, h.Forget},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
-		{"/ap-service/*", steps{use}, h.Service},
-		{"/*", steps{keeper.Page, api.MarkPage}, frontend},
+		{"/ap-service/*", steps{libraryToken, use}, h.Service},
+		{"/*", steps{h.Access.Classify, libraryToken, use, h.Access.Require, api.MarkPage}, frontend},
 	}
 
-	always := steps{keeper.Open}
+	always := steps{middleware.Open(h.Site)}
 	if cfg.AccessLog {
 		always = append(always, middleware.AccessLog(cfg.TrustedProxies))
 	}
@@ -61,7 +72,9 @@ func router(cfg *config.Config, keeper *middleware.Keeper, h *api.Handlers, thro
 		// Chained here, once; Echo would do it on every request.
 		handler := route.handler
 		for _, step := range slices.Backward(slices.Concat(always, steps{h.Errors}, route.steps)) {
-			handler = step(handler)
+			if step != nil {
+				handler = step(handler)
+			}
 		}
 		// Echo's "method" for all methods, unlike Any also those it has never heard
 		// of. So a wrong one is refused here, and cannot fall through to the frontend.

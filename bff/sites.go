@@ -8,14 +8,21 @@ import (
 	"time"
 
 	"github.com/portner/portner/api"
+	"github.com/portner/portner/internal/adoption"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger"
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/pool"
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/providers/adgangsplatformen"
+	"github.com/portner/portner/session"
 	"github.com/portner/portner/web"
 )
+
+// The sites share out cacheSize entries for each of their caches.
+const cacheSize, minCacheSize = 4096, 256
 
 // generation is everything that one reading of the settings builds.
 type generation struct {
@@ -29,22 +36,19 @@ type generation struct {
 
 func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall}
-	common := middleware.Common{
-		Log: g.options.Logger, Metrics: g.metrics, Outside: client,
-		Background: &g.background, Closing: g.closing, Memory: middleware.NewMemory(),
-	}
-	next := &generation{config: cfg, pool: pool.New(client, common.Log, earlier), byHost: map[string]http.Handler{}, byBaseURL: map[string]*api.Handlers{}}
-	throttle := middleware.NewThrottle(cfg.TrustedProxies)
+	log := g.options.Logger
+	next := &generation{config: cfg, pool: pool.New(client, log, earlier), byHost: map[string]http.Handler{}, byBaseURL: map[string]*api.Handlers{}}
+	throttle, seals := middleware.NewThrottle(cfg.TrustedProxies), session.NewCache()
 
 	var deadlines []telemetry.Deadlines
 	for _, site := range cfg.Sites {
 		cms := next.pool.CMS(site.CMS)
 		logins := g.logins(site, next.pool, client)
 		if len(logins) == 0 {
-			common.Log.Warn("the site has no way to log in", "site", site.Name)
+			log.Warn("the site has no way to log in", "site", site.Name)
 		}
 		if site.Unilogin != nil && site.Unilogin.STIL == nil {
-			common.Log.Warn("STIL is not set up, so only test institutions get in", "site", site.Name)
+			log.Warn("STIL is not set up, so only test institutions get in", "site", site.Name)
 		}
 		watched := telemetry.Deadlines{Site: site.Name, LibraryToken: func() time.Time { return time.Time{} }}
 		var libraryName func(context.Context) string
@@ -56,9 +60,15 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 		}
 		deadlines = append(deadlines, watched)
 
-		keeper := middleware.NewKeeper(common, site, g.shared, cms, logins)
-		handlers := api.New(keeper, web.New(site.Look, libraryName), cfg.TrustedProxies)
-		next.byHost[site.Name], next.byBaseURL[site.URL("")] = router(cfg, keeper, handlers, throttle), handlers
+		handlers := newHandlers(&lifecycle.Site{
+			Site: site, Providers: logins, Log: log.With("site", site.Name), Outside: client,
+			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared),
+			Audit:      lifecycle.Audit{Site: site, Metrics: g.metrics},
+			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
+			CacheSize:  max(cacheSize/len(cfg.Sites), minCacheSize),
+		})
+		handlers.Pages, handlers.Proxies = web.New(site.Look, libraryName), cfg.TrustedProxies
+		next.byHost[site.Name], next.byBaseURL[site.URL("")] = router(cfg, handlers, cms, throttle), handlers
 	}
 	if len(cfg.Sites) == 1 {
 		next.only = next.byHost[cfg.Sites[0].Name]
@@ -68,25 +78,32 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	return next
 }
 
-func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*middleware.Provider) {
+func newHandlers(site *lifecycle.Site) *api.Handlers {
+	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
+	adopter := adoption.New(site, login, logout)
+	site.Adoption = adopter
+	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Access: middleware.NewAccess(site)}
+}
+
+func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*lifecycle.Provider) {
 	if site.Unilogin != nil {
-		logins = append(logins, &middleware.Provider{ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site)})
+		logins = append(logins, &lifecycle.Provider{ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site)})
 	}
 	if site.CMS != nil {
-		logins = append(logins, &middleware.Provider{
-			ID: config.AdgangsplatformenID, FailedPath: site.Paths.AdgangsplatformenFailed, Token: middleware.PatronToken,
+		logins = append(logins, &lifecycle.Provider{
+			ID: config.AdgangsplatformenID, FailedPath: site.Paths.AdgangsplatformenFailed, Token: lifecycle.PatronToken,
 			Provider: adgangsplatformen.New(shared.CMS(site.CMS), client, site.Services["fbs"].URL.String()),
 		})
 	}
-	tokenUse := map[bool]middleware.TokenUse{true: middleware.ExposedToken, false: middleware.PrivateToken}
+	tokenUse := map[bool]lifecycle.TokenUse{true: lifecycle.ExposedToken, false: lifecycle.PrivateToken}
 	for _, p := range site.Providers {
-		logins = append(logins, &middleware.Provider{
+		logins = append(logins, &lifecycle.Provider{
 			ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: shared.OpenID(site, p),
 			SessionLifetime: p.SessionLifetime, FormPost: p.FormPost,
 		})
 	}
 	for _, p := range g.options.Providers {
-		logins = append(logins, &middleware.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: p.Provider})
+		logins = append(logins, &lifecycle.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: p.Provider})
 	}
 	return logins
 }

@@ -17,7 +17,7 @@ func AccessLog(proxies Proxies) echo.MiddlewareFunc {
 			r, v, began := c.Request(), VisitOf(c), time.Now()
 			c.Response().Header().Set("X-Request-Id", v.ID())
 			defer func() { // Also when a broken stream aborts the handler.
-				v.keeper.Log.LogAttrs(r.Context(), slog.LevelInfo, "request",
+				v.Site.Log.LogAttrs(r.Context(), slog.LevelInfo, "request",
 					slog.String("request_id", v.ID()),
 					slog.String("method", r.Method),
 					slog.String("path", r.URL.Path[:min(len(r.URL.Path), maxLoggedPath)]),

@@ -75,18 +75,20 @@ func OnlyForeground(next echo.HandlerFunc) echo.HandlerFunc {
 
 // CrossOriginWrite reports whether another origin, even a sibling subdomain,
 // made a request with an unsafe method.
-func (k *Keeper) CrossOriginWrite(r *http.Request) bool {
+func (v *Visit) CrossOriginWrite() bool {
+	r := v.request
 	// A proxy may have changed Host, so the origin is compared with the base URL.
-	asSent := &http.Request{Method: r.Method, URL: r.URL, Header: r.Header, Host: k.Site.Name}
+	asSent := &http.Request{Method: r.Method, URL: r.URL, Header: r.Header, Host: v.Site.Name}
 	return new(http.CrossOriginProtection).Check(asSent) != nil
 }
 
 // FromAnotherSite reports whether a link on another site was followed.
-func (k *Keeper) FromAnotherSite(r *http.Request) bool {
+func (v *Visit) FromAnotherSite() bool {
+	r := v.request
 	if site := r.Header.Get("Sec-Fetch-Site"); site != "" {
 		return site == "cross-site"
 	}
 	// Older browsers, and all of them over plain http, leave only the Referer.
 	referrer, err := url.Parse(r.Referer())
-	return err != nil || referrer.Host != "" && referrer.Host != k.Site.Name
+	return err != nil || referrer.Host != "" && referrer.Host != v.Site.Name
 }

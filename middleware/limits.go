@@ -99,7 +99,7 @@ func (t *Throttle) Limit(next echo.HandlerFunc) echo.HandlerFunc {
 		if client.Is6() {
 			client = netip.PrefixFrom(client, 64).Masked().Addr() // One subscriber has a whole /64.
 		}
-		limiter := cached.GetOrAdd(t.clients, throttleKey{VisitOf(c).keeper.Site.Name, c.Path(), client}, func() *rate.Limiter {
+		limiter := cached.GetOrAdd(t.clients, throttleKey{VisitOf(c).Site.Name, c.Path(), client}, func() *rate.Limiter {
 			return rate.NewLimiter(rate.Every(time.Minute/loginsPerMinute), loginsPerMinute)
 		})
 		if !limiter.Allow() {

@@ -7,10 +7,11 @@ import (
 	"testing"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/lifecycle"
 )
 
 func FuzzProtects(f *testing.F) {
-	k := &Keeper{Site: &config.Site{}, protected: []string{protectedPrefix("/a/b")}}
+	k := &Access{site: &lifecycle.Site{Site: &config.Site{}}, protected: []string{protectedPrefix("/a/b")}}
 	for _, seed := range []string{"/a/b", "/x/../A//b/", "/a/%62", "/a/b/../c", "/a/bc"} {
 		f.Add(seed)
 	}

@@ -1,42 +1,38 @@
+// Package middleware is the steps of the route table in package bff. A page's are, in order:
+//
+//	Open ▶ AccessLog ▶ Access.Classify ▶ LibraryToken ▶ Upkeep ▶ Access.Require ▶ handler ▶ Visit.Save
+//
+// What happens to a session is for package lifecycle to decide.
 package middleware
 
 import (
 	"cmp"
-	"crypto/rand"
-	"log/slog"
 	"net/http"
-	"time"
+	"net/url"
+	"strings"
 
 	"github.com/gorilla/sessions"
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/session"
 )
 
-// slowResponse is long enough for another tab to have changed the cookies.
-const slowResponse = 500 * time.Millisecond
-
-// Visit is one request's view of its visitor.
+// Visit is what the steps have learnt of one request.
 type Visit struct {
-	// Session is nil for an anonymous visitor, and until Upkeep has run.
-	Session      *session.Session
-	Cookies      *session.Cookies
-	Jar          *session.Jar
-	LibraryToken string
-	// IdleExpires is when Session can idle out; zero where it cannot.
-	IdleExpires time.Time
+	lifecycle.Visit
 	// Protected means that the path needs a login.
 	Protected bool
+	// LibraryToken is empty at a site with no CMS.
+	LibraryToken string
 
-	keeper  *Keeper
 	request *http.Request
 	stored  *sessions.Session
-	id      string
-	// bearer is who a bearer token stands for. It is never written to a cookie.
+	// asset is an unprotected static file, for which no cookie is worth changing.
+	asset bool
+	// bearer is who a bearer token stands for.
 	bearer *session.Session
-	// upkeepBegan is zero unless it was Upkeep that chose the cookies.
-	upkeepBegan time.Time
-	saved       bool
+	saved  bool
 }
 
 type visitContext struct {
@@ -45,88 +41,76 @@ type visitContext struct {
 }
 
 // Open gives each request its Visit, and saves the cookies with the response.
-func (k *Keeper) Open(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		stored, err := k.store.New(c.Request(), session.CookieName)
+func Open(site *lifecycle.Site) echo.MiddlewareFunc {
+	return step(func(c echo.Context, next echo.HandlerFunc) error {
+		r := c.Request()
+		stored, err := site.Store.New(r, session.CookieName)
 		if err != nil {
 			return err
 		}
-		v := &visitContext{c, Visit{Cookies: session.CookiesOf(stored), Jar: &session.CookiesOf(stored).Jar, keeper: k, request: c.Request(), stored: stored}}
-		response := c.Response()
-		response.Before(func() { v.visit.Save(response) })
-		return next(v)
+		cookies, response := session.CookiesOf(stored), c.Response()
+		opened := &visitContext{c, Visit{
+			Visit:   lifecycle.Visit{Site: site, Jar: &cookies.Jar, Cookies: cookies, CookiesWithheld: withholdsCookies(r)},
+			request: r, stored: stored,
+		}}
+		response.Before(func() { opened.visit.Save(response) })
+		return next(opened)
+	})
+}
+
+// step makes a middleware of a function that is given the next handler.
+func step(do func(c echo.Context, next echo.HandlerFunc) error) echo.MiddlewareFunc {
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error { return do(c, next) }
 	}
 }
 
 // VisitOf returns the Visit that Open made.
-func VisitOf(c echo.Context) *Visit {
-	return &c.(*visitContext).visit
-}
+func VisitOf(c echo.Context) *Visit { return &c.(*visitContext).visit }
 
-// ID names the request in the log, and on an error page.
-func (v *Visit) ID() string {
-	if v.id == "" {
-		v.id = rand.Text()[:10]
-	}
-	return v.id
+// Upkeep finds the visit's session, and does to it what mode says, or less for an asset or a prefetch.
+func Upkeep(upkeep lifecycle.Upkeep, mode lifecycle.Mode) echo.MiddlewareFunc {
+	return step(func(c echo.Context, next echo.HandlerFunc) error {
+		v, mode := VisitOf(c), mode
+		if v.asset {
+			mode = lifecycle.ReadOnly
+		} else if mode == lifecycle.Use && isPrefetch(v.request) {
+			mode = lifecycle.Poll
+		}
+		upkeep.Run(c.Request().Context(), &v.Visit, mode)
+		return next(c)
+	})
 }
-
-// Log returns the site's logger, with the request's id.
-func (v *Visit) Log() *slog.Logger { return v.keeper.Log.With("request_id", v.ID()) }
 
 // User returns who the request is from, by session or bearer token, or nil.
 func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
 
-// Save writes the changed cookies, once, and reports whether there were any.
-func (v *Visit) Save(w http.ResponseWriter) bool {
+// Save writes the changed cookies, once.
+func (v *Visit) Save(w http.ResponseWriter) {
 	if v.saved || !v.Jar.Changed() {
-		return false
+		return
 	}
 	v.saved = true
-	if !v.upkeepBegan.IsZero() {
-		v.reconsider()
-	}
-	if v.keeper.Site.BrowserSession {
-		v.noteAdoption()
-	}
+	v.BeforeSave()
 	if err := v.stored.Save(v.request, w); err != nil {
 		v.Log().Error("cannot save the cookies", "error", err)
 	}
-	return v.Jar.Changed()
 }
 
-// reconsider keeps a slow response from undoing what happened while it ran:
-// a refresh, a logout, or someone else's login.
-func (v *Visit) reconsider() {
-	slow := time.Since(v.upkeepBegan) > slowResponse
-	if v.Session == nil {
-		if slow {
-			v.Cookies.Keep() // The next request decides again.
-		}
+// SetIdentity writes who the visitor is into the headers for the frontend.
+func (v *Visit) SetIdentity(header http.Header) {
+	user := v.User()
+	if user == nil {
+		header["X-Portner-Type"] = []string{session.Anonymous}
 		return
 	}
-	check := v.keeper.Ledger.Lookup
-	if slow {
-		check = v.keeper.Ledger.LookupNow
+	set := func(name, value string) {
+		if value != "" {
+			header[name] = []string{strings.ReplaceAll(url.QueryEscape(value), "+", "%20")}
+		}
 	}
-	if standing := check(v.Session); standing.Revoked() || standing.Newest != v.Session && v.Cookies.Set(standing.Newest) != nil {
-		v.Cookies.Keep()
-	}
-}
-
-// CookieHeader returns the Cookie header for the frontend.
-func (v *Visit) CookieHeader() string {
-	s := v.Session
-	if s != nil && s.RefreshToken != "" && time.Until(firstExpiry(s)) <= refreshLead {
-		// The app's own login code is about to try a refresh, and a refresh token
-		// that is used twice ends the session.
-		withheld := *s
-		withheld.RefreshToken = ""
-		s = &withheld
-	}
-	if s == nil || s.Meta.Binding == "" {
-		// That code would also take up a CMS cookie that was logged out.
-		return v.Cookies.Header(s, v.keeper.barredCredentials(v))
-	}
-	return v.Cookies.Header(s, nil)
+	set("X-Portner-Type", user.Type)
+	set("X-Portner-Subject", user.Meta.Subject)
+	set("X-Portner-Name", user.Text("name"))
+	set("X-Portner-Email", user.Text("email"))
 }

@@ -77,6 +77,11 @@ func (s *Site) HasLogin(id string) bool {
 // URL makes a path on the site absolute.
 func (s *Site) URL(path string) string { return s.BaseURL.Scheme + "://" + s.BaseURL.Host + path }
 
+// LoginURL is the page to choose a login, leading back to returnTo.
+func (s *Site) LoginURL(returnTo string) string {
+	return s.URL("/auth/login?returnTo=" + url.QueryEscape(returnTo))
+}
+
 // CallbackURL is the redirect URI of a provider.
 func (s *Site) CallbackURL(provider string) string { return s.URL("/auth/callback/" + provider) }
 

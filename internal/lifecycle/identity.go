@@ -1,11 +1,7 @@
-package middleware
+package lifecycle
 
 import (
 	"cmp"
-	"maps"
-	"net/http"
-	"net/url"
-	"strings"
 	"time"
 
 	"github.com/portner/portner/providers"
@@ -18,18 +14,18 @@ const (
 	assumedFinalLife       = 8 * time.Hour
 )
 
-// newSession turns an identity into a session. added are the login hook's fields.
-func newSession(p *Provider, who providers.Identity, added map[string]any) *session.Session {
+// newSession turns an identity into a session, and completes meta.
+func newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
+	meta.Subject, meta.ProviderSession = who.Subject, who.SessionID
 	s := &session.Session{
 		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
-		Meta:   session.Meta{Subject: who.Subject, ProviderSession: who.SessionID},
+		Meta:   meta,
 	}
 	verified := map[string]string{"name": who.Name, "username": who.Username, "email": who.Email, "sub": who.Subject}
 	if len(who.Institutions) > 0 {
 		s.Pupil = &session.Pupil{Subject: who.Subject, UniID: who.Username, Institutions: who.Institutions}
 		delete(verified, "sub")
 	}
-	maps.Copy(s.User, added)
 	for field, value := range verified {
 		if value != "" {
 			s.User[field] = value
@@ -87,7 +83,8 @@ func completeTokens(issued providers.Tokens, earlier *session.Session) session.T
 	return tokens
 }
 
-func identityOf(s *session.Session) providers.Identity {
+// IdentityOf is a session as its provider knows it.
+func IdentityOf(s *session.Session) providers.Identity {
 	who := providers.Identity{
 		Subject: s.Meta.Subject, SessionID: s.Meta.ProviderSession,
 		Name: s.Text("name"), Username: s.Text("username"), Email: s.Text("email"),
@@ -97,22 +94,4 @@ func identityOf(s *session.Session) providers.Identity {
 		who.Institutions = s.Pupil.Institutions
 	}
 	return who
-}
-
-// SetIdentity writes who the visitor is into the headers for the frontend.
-func (v *Visit) SetIdentity(header http.Header) {
-	user := v.User()
-	if user == nil {
-		header["X-Portner-Type"] = []string{session.Anonymous}
-		return
-	}
-	set := func(name, value string) {
-		if value != "" {
-			header[name] = []string{strings.ReplaceAll(url.QueryEscape(value), "+", "%20")}
-		}
-	}
-	set("X-Portner-Type", user.Type)
-	set("X-Portner-Subject", user.Meta.Subject)
-	set("X-Portner-Name", user.Text("name"))
-	set("X-Portner-Email", user.Text("email"))
 }

@@ -1,5 +1,4 @@
-// Package hook tells an app of each login, and lets it add to the user or refuse.
-package hook
+package lifecycle
 
 import (
 	"bytes"
@@ -12,14 +11,13 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/providers"
 )
 
-const timeout = 5 * time.Second
+const hookTimeout = 5 * time.Second
 
-type message struct {
+type hookMessage struct {
 	Timestamp    int64    `json:"timestamp"`
 	Site         string   `json:"site"`
 	Provider     string   `json:"provider"`
@@ -30,18 +28,18 @@ type message struct {
 	Institutions []string `json:"institutionIds,omitempty"`
 }
 
-// Call returns the fields that the site's hook adds to the user.
-func Call(ctx context.Context, client *outside.Client, site *config.Site, provider string, who providers.Identity) (map[string]any, error) {
-	body, err := json.Marshal(message{
-		Timestamp: time.Now().Unix(), Site: site.URL(""), Provider: provider,
+// askHook tells the site's app of a login. That may refuse it, or return fields to add to the user.
+func (s *Site) askHook(ctx context.Context, provider string, who providers.Identity) (map[string]any, error) {
+	body, err := json.Marshal(hookMessage{
+		Timestamp: time.Now().Unix(), Site: s.URL(""), Provider: provider,
 		Subject: who.Subject, Name: who.Name, Username: who.Username, Email: who.Email, Institutions: who.Institutions,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("login hook: %w", err)
 	}
-	mac := hmac.New(sha256.New, []byte(site.Hook.Secret))
+	mac := hmac.New(sha256.New, []byte(s.Hook.Secret))
 	mac.Write(body)
-	answer, err := client.Do(ctx, outside.Request{Name: "login hook", URL: site.Hook.URL, Body: body, Timeout: timeout, Header: http.Header{
+	answer, err := s.Outside.Do(ctx, outside.Request{Name: "login hook", URL: s.Hook.URL, Body: body, Timeout: hookTimeout, Header: http.Header{
 		"Content-Type":      {"application/json"},
 		"Portner-Signature": {"sha256=" + hex.EncodeToString(mac.Sum(nil))},
 	}})

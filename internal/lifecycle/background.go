@@ -1,9 +1,10 @@
-package middleware
+package lifecycle
 
 import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/portner/portner/providers"
@@ -14,15 +15,22 @@ const (
 	maxRevokePause = 64 * time.Second
 )
 
-// revoke tells the provider. It waits a moment, so that the next login finds
-// no session there, and then leaves the call to finish, and to retry, by itself.
-func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who providers.Identity) {
+// Background runs work that must finish although its request has.
+type Background struct {
+	*sync.WaitGroup
+	// Closing is closed when that work should stop retrying.
+	Closing <-chan struct{}
+}
+
+// RevokeAtProvider tells a provider of a logout. It waits a moment, so that the next
+// login finds no session there, and then leaves the call to finish, and to retry, by itself.
+func (b Background) RevokeAtProvider(ctx context.Context, log *slog.Logger, p *Provider, who providers.Identity) {
 	revoker, ok := p.Provider.(providers.Revoker)
 	if !ok {
 		return
 	}
 	done := make(chan struct{})
-	k.Background.Go(func() {
+	b.Go(func() {
 		try := func() error {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), revokeTimeout)
 			defer cancel()
@@ -30,7 +38,7 @@ func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who 
 		}
 		err := try()
 		close(done)
-		for pause := 2 * time.Second; errors.Is(err, providers.ErrUnavailable) && pause <= maxRevokePause && k.sleep(pause); pause *= 2 {
+		for pause := 2 * time.Second; errors.Is(err, providers.ErrUnavailable) && pause <= maxRevokePause && b.sleep(pause); pause *= 2 {
 			err = try()
 		}
 		if err != nil {
@@ -44,9 +52,9 @@ func (k *Keeper) revoke(ctx context.Context, log *slog.Logger, p *Provider, who 
 }
 
 // sleep reports false if the gateway began to close meanwhile.
-func (k *Keeper) sleep(pause time.Duration) bool {
+func (b Background) sleep(pause time.Duration) bool {
 	select {
-	case <-k.Closing:
+	case <-b.Closing:
 		return false
 	case <-time.After(pause):
 		return true

@@ -1,4 +1,4 @@
-package middleware
+package lifecycle
 
 import (
 	"cmp"
@@ -9,6 +9,8 @@ import (
 	"errors"
 	"log/slog"
 
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -31,11 +33,17 @@ func Outcome(err error) (result, reason string) {
 	return "failed", "failed"
 }
 
-// AuditLogin records how a login went.
-func (k *Keeper) AuditLogin(log *slog.Logger, p *Provider, user string, err error) {
+// Audit writes the audit log's lines, and counts them.
+type Audit struct {
+	Site    *config.Site
+	Metrics *telemetry.Metrics
+}
+
+// Login records how a login went.
+func (a Audit) Login(log *slog.Logger, p *Provider, who providers.Identity, err error) {
 	result, reason := Outcome(err)
-	k.Metrics.Logins.WithLabelValues(k.Site.Name, p.ID, result).Inc()
-	level, details := slog.LevelInfo, []any{"audit", true, "provider", p.ID, "result", result, "user", k.pseudonym(p.ID, user)}
+	a.Metrics.Logins.WithLabelValues(a.Site.Name, p.ID, result).Inc()
+	level, details := slog.LevelInfo, []any{"audit", true, "provider", p.ID, "result", result, "user", a.pseudonym(p.ID, who)}
 	switch result {
 	case "refused":
 		details = append(details, "reason", reason)
@@ -45,12 +53,13 @@ func (k *Keeper) AuditLogin(log *slog.Logger, p *Provider, user string, err erro
 	log.Log(context.Background(), level, "login", details...)
 }
 
-func (k *Keeper) auditLogout(log *slog.Logger, provider, user, reason string) {
-	k.Metrics.Logouts.WithLabelValues(k.Site.Name, provider, reason).Inc()
-	log.Info("logout", "audit", true, "provider", provider, "reason", reason, "user", k.pseudonym(provider, user))
+// Logout records the end of a session.
+func (a Audit) Logout(log *slog.Logger, provider string, who providers.Identity, reason Reason) {
+	a.Metrics.Logouts.WithLabelValues(a.Site.Name, provider, string(reason)).Inc()
+	log.Info("logout", "audit", true, "provider", provider, "reason", reason, "user", a.pseudonym(provider, who))
 }
 
-func (k *Keeper) auditRefresh(log *slog.Logger, s *session.Session, err error) {
+func (a Audit) refresh(log *slog.Logger, s *session.Session, err error) {
 	result := "success"
 	if err != nil {
 		if result = "unavailable"; errors.Is(err, providers.ErrEnded) {
@@ -58,19 +67,17 @@ func (k *Keeper) auditRefresh(log *slog.Logger, s *session.Session, err error) {
 		}
 		log.Warn("refresh failed", "provider", s.Type, "result", result, "error", err)
 	}
-	k.Metrics.Refreshes.WithLabelValues(k.Site.Name, s.Type, result).Inc()
+	a.Metrics.Refreshes.WithLabelValues(a.Site.Name, s.Type, result).Inc()
 }
-
-// userOf is what a user's audit lines have in common. Patrons have no subject.
-func userOf(who providers.Identity) string { return cmp.Or(who.Subject, who.SessionID) }
 
 // pseudonym lets a user's lines be followed without naming a child. It is keyed,
 // so that a list of ids is not enough to look anyone up.
-func (k *Keeper) pseudonym(provider, user string) string {
+func (a Audit) pseudonym(provider string, who providers.Identity) string {
+	user := cmp.Or(who.Subject, who.SessionID) // Patrons have no subject.
 	if user == "" {
 		return ""
 	}
-	mac := hmac.New(sha256.New, []byte(k.Site.Secrets[0]))
-	mac.Write([]byte("pseudonym\x00" + k.Site.Name + "\x00" + provider + "\x00" + user))
+	mac := hmac.New(sha256.New, []byte(a.Site.Secrets[0]))
+	mac.Write([]byte("pseudonym\x00" + a.Site.Name + "\x00" + provider + "\x00" + user))
 	return hex.EncodeToString(mac.Sum(nil)[:8])
 }

@@ -1,0 +1,169 @@
+package lifecycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/ledger"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+const (
+	beginTimeout  = 10 * time.Second
+	finishTimeout = 25 * time.Second
+)
+
+// ErrLoggedOut means that the provider still vouches for a login that was
+// logged out here: the browser never reached the provider's logout.
+var ErrLoggedOut = errors.New("this login has been logged out")
+
+// ErrTooOld is ErrLoggedOut for a login that is past max_session_age.
+var ErrTooOld = fmt.Errorf("%w for its age", ErrLoggedOut)
+
+// tooLargeError has a page of its own, since trying again will not help.
+type tooLargeError struct{ error }
+
+// Login makes sessions.
+//
+//	Begin ▶ the provider ▶ Finish = Verify ▶ Conclude ▶ Install
+type Login struct {
+	Site *Site
+	// callbacks keeps a reload from spending a code twice, which makes providers revoke its tokens.
+	callbacks singleflight.Group
+}
+
+// Begin starts a login, and returns where to send the browser.
+func (l *Login) Begin(ctx context.Context, v *Visit, p *Provider, attempt session.Attempt) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, beginTimeout)
+	defer cancel()
+	address, err := p.Begin(ctx, l.forProvider(attempt))
+	if err == nil {
+		err = v.Jar.Attempts().Add(attempt)
+	}
+	if err != nil {
+		l.Conclude(ctx, v, p, providers.Identity{}, err)
+	}
+	return address, err
+}
+
+func (l *Login) forProvider(a session.Attempt) providers.Attempt {
+	return providers.Attempt{RedirectURI: l.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier(), Began: time.UnixMilli(a.Began)}
+}
+
+// Finish completes an attempt that this browser began.
+func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt session.Attempt, query url.Values) error {
+	result, err, _ := l.callbacks.Do(attempt.State()+query.Encode(), func() (any, error) {
+		// An attempt has one session id, so that no replay of it outlives a logout.
+		meta := session.Meta{ID: digest.Text("login", attempt.State())}
+		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, meta)
+		l.Conclude(ctx, v, p, who, err)
+		return s, err
+	})
+	if err != nil {
+		return err
+	}
+	s, _ := result.(*session.Session)
+	return l.Install(ctx, v, s)
+}
+
+// Verify is the one way to a new session: it asks the provider, the ledger and
+// the login hook. meta has the session's ID, and whatever else the caller knows.
+func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback providers.Callback, meta session.Meta) (*session.Session, providers.Identity, error) {
+	// Should the browser hang up, a refused pupil must still be logged out at the broker.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
+	defer cancel()
+
+	meta.Started = time.Now().UnixMilli()
+	who, err := p.Finish(ctx, callback)
+	if err != nil {
+		return nil, who, err
+	}
+	s, err := l.sessionFor(ctx, v, p, who, meta)
+	return s, who, err
+}
+
+func (l *Login) sessionFor(ctx context.Context, v *Visit, p *Provider, who providers.Identity, meta session.Meta) (*session.Session, error) {
+	if who.Subject == "" && who.Tokens.Access == "" {
+		return nil, errors.New("the provider named nobody")
+	}
+	if l.Site.IdleTimeout > 0 {
+		meta.Used = time.Now().UnixMilli()
+	}
+	s := newSession(p, who, meta)
+	if l.Site.pastMaxAge(s) {
+		return nil, ErrTooOld
+	}
+	if l.Site.Ledger.LookupNow(s).Revoked() {
+		return nil, ErrLoggedOut
+	}
+	if l.Site.Hook != nil {
+		added, err := l.Site.askHook(ctx, p.ID, who)
+		if err != nil {
+			return nil, err
+		}
+		for field, value := range added {
+			if _, verified := s.User[field]; !verified {
+				s.User[field] = value
+			}
+		}
+	}
+	if err := l.Site.Store.Fits(v.amended(s)); err != nil {
+		return nil, tooLargeError{err}
+	}
+	return s, nil
+}
+
+// Conclude audits a login, and has the tokens of one that failed revoked.
+func (l *Login) Conclude(ctx context.Context, v *Visit, p *Provider, who providers.Identity, err error) {
+	l.Site.Audit.Login(v.Log(), p, who, err)
+	if err != nil && who.Tokens != (providers.Tokens{}) {
+		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, who)
+	}
+}
+
+// Install gives the browser its new session. Whoever just proved who they are
+// is the one at the keyboard, so any session that it replaces ends.
+func (l *Login) Install(ctx context.Context, v *Visit, s *session.Session) error {
+	s = v.amended(s)
+	if err := v.Cookies.Set(s); err != nil {
+		v.Log().Error("cannot write the session", "error", err)
+		return err
+	}
+	for _, replaced := range v.Cookies.AllSent() {
+		// Adopting the same outside login again replaces nothing.
+		if replaced.Meta.ID != s.Meta.ID && (s.Meta.Binding == "" || !SameLogin(replaced, s)) {
+			l.endReplaced(ctx, v, replaced, s)
+		}
+	}
+	v.Session = s
+	l.Site.Adoption.AfterLogin(v, s)
+	return nil
+}
+
+func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session) {
+	if l.Site.Ledger.Lookup(replaced).Revocation == ledger.Revoked {
+		return
+	}
+	replaced, first := l.Site.Ledger.Revoke(v.Cookies.WithIDToken(replaced))
+	p := l.Site.Provider(replaced.Type)
+	if !first || p == nil || replaced.Over(time.Now()) {
+		return
+	}
+	l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(replaced), Replaced)
+	// Two tabs can share one session at the provider, and the new login needs it.
+	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession {
+		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, IdentityOf(replaced))
+	}
+}
+
+// SameLogin reports whether two sessions are known to come from one login at a provider.
+func SameLogin(a, b *session.Session) bool {
+	return a.Type == b.Type && a.Meta.ProviderSession == b.Meta.ProviderSession && a.Meta.ProviderSession != ""
+}

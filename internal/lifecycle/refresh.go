@@ -1,0 +1,196 @@
+package lifecycle
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+const (
+	refreshTimeout  = 20 * time.Second
+	refreshLockLife = refreshTimeout + 5*time.Second
+	refreshPause    = 2 * time.Second
+	// outageMemory is how long a failure makes requests impatient.
+	outageMemory = 30 * time.Second
+	lockPoll     = 100 * time.Millisecond
+
+	// How long after a refresh began that requests go on without it.
+	patienceWithToken    = time.Second
+	patienceWithoutToken = 7 * time.Second
+	patienceInOutage     = 300 * time.Millisecond
+)
+
+// Refresh renews a session's tokens: once, however many requests and replicas ask.
+type Refresh struct {
+	site *Site
+
+	mu sync.Mutex
+	// tries holds those that are running, or have failed, by session id.
+	tries *lru.Cache[string, *try]
+}
+
+// NewRefresh returns the Refresh of a site.
+func NewRefresh(site *Site) *Refresh {
+	return &Refresh{site: site, tries: cached.NewLRU[string, *try](site.CacheSize)}
+}
+
+// try is one go at renewing a session, which all its requests share.
+type try struct {
+	began time.Time
+	retry bool
+	done  chan struct{}
+
+	// Set before done is closed.
+	ended   time.Time
+	session *session.Session
+	err     error
+}
+
+// await returns the state of s once it is renewed or has ended, or as it is if that takes too long.
+func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Session) State {
+	t := r.join(ctx, v, s)
+	patience := patienceWithoutToken
+	if t.retry {
+		patience = patienceInOutage
+	} else if time.Now().Before(s.Expires) {
+		patience = patienceWithToken
+	}
+	select {
+	case <-t.done:
+	case <-ctx.Done():
+	case <-time.After(time.Until(t.began.Add(patience))):
+	}
+	switch {
+	case t.finished() && t.err == nil:
+		return ActiveState(t.session)
+	case r.site.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
+		return State{Status: Ended, Reason: Revoked}
+	}
+	return ActiveState(s)
+}
+
+func (t *try) finished() bool {
+	select {
+	case <-t.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// join returns the try that is running or has just failed, or else starts one.
+func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
+	key := s.Meta.ID
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	earlier, failed := r.tries.Get(key)
+	if failed && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
+		return earlier
+	}
+	t := &try{began: time.Now(), retry: failed && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
+	r.tries.Add(key, t)
+
+	s, log := v.Cookies.WithIDToken(s), v.Log()
+	r.site.Background.Go(func() {
+		defer close(t.done)
+		// A visitor who hangs up must not cost the session its one-time token.
+		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s)
+		if t.ended = time.Now(); t.err == nil {
+			r.tries.Remove(key)
+		}
+	})
+	return t
+}
+
+// renew takes the lock, reads the newest tokens, checks again, exchanges, and
+// saves unless the session ended meanwhile.
+func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
+	unlock, ok := r.site.Ledger.Lock(s, refreshLockLife)
+	for began := time.Now(); !ok; unlock, ok = r.site.Ledger.Lock(s, refreshLockLife) {
+		if time.Since(began) > refreshLockLife {
+			return nil, fmt.Errorf("%w: another replica holds the lock", providers.ErrUnavailable)
+		}
+		time.Sleep(lockPoll)
+	}
+	defer unlock()
+
+	record := r.site.Ledger.LookupNow(s)
+	if record.Revoked() {
+		return nil, providers.ErrEnded
+	}
+	if s = record.Newest; !r.site.due(s) {
+		return s, nil
+	}
+
+	if r.site.Ledger.Degraded() && r.canWait(s) {
+		return nil, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
+	}
+
+	renewed, err := r.exchange(ctx, log, s)
+	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
+		r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed))
+		return nil, providers.ErrEnded
+	}
+	return renewed, err
+}
+
+// canWait reports whether putting off a refresh costs less than the risk of
+// spending its token twice. A token that no script uses may even expire.
+func (r *Refresh) canWait(s *session.Session) bool {
+	if r.site.Provider(s.Type).Token == PrivateToken && s.Meta.Issued != 0 {
+		return time.Since(time.UnixMilli(s.Meta.Issued)) < time.Until(s.RefreshExpires)
+	}
+	return time.Until(firstExpiry(s)) > 2*refreshPause
+}
+
+func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
+	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
+	defer cancel()
+	refresher, _ := r.site.Provider(s.Type).Provider.(providers.Refresher)
+	issued, err := refresher.Refresh(ctx, IdentityOf(s))
+	switch r.site.Audit.refresh(log, s, err); {
+	case err == nil:
+		return r.site.Ledger.Renew(s, completeTokens(issued, s))
+	case !errors.Is(err, providers.ErrEnded):
+		return nil, err
+	case issued == providers.Tokens{}:
+		return r.refused(log, s, err)
+	}
+	// The refresh token was good, so it is the user who was turned down.
+	r.end(log, s)
+	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(issued, s), 0)))
+	return nil, err
+}
+
+// refused ends a session whose refresh token was turned down, unless the
+// reason may be that another replica, or the app, used it first.
+func (r *Refresh) refused(log *slog.Logger, s *session.Session, cause error) (*session.Session, error) {
+	if newest := r.site.Ledger.LookupNow(s).Newest; newest != s {
+		return newest, nil
+	}
+	if r.site.Ledger.Degraded() {
+		return nil, fmt.Errorf("%w: the refresh token was turned down, but Redis may hold a newer one", providers.ErrUnavailable)
+	}
+	if s.TakenOver() && s.Meta.Generation == 0 && !s.RefreshExpires.IsZero() {
+		// The app refreshes without saving the result, so it may be what spent the token.
+		log.Info("a session from the app goes on unrefreshed, as it would have there", "provider", s.Type)
+		return r.site.Ledger.Renew(s, session.Tokens{Access: s.AccessToken, ID: s.IDToken, Issued: time.Now(), Expires: s.Expires, RefreshExpires: s.RefreshExpires})
+	}
+	r.end(log, s)
+	return nil, cause
+}
+
+func (r *Refresh) end(log *slog.Logger, s *session.Session) {
+	if _, first := r.site.Ledger.Revoke(s); first {
+		r.site.Audit.Logout(log, s.Type, IdentityOf(s), AtRefresh)
+	}
+}

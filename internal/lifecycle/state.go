@@ -1,0 +1,125 @@
+package lifecycle
+
+import (
+	"time"
+
+	"github.com/portner/portner/internal/ledger"
+	"github.com/portner/portner/session"
+)
+
+// Status is what a request's cookies amount to. docs/architecture.md draws it.
+type Status int
+
+const (
+	// Anonymous has no session.
+	Anonymous Status = iota
+	// Active is logged in.
+	Active
+	// Unverified has an adopted session whose outside cookies have changed.
+	Unverified
+	// Ended has a session that is over, for a Reason.
+	Ended
+	// Unknown cannot be told now, as in an outage. It is served as anonymous, and its cookies stay.
+	Unknown
+)
+
+// Reason is why a session ends. The audit log and the metrics have these words.
+type Reason string
+
+// Revoked and Expired are found after the fact, and get no audit line.
+const (
+	Revoked      Reason = "revoked"
+	Expired      Reason = "expired"
+	Idle         Reason = "idle"
+	TooOld       Reason = "max_age"
+	ByUser       Reason = "user"
+	Everywhere   Reason = "everywhere"
+	ByAdmin      Reason = "admin"
+	BackChannel  Reason = "backchannel"
+	FrontChannel Reason = "frontchannel"
+	AtRefresh    Reason = "refresh"
+	Replaced     Reason = "replaced"
+	// CookieGone is for an adopted session.
+	CookieGone Reason = "lapsed"
+)
+
+// State is a Status, and the ledger's record of the session if there is one.
+type State struct {
+	Status Status
+	// Reason is set if it has Ended.
+	Reason Reason
+	ledger.Record
+}
+
+// ActiveState is the state of a session that has just been made or renewed.
+func ActiveState(s *session.Session) State {
+	return State{Status: Active, Record: ledger.Record{Newest: s}}
+}
+
+// StateOf decides what one of a visit's sessions amounts to now. sent may be nil. It changes nothing.
+func (s *Site) StateOf(v *Visit, sent *session.Session) State {
+	if sent == nil {
+		if v.CookiesWithheld {
+			return State{Status: Unknown}
+		}
+		return State{Status: Anonymous}
+	}
+	record := s.Ledger.Lookup(sent)
+	timeout := s.timeout(record)
+	if timeout != "" && !record.Revoked() {
+		record = s.Ledger.LookupNow(sent) // Another replica may just have renewed or seen it.
+		timeout = s.timeout(record)
+	}
+	switch renewable := record.Newest.RefreshToken != ""; {
+	case record.Revoked() || v.Jar.Revoked().Has(sent.Meta.ID):
+		return State{Ended, Revoked, record}
+	case (timeout == Idle || timeout == Expired && renewable) && s.Ledger.Degraded():
+		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.
+	case timeout != "":
+		return State{Ended, timeout, record}
+	case s.Provider(sent.Type) == nil:
+		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
+	}
+	return s.Adoption.Verify(v, State{Status: Active, Record: record})
+}
+
+// timeout returns the time limit that a session has passed, or "".
+func (s *Site) timeout(record ledger.Record) Reason {
+	switch now := time.Now(); {
+	case record.Newest.Over(now):
+		return Expired
+	case s.pastMaxAge(record.Newest):
+		return TooOld
+	case record.LastUse != 0 && now.Sub(time.UnixMilli(record.LastUse)) > s.IdleTimeout+s.useStep():
+		return Idle
+	}
+	return ""
+}
+
+func (s *Site) pastMaxAge(current *session.Session) bool {
+	return s.MaxSessionAge > 0 && time.Since(s.Ledger.Began(current)) >= s.MaxSessionAge
+}
+
+// useStep is how often use is recorded. So few requests write anything, and
+// the idle timeout is late by at most one step.
+func (s *Site) useStep() time.Duration { return min(s.IdleTimeout/10, time.Minute) }
+
+// Ends returns when a session ends unless it is refreshed.
+func (s *Site) Ends(current *session.Session) time.Time {
+	if s.MaxSessionAge > 0 {
+		if limit := s.Ledger.Began(current).Add(s.MaxSessionAge); limit.Before(current.RefreshExpires) {
+			return limit.UTC()
+		}
+	}
+	return current.RefreshExpires
+}
+
+// IdleExpires is the earliest that the visit's session can idle out; zero if it cannot.
+func (v *Visit) IdleExpires() time.Time {
+	if v.Session != nil && v.Site.IdleTimeout > 0 {
+		if used := v.Site.Ledger.Lookup(v.Session).LastUse; used != 0 {
+			return time.UnixMilli(used).Add(v.Site.IdleTimeout).UTC()
+		}
+	}
+	return time.Time{}
+}

@@ -1,0 +1,82 @@
+package lifecycle
+
+import (
+	"context"
+	"time"
+
+	"github.com/portner/portner/internal/ledger"
+	"github.com/portner/portner/session"
+)
+
+// Mode says what a request is to a session.
+type Mode int
+
+const (
+	// Use keeps the session current, and counts against the idle timeout.
+	Use Mode = iota
+	// Poll keeps it current, and does not count.
+	Poll
+	// ReadOnly finds out who it is, and neither refreshes nor writes the session.
+	ReadOnly
+)
+
+// Upkeep is what each request does to its session.
+type Upkeep struct {
+	Refresh *Refresh
+	Logout  *Logout
+}
+
+// Run learns the visit's state, acts on it, and sets v.Session and the cookies to match.
+func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
+	began, state := time.Now(), v.Site.StateOf(v, v.Cookies.Sent())
+	if state.Reason == Idle || state.Reason == TooOld || state.Revocation == ledger.UserRevoked {
+		u.Logout.end(ctx, v, state, state.Reason) // This request is the first to find out.
+	}
+	if mode == ReadOnly {
+		v.Session = state.active()
+		return
+	}
+
+	if state.Status == Active || state.Status == Unverified {
+		state.Newest = v.Site.recordUse(state.Record, mode)
+	}
+	if state.Status == Active && v.Site.due(state.Newest) {
+		state = u.Refresh.await(ctx, v, state.Newest)
+	}
+	if state.Status != Active && state.Status != Unknown {
+		state = v.Site.Adoption.Adopt(ctx, v, state)
+	}
+	if state.Status == Unknown {
+		return // An outage ends no session.
+	}
+
+	v.Session, v.keptUp = v.amended(state.active()), began
+	if err := v.Cookies.Set(v.Session); err != nil {
+		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
+	}
+}
+
+func (s State) active() *session.Session {
+	if s.Status != Active {
+		return nil
+	}
+	return s.Newest
+}
+
+// recordUse returns the session, with a new time of use if one is due.
+func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
+	current, step := record.Newest, s.useStep()
+	if s.IdleTimeout == 0 || mode == Poll && record.LastUse != 0 { // A poll only starts the clock.
+		return current
+	}
+	if time.Since(time.UnixMilli(record.LastUse)) > step {
+		s.Ledger.Touch(current)
+	}
+	// The cookie has the time too, for when a restart has emptied the ledger.
+	if time.Since(time.UnixMilli(current.Meta.Used)) > step {
+		used := *current
+		used.Meta.Used = time.Now().UnixMilli()
+		return &used
+	}
+	return current
+}

@@ -1,0 +1,83 @@
+package lifecycle
+
+import (
+	"crypto/rand"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/portner/portner/session"
+)
+
+// Visit is one request's cookies, and the session that they amount to.
+type Visit struct {
+	Site    *Site
+	Jar     *session.Jar
+	Cookies *session.Cookies
+	// CookiesWithheld means that SameSite may have kept the browser's cookies back.
+	CookiesWithheld bool
+	// Amend, if set, adds to a session before it is written. It must return a copy, or s itself.
+	Amend func(s *session.Session) *session.Session
+
+	// Session is the active session. It is nil without one, and until Upkeep has run.
+	Session *session.Session
+
+	id     string
+	makeID sync.Once
+	// keptUp is when Upkeep chose the cookies, if it did.
+	keptUp time.Time
+}
+
+// ID names the request in the log, and on an error page. Like Log, it is safe
+// to call from work that outlives the request.
+func (v *Visit) ID() string {
+	v.makeID.Do(func() { v.id = rand.Text()[:10] })
+	return v.id
+}
+
+// Log returns the site's logger, with the request's id.
+func (v *Visit) Log() *slog.Logger { return v.Site.Log.With("request_id", v.ID()) }
+
+func (v *Visit) amended(s *session.Session) *session.Session {
+	if s == nil || v.Amend == nil {
+		return s
+	}
+	return v.Amend(s)
+}
+
+// slowResponse is long enough for another tab to have changed the cookies.
+const slowResponse = 500 * time.Millisecond
+
+// BeforeSave keeps a response from undoing what happened while it was being
+// made: a refresh, a logout, or someone else's login.
+func (v *Visit) BeforeSave() {
+	defer v.Site.Adoption.BeforeSave(v)
+	if v.keptUp.IsZero() {
+		return
+	}
+	lookup := v.Site.Ledger.Lookup
+	if time.Since(v.keptUp) > slowResponse {
+		if lookup = v.Site.Ledger.LookupNow; v.Session == nil {
+			v.Cookies.Keep() // Deleting them could hit a newer login's. The next request decides again.
+		}
+	}
+	if v.Session == nil {
+		return
+	}
+	if record := lookup(v.Session); record.Revoked() || record.Newest != v.Session && v.Cookies.Set(record.Newest) != nil {
+		v.Cookies.Keep()
+	}
+}
+
+// CookieHeader returns the Cookie header for the frontend.
+func (v *Visit) CookieHeader() string {
+	s := v.Session
+	if s != nil && s.RefreshToken != "" && time.Until(firstExpiry(s)) <= refreshLead {
+		// The Next.js app's own login code is about to try a refresh, and a refresh
+		// token that is used twice ends the session.
+		withheld := *s
+		withheld.RefreshToken = ""
+		s = &withheld
+	}
+	return v.Cookies.Header(s, v.Site.Adoption.Hidden(v))
+}
