@@ -3,14 +3,57 @@ run:
   build-tags: [e2e]
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, errorlint, exhaustive, gocritic, gosec, nilerr, nolintlint, revive, unconvert, unparam, usestdlibvars]
+  enable: [bodyclose, copyloopvar, depguard, errorlint, exhaustive, gocritic, gosec, nilerr, nolintlint, revive, unconvert, unparam, usestdlibvars]
   settings:
+    # Imports point down the floors of docs/architecture.md. Each rule holds for a floor and all below it.
+    depguard:
+      rules:
+        floor-5:
+          files: ["$all", "!${base-path}/cmd/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/cmd}
+        floor-4:
+          files: ["$all", "!${base-path}/{cmd,bff}/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/bff}
+            - {pkg: github.com/portner/portner/internal/pool}
+        middleware:
+          files: ["${base-path}/{middleware,web}/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/api}
+        floor-3:
+          files: ["${base-path}/{internal,session,providers}/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/api}
+            - {pkg: github.com/portner/portner/web}
+            - {pkg: github.com/portner/portner/middleware}
+            - {pkg: github.com/labstack/echo}
+        lifecycle:
+          files: ["${base-path}/internal/lifecycle/**", "${base-path}/middleware/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/internal/adoption}
+        floor-2:
+          files: ["**/internal/{cached,cms,config,digest,outside,server,telemetry}/**", "${base-path}/{session,providers}/**", "**/internal/{ledger,seal}/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/internal/lifecycle}
+            - {pkg: github.com/portner/portner/internal/adoption}
+        floor-1:
+          files: ["**/internal/{cached,cms,config,digest,outside,server,telemetry}/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/session}
+            - {pkg: github.com/portner/portner/providers}
+            - {pkg: github.com/portner/portner/internal/ledger}
+            - {pkg: github.com/portner/portner/internal/seal}
+        testkit:
+          files: ["$all", "!**/internal/{testkit,demo}/**", "!${base-path}/e2e/**", "!$test"]
+          deny:
+            - {pkg: github.com/portner/portner/internal/testkit}
     nolintlint: {require-explanation: true, require-specific: true}
   exclusions:
     presets: [std-error-handling]
     rules:
       # These play a browser, start programs, and handle files of their own choosing.
-      - {path: '_test\.go$|internal/(journey|release)/', linters: [gosec]}
+      - {path: '_test\.go$|/(journey|release)/', linters: [gosec]}
 formatters:
   enable: [gofmt, goimports]
   settings:

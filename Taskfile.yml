@@ -69,7 +69,7 @@ tasks:
     desc: Build static archives with checksums in dist
     cmds:
       - rm -rf dist
-      - go run ./internal/release dist
+      - go run ./cmd/portner/internal/release dist
 
   golangci-lint:
     internal: true

@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	_ "github.com/portner/portner/internal/seeded"
+	_ "github.com/portner/portner/internal/testkit/seeded"
 )
 
 func checkTarget(t interface{ Fatalf(string, ...any) }, returnTo string) {

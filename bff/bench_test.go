@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 // instantFrontend answers the frontend's requests with no network in between.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 const acceptPage = "text/html,application/xhtml+xml,*/*;q=0.8"

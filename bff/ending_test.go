@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 const adminToken = "the-admin-token-0123456789-0123456789"

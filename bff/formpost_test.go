@@ -7,8 +7,8 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const staffCallback = site + "/auth/callback/staff"

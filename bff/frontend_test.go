@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestTheFrontendGetsOurHeadersAndNotTheClients(t *testing.T) {

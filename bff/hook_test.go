@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 const hookSecret = "the-hook-secret-0123456789-0123456789"

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 var bothLogins = map[string]func(*rig) *journey.Browser{pupil: (*rig).pupil, patron: (*rig).patron}

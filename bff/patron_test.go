@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const cmsLogout, patronFailed = "https://library.test/logout", "/error/login-failed-ap"

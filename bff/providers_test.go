@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const staff, ownErrorPage = "staff", "/auth/error"

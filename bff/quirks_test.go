@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 // expiredTab begins a login, and returns the callback that Keycloak makes of a page left open.

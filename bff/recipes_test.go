@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 var vendors = map[string]func(redirectURI string) *standin.Broker{

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const untilDue = 210 * time.Second

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 func TestAGoodUniloginLogoutWarnsOfNothing(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 	"github.com/portner/portner/session/iron"
 )
 

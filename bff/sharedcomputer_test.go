@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestAUniloginSessionOutranksACMSCookie(t *testing.T) {

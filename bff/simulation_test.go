@@ -96,15 +96,13 @@ func (h history) play(t *testing.T) (story []string, fault string) {
 // shrink leaves out steps and settings for as long as the same rule is broken.
 func (h history) shrink(t *testing.T, fault string) history {
 	rule, _, _ := strings.Cut(fault, ":")
-	try := func(change func(*history)) bool {
+	try := func(change func(*history)) {
 		smaller := h
 		smaller.steps = slices.Clone(h.steps)
 		change(&smaller)
-		_, fault := smaller.play(t)
-		if strings.HasPrefix(fault, rule) {
+		if _, fault := smaller.play(t); strings.HasPrefix(fault, rule) {
 			h = smaller
 		}
-		return strings.HasPrefix(fault, rule)
 	}
 	for _, size := range []int{16, 8, 4, 2, 1, 1} {
 		for end := len(h.steps); end >= size; end -= size {

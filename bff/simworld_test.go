@@ -17,10 +17,10 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/ledger/store"
-	"github.com/portner/portner/internal/ledger/storetest"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
+	"github.com/portner/portner/internal/testkit/storetest"
 	"github.com/portner/portner/session"
 )
 

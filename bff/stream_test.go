@@ -15,8 +15,8 @@ import (
 
 	"github.com/coder/websocket"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/server"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 // pipes is a listener whose connections are in memory, so that the real server

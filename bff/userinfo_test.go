@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 func (r *rig) withEntraForAnAPI() *standin.Broker {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestWithNoStoreStartAndCheckWarn(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestIronSessionAndPortnerOpenEachOthersCookies(t *testing.T) {

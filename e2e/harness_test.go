@@ -19,9 +19,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/outside"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const anonymous, pupil, patron = "anonymous", "unilogin", "adgangsplatformen"

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 // nginxArgs runs nginx in the foreground, with servers as its http block.

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestSignals(t *testing.T) {
@@ -115,7 +115,7 @@ func demoLogin(t *testing.T, program string) {
 
 func TestAnArchiveUnpacksAndRuns(t *testing.T) {
 	dir := t.TempDir()
-	release := command(nil, "go", "run", "./internal/release", dir, runtime.GOOS+"/"+runtime.GOARCH)
+	release := command(nil, "go", "run", "./cmd/portner/internal/release", dir, runtime.GOOS+"/"+runtime.GOARCH)
 	release.Dir = ".."
 	output(t, release)
 	unpack := command(nil, "sh", "-c", "sha256sum --check SHA256SUMS && tar xzf *.tar.gz --strip-components 1")

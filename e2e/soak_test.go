@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 // TestSoak has 20 pupils log in, browse in three tabs and log out, over two

@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/outside"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const unknownCA = "CA that this machine does not know; name that CA in PORTNER_CA_FILE (ca_file)"

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 const farFuture = "Fri, 01 Jan 2100 00:00:00 GMT"

@@ -8,8 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/portner/portner/internal/journey"
-	_ "github.com/portner/portner/internal/seeded"
+	"github.com/portner/portner/internal/testkit/journey"
+	_ "github.com/portner/portner/internal/testkit/seeded"
 )
 
 // exchange plays one request: it opens header, lets change act, and returns the Set-Cookie lines.

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/portner/portner/internal/check"
+	"github.com/portner/portner/cmd/portner/internal/check"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 )

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/portner/portner/internal/demo"
+	"github.com/portner/portner/cmd/portner/internal/demo"
 )
 
 func demoCommand(environ []string) *cobra.Command {

@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/portner/portner/cmd/portner/internal/inspect"
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/inspect"
 )
 
 func inspectCommand(environ []string) *cobra.Command {

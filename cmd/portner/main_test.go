@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/session/iron"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 func readDoc(t *testing.T, path string) string {

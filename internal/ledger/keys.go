@@ -25,11 +25,11 @@ func (l *Ledger) sessionKey(kind store.Kind, s *session.Session) store.Key {
 
 // siteUserKey is this site's alone.
 func (l *Ledger) siteUserKey(field, provider, name string) store.Key {
-	return store.Key{Kind: store.Ended, Hash: digest.Sum(l.site.Name, "user by "+field, provider, name)}
+	return store.Key{Kind: store.Revoked, Hash: digest.Sum(l.site.Name, "user by "+field, provider, name)}
 }
 
 func (l *Ledger) cookieKey(cookie string) store.Key {
-	return l.key(store.Retired, "cookie", "", cookie)
+	return l.key(store.RevokedCookie, "cookie", "", cookie)
 }
 
 // The places in keysOf. From firstGroupKey on are a provider's logouts, and the
@@ -44,22 +44,22 @@ const (
 )
 
 func (l *Ledger) keysOf(s *session.Session) []store.Key {
-	own, uniID := l.sessionKey(store.Ended, s).Hash, ""
+	own, uniID := l.sessionKey(store.Revoked, s).Hash, ""
 	if s.Pupil != nil {
 		uniID = s.Pupil.UniID
 	}
 	keys := []store.Key{
-		revokedKey: {Kind: store.Ended, Hash: own}, tokensKey: {Kind: store.Tokens, Hash: own}, usedKey: {Kind: store.Used, Hash: own},
+		revokedKey: {Kind: store.Revoked, Hash: own}, tokensKey: {Kind: store.Tokens, Hash: own}, usedKey: {Kind: store.Used, Hash: own},
 		subjectKey: l.siteUserKey("sub", s.Type, s.Meta.Subject), uniIDKey: l.siteUserKey("uniid", s.Type, uniID),
 	}
 	if s.Meta.ProviderSession != "" {
-		login := l.key(store.Ended, "sid", s.Type, s.Meta.ProviderSession)
+		login := l.key(store.Revoked, "sid", s.Type, s.Meta.ProviderSession)
 		keys = append(keys, login, store.Key{Kind: store.Unverified, Hash: login.Hash})
 	}
 	if s.Meta.Subject != "" {
-		keys = append(keys, l.key(store.Ended, "sub", s.Type, s.Meta.Subject))
+		keys = append(keys, l.key(store.Revoked, "sub", s.Type, s.Meta.Subject))
 		if s.Meta.ProviderSession == "" {
-			keys = append(keys, l.key(store.Ended, "sub without sid", s.Type, s.Meta.Subject))
+			keys = append(keys, l.key(store.Revoked, "sub without sid", s.Type, s.Meta.Subject))
 		}
 	}
 	for cookie := range strings.FieldsSeq(s.Meta.Sources) {

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/ledger/store"
-	"github.com/portner/portner/internal/ledger/storetest"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/storetest"
 	"github.com/portner/portner/session"
 )
 

@@ -22,7 +22,7 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	for i := subjectKey; i < len(keys); i++ {
 		// A group's revocation spares later logins, but none can come from a revoked cookie.
 		switch at := l.store.Read(keys[i]).Version; {
-		case at == 0 || at < s.Meta.Started && keys[i].Kind != store.Retired:
+		case at == 0 || at < s.Meta.Started && keys[i].Kind != store.RevokedCookie:
 			continue
 		case i < firstGroupKey:
 			return UserRevoked
@@ -50,12 +50,12 @@ func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool
 }
 
 func (l *Ledger) mark(s *session.Session) bool {
-	return l.store.Write(l.sessionKey(store.Ended, s), store.NewEntry(store.FinalVersion, "", revokedLife))
+	return l.store.Write(l.sessionKey(store.Revoked, s), store.NewEntry(store.FinalVersion, "", revokedLife))
 }
 
 // RevokeLogin ends the sessions so far of one login at a provider.
 func (l *Ledger) RevokeLogin(provider, sid string) {
-	l.writeNow(l.key(store.Ended, "sid", provider, sid), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sid", provider, sid), revokedLife)
 }
 
 // RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
@@ -65,12 +65,12 @@ func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
 
 // RevokeUser ends a user's sessions so far, at every site of the provider's client.
 func (l *Ledger) RevokeUser(provider, subject string) {
-	l.writeNow(l.key(store.Ended, "sub", provider, subject), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sub", provider, subject), revokedLife)
 }
 
 // RevokeUserWithoutSID is RevokeUser for just the sessions that RevokeLogin cannot name.
 func (l *Ledger) RevokeUserWithoutSID(provider, subject string) {
-	l.writeNow(l.key(store.Ended, "sub without sid", provider, subject), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sub without sid", provider, subject), revokedLife)
 }
 
 // RevokeUserAtSite ends a user's sessions so far at this site.

@@ -8,7 +8,6 @@ import (
 	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
-	"github.com/portner/portner/internal/stil"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/providers/oidc"
 	"github.com/portner/portner/providers/unilogin"
@@ -76,7 +75,7 @@ func (p *Pool) options(site *config.Site, id, issuer, discoveryURL string) oidc.
 func (p *Pool) Schools(site *config.Site) unilogin.Schools {
 	schools := unilogin.Schools{Config: site.Unilogin, CMS: p.CMS(site.CMS)}
 	if s := site.Unilogin.STIL; s != nil {
-		schools.STIL = get(p, [3]string{s.URL, s.SystemID, string(s.Certificate.Raw)}, func() *stil.Client { return stil.New(*s, p.client, p.log) })
+		schools.STIL = get(p, [3]string{s.URL, s.SystemID, string(s.Certificate.Raw)}, func() *unilogin.STIL { return unilogin.NewSTIL(*s, p.client, p.log) })
 	}
 	return schools
 }

@@ -150,9 +150,9 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 		names := slices.Collect(maps.Keys(undecided))
 		// The earlier ID token has a cookie of its own, and deleting that must gain nothing.
 		dropped := login.IDToken != nil && (earlier == nil || slices.ContainsFunc(names, earlier.has))
-		standing := login.IDToken == nil && !slices.ContainsFunc(names, func(name string) bool { return !earlier.has(name) })
+		unchanged := login.IDToken == nil && !slices.ContainsFunc(names, func(name string) bool { return !earlier.has(name) })
 		switch subject := p.subjectOf(userinfo); {
-		case errors.Is(err, errNotForUserinfo) && (dropped || standing):
+		case errors.Is(err, errNotForUserinfo) && (dropped || unchanged):
 			// The ID tokens are the source, and decide.
 		case err != nil:
 			if dropped {

@@ -13,7 +13,6 @@ import (
 
 	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/stil"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/providers/oidc"
 )
@@ -25,7 +24,7 @@ type Schools struct {
 	Config *config.Unilogin
 	// CMS and STIL are nil where Config does without them.
 	CMS  *cms.Client
-	STIL *stil.Client
+	STIL *STIL
 }
 
 // New returns the login for the pupils of schools. It adds the broker's settings to options.

@@ -13,7 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	_ "github.com/portner/portner/internal/seeded"
+	_ "github.com/portner/portner/internal/testkit/seeded"
 )
 
 const secret = "a-secret-of-at-least-32-characters"

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// alone keeps the ledger of one process, in memory. The other keepers build on it.
+// alone keeps the ledger of one process, in memory. The disk and Redis build on it.
 type alone struct {
 	known *memory
 

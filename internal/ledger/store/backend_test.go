@@ -19,9 +19,9 @@ import (
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/ledger/store"
-	"github.com/portner/portner/internal/ledger/storetest"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/storetest"
 )
 
 func TestMemoryConforms(t *testing.T) {
@@ -107,7 +107,7 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 	t.Run("reads what was written, by kind", func(t *testing.T) {
 		k, e := newKey(store.Tokens), store.NewEntry(1, "a:b\nc", time.Hour)
 		put(t, k, e)
-		entries := get(t, newKey(store.Tokens), k, store.Key{Kind: store.Ended, Hash: k.Hash})
+		entries := get(t, newKey(store.Tokens), k, store.Key{Kind: store.Revoked, Hash: k.Hash})
 		journey.Equal(t, "entries", [3]store.Entry(entries), [3]store.Entry{{}, e, {}})
 	})
 	t.Run("the higher version wins", func(t *testing.T) {
@@ -203,7 +203,7 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 			t.Fatal(err)
 		}
 		var ends []store.Record
-		for _, kind := range slices.Repeat([]store.Kind{store.Tokens, store.Used, store.Ended, store.Unverified, store.Retired}, 5) {
+		for _, kind := range slices.Repeat([]store.Kind{store.Tokens, store.Used, store.Revoked, store.Unverified, store.RevokedCookie}, 5) {
 			r := store.Record{Key: newKey(kind), Entry: store.NewEntry(7, "", time.Hour)}
 			if put(t, r.Key, r.Entry); kind.IsEnd() {
 				ends = append(ends, r)

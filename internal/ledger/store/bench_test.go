@@ -36,14 +36,14 @@ func BenchmarkFullMemoryStore(b *testing.B) {
 // BenchmarkReadsOfALiveSession is what a request asks: five keys that hold nothing.
 func BenchmarkReadsOfALiveSession(b *testing.B) {
 	full := openDisk(b, b.TempDir(), quiet)
-	full.fill(b, Ended, 200_000, NewEntry(1, "", time.Hour))
+	full.fill(b, Revoked, 200_000, NewEntry(1, "", time.Hour))
 	for name, c := range map[string]struct {
-		keeper
+		implementation
 		sessions int
 	}{"memory": {newAlone(newMemory()), 1000}, "disk, cached": {full, 1000}, "disk, never cached": {full, 1 << 40}} {
 		b.Run(name, func(b *testing.B) {
 			for i := 0; b.Loop(); i++ {
-				for j, kind := range [...]Kind{Ended, Tokens, Ended, Unverified, Ended} {
+				for j, kind := range [...]Kind{Revoked, Tokens, Revoked, Unverified, Revoked} {
 					k := Key{kind, [16]byte{15: byte(j)}}
 					binary.LittleEndian.PutUint64(k.Hash[:], uint64(i%c.sessions))
 					c.Read(k)
@@ -56,6 +56,6 @@ func BenchmarkReadsOfALiveSession(b *testing.B) {
 func BenchmarkALogoutOnDisk(b *testing.B) {
 	d := openDisk(b, b.TempDir(), quiet)
 	for i := 0; b.Loop(); i++ {
-		d.Write(numbered(Ended, i), NewEntry(1, "", time.Hour))
+		d.Write(numbered(Revoked, i), NewEntry(1, "", time.Hour))
 	}
 }

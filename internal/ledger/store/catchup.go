@@ -73,7 +73,7 @@ func (r *replica) countTo(count int64) bool {
 
 func (r *replica) outdated(record Record) bool {
 	// Replicas hear of a session's end, but not that its tokens were erased.
-	erased := record.Kind == Tokens && record.Version < FinalVersion && r.known.held(Key{Ended, record.Hash}).Version == FinalVersion
+	erased := record.Kind == Tokens && record.Version < FinalVersion && r.known.held(Key{Revoked, record.Hash}).Version == FinalVersion
 	return erased || record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
 }
 

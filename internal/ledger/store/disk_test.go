@@ -20,7 +20,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/portner/portner/internal/digest"
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -37,7 +37,7 @@ func openDisk(t testing.TB, dir string, log *slog.Logger) *disk {
 	s, err := OnDisk(dir, log)
 	must(t, err)
 	t.Cleanup(s.Close)
-	return s.keeper.(*disk)
+	return s.implementation.(*disk)
 }
 
 func numbered(kind Kind, i int) Key { return Key{kind, digest.Sum(strconv.Itoa(i))} }
@@ -78,10 +78,10 @@ func TestAWriteIsInTheFileWhenItReturns(t *testing.T) {
 	d, tokens := openDisk(t, dir, quiet), numbered(Tokens, 0)
 	var winners atomic.Int64
 	journey.InParallel(50, func(i int) {
-		if d.Write(numbered(Ended, i/2), NewEntry(1, "", time.Hour)) {
+		if d.Write(numbered(Revoked, i/2), NewEntry(1, "", time.Hour)) {
 			winners.Add(1)
 		}
-		e, err := d.file.get(numbered(Ended, i/2))
+		e, err := d.file.get(numbered(Revoked, i/2))
 		journey.Equal(t, "saved", err == nil && e.Version == 1, true)
 	})
 	journey.Equal(t, "winners", winners.Load(), 25)
@@ -102,13 +102,13 @@ func TestAWriteIsInTheFileWhenItReturns(t *testing.T) {
 
 func TestNoLogoutIsForgottenForWantOfMemory(t *testing.T) {
 	t.Parallel()
-	d, n := openDisk(t, t.TempDir(), quiet), memoryBounds[Ended]+100
-	own := numbered(Ended, -1)
+	d, n := openDisk(t, t.TempDir(), quiet), memoryBounds[Revoked]+100
+	own := numbered(Revoked, -1)
 	journey.Equal(t, "before", d.Read(own), Entry{})
 	d.Write(own, NewEntry(1, "", time.Hour))
-	d.fill(t, Ended, n, NewEntry(1, "", time.Hour))
+	d.fill(t, Revoked, n, NewEntry(1, "", time.Hour))
 	for i := range n {
-		if d.Read(numbered(Ended, i)).Version != 1 {
+		if d.Read(numbered(Revoked, i)).Version != 1 {
 			t.Fatalf("logout %d is forgotten", i)
 		}
 	}
@@ -145,7 +145,7 @@ func TestWhileTheDiskIsFull(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		log := &journey.Log{}
 		d := openDisk(t, t.TempDir(), slog.New(slog.NewTextHandler(log, nil)))
-		d.fill(t, Ended, 1, NewEntry(1, "", time.Hour))
+		d.fill(t, Revoked, 1, NewEntry(1, "", time.Hour))
 		limit := func(size int) {
 			tx, err := d.file.db.Begin(true) // For its lock.
 			must(t, err)
@@ -158,7 +158,7 @@ func TestWhileTheDiskIsFull(t *testing.T) {
 		}
 		time.Sleep(time.Minute)
 		d.known.entries[Tokens].Purge()
-		journey.Equal(t, "old and new", [2]int64{d.Read(numbered(Ended, 0)).Version, d.Read(numbered(Tokens, 2)).Version}, [2]int64{1, 1})
+		journey.Equal(t, "old and new", [2]int64{d.Read(numbered(Revoked, 0)).Version, d.Read(numbered(Tokens, 2)).Version}, [2]int64{1, 1})
 		journey.Equal(t, "unsaved and degraded", [2]bool{d.Unsaved(), d.Degraded()}, [2]bool{true, false})
 		journey.Equal(t, "log lines", strings.Count(log.String(), "\n"), 1)
 
@@ -174,12 +174,12 @@ func TestAFileThatBreaksInUseLetsNoLogoutLapse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		log := &journey.Log{}
 		d := openDisk(t, t.TempDir(), slog.New(slog.NewTextHandler(log, nil)))
-		d.fill(t, Ended, 1000, NewEntry(1, "", time.Hour))
+		d.fill(t, Revoked, 1000, NewEntry(1, "", time.Hour))
 		synctest.Wait()
 		must(t, os.Truncate(d.file.db.Path(), int64(2*os.Getpagesize())))
-		journey.Equal(t, "ended", d.Read(numbered(Ended, 1)).Version > 0, true)
+		journey.Equal(t, "ended", d.Read(numbered(Revoked, 1)).Version > 0, true)
 		journey.Equal(t, "tokens", d.Read(numbered(Tokens, 1)), Entry{})
-		d.Write(numbered(Ended, -1), NewEntry(1, "", time.Hour))
+		d.Write(numbered(Revoked, -1), NewEntry(1, "", time.Hour))
 		journey.Contains(t, log.String(), "cannot be read", "cannot be saved")
 	})
 }
@@ -228,7 +228,7 @@ func TestAStartThatFailsSaysWhy(t *testing.T) {
 func TestDamageIsFoundOrHarmless(t *testing.T) {
 	const entries = 300
 	d, random, page := openDisk(t, t.TempDir(), quiet), rand.New(rand.NewPCG(1, 2)), os.Getpagesize()
-	d.fill(t, Ended, entries, NewEntry(1, "", time.Hour))
+	d.fill(t, Revoked, entries, NewEntry(1, "", time.Hour))
 	whole, err := os.ReadFile(d.file.db.Path())
 	must(t, err)
 	var used int
@@ -243,7 +243,7 @@ func TestDamageIsFoundOrHarmless(t *testing.T) {
 			continue
 		}
 		for i := range entries {
-			if s.Read(numbered(Ended, i)).Version != 1 {
+			if s.Read(numbered(Revoked, i)).Version != 1 {
 				t.Fatalf("a change at %d went unnoticed, and lost logout %d", at, i)
 			}
 		}
@@ -281,7 +281,7 @@ func TestFileFormat1StillOpens(t *testing.T) {
 	must(t, err)
 	synctest.Test(t, func(t *testing.T) {
 		d := openDisk(t, folderWith(t, raw), quiet)
-		for i, kind := range []Kind{Ended, Unverified, Tokens, Used, Retired} {
+		for i, kind := range []Kind{Revoked, Unverified, Tokens, Used, RevokedCookie} {
 			journey.Equal(t, "entry", d.Read(Key{kind, [16]byte{15: 1}}), NewEntry(int64(i+1), "value "+strconv.Itoa(i), time.Hour))
 		}
 	})

@@ -13,24 +13,24 @@ type Key struct {
 type Kind uint8
 
 const (
-	// Ended marks a logout. For a group of sessions, the version is its time.
-	Ended Kind = iota
-	// Unverified is Ended on the word of a request that anyone can send.
+	// Revoked marks a logout. For a group of sessions, the version is its time.
+	Revoked Kind = iota
+	// Unverified is Revoked on the word of a request that anyone can send.
 	Unverified
 	// Tokens holds a session's newest tokens, sealed, under their generation.
-	// Its hash is that of the session's Ended.
+	// Its hash is that of the session's Revoked.
 	Tokens
 	// Used holds the time of a session's last use, as its version.
 	Used
-	// Retired marks an outside cookie that was logged out.
-	Retired
+	// RevokedCookie marks an outside cookie that was logged out.
+	RevokedCookie
 	kinds
 )
 
 var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
 
 // IsEnd reports whether entries of this kind take access away.
-func (k Kind) IsEnd() bool { return k == Ended || k == Unverified || k == Retired }
+func (k Kind) IsEnd() bool { return k == Revoked || k == Unverified || k == RevokedCookie }
 
 // Entry is what a key holds. The zero Entry is none.
 //

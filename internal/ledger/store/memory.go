@@ -8,7 +8,7 @@ import (
 
 // Each kind has its own bound, so that no flood of one pushes out another.
 // An entry takes 200 bytes, and about 5 kB if it holds tokens.
-var memoryBounds = [kinds]int{Ended: 100_000, Unverified: 20_000, Tokens: 8_000, Used: 20_000, Retired: 50_000}
+var memoryBounds = [kinds]int{Revoked: 100_000, Unverified: 20_000, Tokens: 8_000, Used: 20_000, RevokedCookie: 50_000}
 
 // memory is a bounded set of entries.
 type memory struct {
@@ -55,7 +55,7 @@ func (m *memory) drop(r Record) {
 
 // records returns all that is held, expired or not, with what matters most first.
 func (m *memory) records() (all []Record) {
-	for _, kind := range [kinds]Kind{Ended, Retired, Unverified, Tokens, Used} {
+	for _, kind := range [kinds]Kind{Revoked, RevokedCookie, Unverified, Tokens, Used} {
 		for _, hash := range m.entries[kind].Keys() {
 			if e, ok := m.entries[kind].Peek(hash); ok {
 				all = append(all, Record{Key{kind, hash}, e})

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/digest"
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestAFloodOfOneKindPushesOutNoOther(t *testing.T) {
-	m, logout := newMemory(), Key{Ended, digest.Sum("logout")}
+	m, logout := newMemory(), Key{Revoked, digest.Sum("logout")}
 	m.keep(logout, NewEntry(1, "", time.Hour))
 	for range memoryBounds[Unverified] + 10 {
 		m.keep(Key{Unverified, digest.Sum(rand.Text())}, NewEntry(1, "", time.Hour))

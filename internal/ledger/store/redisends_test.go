@@ -10,7 +10,7 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
 
-	"github.com/portner/portner/internal/journey"
+	"github.com/portner/portner/internal/testkit/journey"
 )
 
 func TestASubscriptionLeftOnAFormerMasterIsGivenUp(t *testing.T) {
@@ -38,7 +38,7 @@ func TestEachDatabaseHasItsOwnChannel(t *testing.T) {
 }
 
 func FuzzParseKey(f *testing.F) {
-	f.Add(redisKey(numbered(Retired, 1)))
+	f.Add(redisKey(numbered(RevokedCookie, 1)))
 	f.Add(redisKey(numbered(Tokens, 1)) + ":lock")
 	f.Fuzz(func(t *testing.T, name string) {
 		if k, ok := parseKey(name); ok {

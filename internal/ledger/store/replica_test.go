@@ -7,9 +7,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/portner/portner/internal/journey"
 	"github.com/portner/portner/internal/ledger/store"
-	"github.com/portner/portner/internal/ledger/storetest"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/storetest"
 )
 
 // fleet is replicas around one Redis, on a simulated clock.
@@ -63,7 +63,7 @@ func TestARollbackIsWrittenBack(t *testing.T) {
 				one := f.start()
 				restore := f.Snapshot()
 				pass(beforeWrite)
-				keys := []store.Key{write(one, store.Ended), write(one, store.Unverified), write(one, store.Retired), write(one, store.Tokens), write(one, store.Used)}
+				keys := []store.Key{write(one, store.Revoked), write(one, store.Unverified), write(one, store.RevokedCookie), write(one, store.Tokens), write(one, store.Used)}
 				pass(afterWrite)
 				for range 3 { // What is written back can be lost again.
 					restore()
@@ -84,7 +84,7 @@ func TestALossBetweenTwoProbesIsWrittenBackByOneWhoHeard(t *testing.T) {
 		writer := f.start()
 		f.start()
 		restore := f.Snapshot()
-		k := write(writer, store.Ended)
+		k := write(writer, store.Revoked)
 		writer.Close()
 		restore()
 		pass(500 * time.Millisecond)
@@ -95,7 +95,7 @@ func TestALossBetweenTwoProbesIsWrittenBackByOneWhoHeard(t *testing.T) {
 func TestAnEndedSessionsTokensAreNotWrittenBack(t *testing.T) {
 	withFleet(t, func(t *testing.T, f fleet) {
 		tokens := write(f.start(), store.Tokens)
-		ended := store.Key{Kind: store.Ended, Hash: tokens.Hash}
+		ended := store.Key{Kind: store.Revoked, Hash: tokens.Hash}
 		f.start().Write(ended, store.NewEntry(store.FinalVersion, "", time.Hour))
 		f.Empty()
 		pass(time.Second)
@@ -131,7 +131,7 @@ func TestNobodyRefreshesJustAfterALoss(t *testing.T) {
 func TestAnEndHoldsEverywhereThroughALaterOutage(t *testing.T) {
 	withFleet(t, func(t *testing.T, f fleet) {
 		one, running := f.start(), f.start()
-		ends := []store.Key{write(one, store.Ended), write(one, store.Unverified), write(one, store.Retired)}
+		ends := []store.Key{write(one, store.Revoked), write(one, store.Unverified), write(one, store.RevokedCookie)}
 		tokens := write(one, store.Tokens)
 		later := f.start()
 		f.Refuses.Store(true)
@@ -142,7 +142,7 @@ func TestAnEndHoldsEverywhereThroughALaterOutage(t *testing.T) {
 			journey.Equal(t, "tokens that it never asked for", check(s, tokens), 0)
 		}
 
-		during := write(one, store.Ended)
+		during := write(one, store.Revoked)
 		journey.Equal(t, "unsaved", [2]bool{one.Unsaved(), running.Unsaved()}, [2]bool{true, false})
 		f.Refuses.Store(false)
 		pass(time.Second)
@@ -156,9 +156,9 @@ func TestARedisThatTakesNoWritesIsStillRead(t *testing.T) {
 	withFleet(t, func(t *testing.T, f fleet) {
 		f.Restricted.Store(true)
 		one, two := f.start(), f.start()
-		earlier := write(one, store.Ended)
+		earlier := write(one, store.Revoked)
 		f.ReadOnly.Store(true)
-		later := write(two, store.Ended)
+		later := write(two, store.Revoked)
 		journey.Equal(t, "at once", check(two, earlier), 1)
 		pass(time.Minute)
 		journey.Equal(t, "on a new replica", check(f.start(), earlier), 1)
@@ -181,6 +181,6 @@ func TestAMissingPermissionIsNamedOnce(t *testing.T) {
 
 		f.Restricted.Store(false)
 		pass(time.Minute)
-		journey.Equal(t, "heard, once it is granted", one.Read(write(f.start(), store.Ended)).Version, 1)
+		journey.Equal(t, "heard, once it is granted", one.Read(write(f.start(), store.Revoked)).Version, 1)
 	})
 }

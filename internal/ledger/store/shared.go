@@ -15,9 +15,9 @@ const batchSize = 500
 
 // Shared is the state that all requests share. All of it passes through memory,
 // which a process goes by while its disk or Redis fails. So no method fails.
-type Shared struct{ keeper }
+type Shared struct{ implementation }
 
-type keeper interface {
+type implementation interface {
 	// Sync makes Read know what other replicas had written under keys at most maxAge ago.
 	Sync(keys []Key, maxAge time.Duration)
 	// Read returns an entry as of the last Sync.

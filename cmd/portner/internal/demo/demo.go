@@ -19,7 +19,7 @@ import (
 	"github.com/portner/portner/api"
 	"github.com/portner/portner/bff"
 	"github.com/portner/portner/internal/server"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 const defaultPort = 8080

@@ -1,4 +1,4 @@
-package stil
+package unilogin
 
 import (
 	"crypto"

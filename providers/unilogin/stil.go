@@ -1,5 +1,4 @@
-// Package stil asks STIL's institution service, wsiINST 6, where a school lies.
-package stil
+package unilogin
 
 import (
 	"context"
@@ -38,21 +37,21 @@ type Institution struct {
 	Municipality               int
 }
 
-// Client is one signing identity at STIL, and what it has been told.
-type Client struct {
+// STIL asks the institution service, wsiINST 6, where a school lies. It is one signing identity, and its cache.
+type STIL struct {
 	config  config.STIL
 	outside *outside.Client
 	log     *slog.Logger
 	known   cached.Map[string, Institution]
 }
 
-// New makes no call until one is needed.
-func New(stil config.STIL, client *outside.Client, log *slog.Logger) *Client {
-	return &Client{config: stil, outside: client, log: log, known: cached.NewMap[string, Institution](maxInstitutions)}
+// NewSTIL makes no call until one is needed.
+func NewSTIL(stil config.STIL, client *outside.Client, log *slog.Logger) *STIL {
+	return &STIL{config: stil, outside: client, log: log, known: cached.NewMap[string, Institution](maxInstitutions)}
 }
 
 // Institution asks once a day, and goes by the last answer for a week of outage.
-func (c *Client) Institution(ctx context.Context, id string) (Institution, error) {
+func (c *STIL) Institution(ctx context.Context, id string) (Institution, error) {
 	return c.known.At(id).Get(ctx, func(ctx context.Context) (cached.Answer[Institution], error) {
 		institution, err := c.fetch(ctx, id)
 		if err != nil {
@@ -80,7 +79,7 @@ type envelope struct {
 	}
 }
 
-func (c *Client) fetch(ctx context.Context, id string) (Institution, error) {
+func (c *STIL) fetch(ctx context.Context, id string) (Institution, error) {
 	request, err := signedRequest(c.config, id, time.Now())
 	if err != nil {
 		return Institution{}, fmt.Errorf("%s: signing: %w", callName, err)

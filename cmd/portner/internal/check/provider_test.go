@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 func TestWhatIsFoundOfAProvider(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/journey"
-	"github.com/portner/portner/internal/standin"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 func TestReports(t *testing.T) {

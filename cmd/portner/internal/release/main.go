@@ -1,5 +1,5 @@
 // Command release builds static archives with checksums. Run it from the
-// repository's root: go run ./internal/release DIR [OS/ARCH ...]
+// repository's root: go run ./cmd/portner/internal/release DIR [OS/ARCH ...]
 package main
 
 import (
