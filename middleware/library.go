@@ -16,18 +16,20 @@ func LibraryToken(library *cms.Client) echo.MiddlewareFunc {
 			return next(c)
 		}
 		if token := library.LibraryTokenSoon(c.Request().Context()); token.Value != "" {
-			v.LibraryToken, v.Amend = token.Value, v.withLibraryToken
+			v.LibraryToken, v.Extra = token.Value, (*libraryToken)(&v.LibraryToken)
 			v.Jar.SetLibraryToken(token.Value, token.Expires)
 		}
 		return next(c)
 	})
 }
 
-func (v *Visit) withLibraryToken(s *session.Session) *session.Session {
-	if s.LibraryToken == v.LibraryToken {
+type libraryToken string
+
+func (t *libraryToken) AddTo(s *session.Session) *session.Session {
+	if s.LibraryToken == string(*t) {
 		return s
 	}
 	next := *s
-	next.LibraryToken = v.LibraryToken
+	next.LibraryToken = string(*t)
 	return &next
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/session"
 )
@@ -37,11 +38,11 @@ func TestFormat1StillOpens(t *testing.T) {
 		defer client.Close()
 		site := testSite()
 		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
-		shared := session.NewShared(client, slog.New(slog.DiscardHandler))
+		shared := store.NewShared(client, slog.New(slog.DiscardHandler))
 		defer shared.Close()
-		store, ledger := session.NewStore(site, session.NewCache()), New(site, shared)
+		jar, ledger := session.NewStore(site, session.NewCache()), New(site, shared)
 
-		exchange(store, fixture.Cookies["refreshed"], func(c *session.Cookies) {
+		exchange(jar, fixture.Cookies["refreshed"], func(c *session.Cookies) {
 			whole, _ := json.Marshal(c.Sent())
 			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
 				`"user":{"id":7,"username":"elev0001"},"uniLoginUserInfo":{"sub":"sub-refreshed","uniid":"elev0001","institutionIds":["101047"]},`+
@@ -55,11 +56,11 @@ func TestFormat1StillOpens(t *testing.T) {
 			journey.Equal(t, "record", [4]any{record.Revoked(), record.Newest.RefreshToken, record.Newest.IDToken, record.LastUse},
 				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
 		})
-		exchange(store, fixture.Cookies["patron"], func(c *session.Cookies) {
+		exchange(jar, fixture.Cookies["patron"], func(c *session.Cookies) {
 			journey.Equal(t, "a patron", c.Sent().Token()+" "+c.Sent().Meta.Sources, "patron one two")
 		})
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
-			exchange(store, fixture.Cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
+			exchange(jar, fixture.Cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
 		}
 		journey.Equal(t, "retired", ledger.CookieRevoked("0123456789012345678901"), true)
 	})

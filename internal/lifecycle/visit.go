@@ -16,8 +16,10 @@ type Visit struct {
 	Cookies *session.Cookies
 	// CookiesWithheld means that SameSite may have kept the browser's cookies back.
 	CookiesWithheld bool
-	// Amend, if set, adds to a session before it is written. It must return a copy, or s itself.
-	Amend func(s *session.Session) *session.Session
+	// Extra, if set, adds to a session before it is written. It returns a copy, or s itself.
+	Extra interface {
+		AddTo(s *session.Session) *session.Session
+	}
 
 	// Session is the active session. It is nil without one, and until Upkeep has run.
 	Session *session.Session
@@ -39,10 +41,10 @@ func (v *Visit) ID() string {
 func (v *Visit) Log() *slog.Logger { return v.Site.Log.With("request_id", v.ID()) }
 
 func (v *Visit) amended(s *session.Session) *session.Session {
-	if s == nil || v.Amend == nil {
+	if s == nil || v.Extra == nil {
 		return s
 	}
-	return v.Amend(s)
+	return v.Extra.AddTo(s)
 }
 
 // slowResponse is long enough for another tab to have changed the cookies.
