@@ -36,22 +36,31 @@ func (c *Cookies) rewritten() string {
 	if c.tidy() {
 		return c.Jar.header
 	}
-	var pairs []string
-	for _, sent := range c.Jar.sent {
-		changed := slices.ContainsFunc(c.Jar.changes, func(ch change) bool { return ch.name == sent.name })
-		if !changed && !c.stray(sent) && !isForm(sent.name, CookieName) {
-			pairs = append(pairs, sent.raw)
+	var header strings.Builder
+	add := func(pieces ...string) {
+		if header.Len() > 0 {
+			header.WriteString("; ")
+		}
+		for _, piece := range pieces {
+			header.WriteString(piece)
 		}
 	}
 	if c.next != nil {
-		pairs = append(pairs, CookieName+"="+c.next.seal)
+		header.Grow(len(c.next.seal) + 256) // The others are usually few and small.
+		add(CookieName+"=", c.next.seal)
+	}
+	for _, sent := range c.Jar.sent {
+		changed := slices.ContainsFunc(c.Jar.changes, func(ch change) bool { return ch.name == sent.name })
+		if !changed && !isForm(sent.name, CookieName) && !c.stray(sent) {
+			add(sent.raw)
+		}
 	}
 	for _, ch := range c.Jar.changes {
 		if !ch.deletes() && !isForm(ch.name, CookieName) && !onlyOurs(ch.name) {
-			pairs = append(pairs, ch.name+"="+ch.value)
+			add(ch.name, "=", ch.value)
 		}
 	}
-	return strings.Join(pairs, "; ")
+	return header.String()
 }
 
 // tidy reports whether the header can pass as it came, which is the usual case.
