@@ -61,7 +61,7 @@ func (h *Handlers) Callback(c echo.Context) error {
 		err = h.Logins.Finish(ctx, &v.Visit, p, attempt, c.QueryParams())
 	default:
 		err = errNoAttempt
-		h.Logins.Conclude(ctx, &v.Visit, p, providers.Identity{}, err)
+		h.Logins.Record(ctx, &v.Visit, p, providers.Identity{}, err)
 	}
 	return h.afterCallback(c, p, attempt.ReturnTo, err)
 }

@@ -25,7 +25,7 @@ func (h *Handlers) Logout(c echo.Context) error {
 	case r.Method == http.MethodPost && r.PostFormValue("everywhere") == "true":
 		return h.leave(c, h.Logouts.Everywhere(r.Context(), &v.Visit))
 	}
-	return h.leave(c, h.Logouts.Browser(r.Context(), &v.Visit, lifecycle.ByUser))
+	return h.leave(c, h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.ByUser))
 }
 
 // leave sends the visitor on after a logout, to the provider's page if there is one.

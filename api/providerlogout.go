@@ -70,7 +70,7 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	if sent := v.Cookies.Sent(); sid != "" {
 		h.Logouts.ByFrontChannel(r.Context(), &v.Visit, p, sid)
 	} else if framed && sent != nil && sent.Type == p.ID {
-		h.Logouts.Browser(r.Context(), &v.Visit, lifecycle.FrontChannel)
+		h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.FrontChannel)
 	}
 	return c.HTML(http.StatusOK, "<!doctype html><title>Portner</title>")
 }

@@ -44,12 +44,12 @@ func (c *Cookies) AllSent() []*Session {
 func (c *Cookies) Set(s *Session) error {
 	switch {
 	case s == nil:
-		c.Keep()
+		c.Revert()
 		c.next = nil
 		c.Jar.deleteSent(belongsToSession)
 		return nil
 	case s == c.Sent() && !c.found[0].outdated && c.bareIDToken() == "":
-		c.Keep()
+		c.Revert()
 		if !c.Jar.sent.has(typeCookie, s.Type) {
 			c.setType(s.Type)
 		}
@@ -58,8 +58,8 @@ func (c *Cookies) Set(s *Session) error {
 	return c.writeSession(s)
 }
 
-// Keep takes back all changes to the session's cookies.
-func (c *Cookies) Keep() {
+// Revert takes back all changes to the session's cookies.
+func (c *Cookies) Revert() {
 	c.Jar.changes = slices.DeleteFunc(c.Jar.changes, func(ch change) bool { return belongsToSession(ch.name) })
 	if c.next = nil; len(c.found) > 0 {
 		c.next = c.found[0]

@@ -68,7 +68,7 @@ func FuzzCookieHeader(f *testing.F) {
 			}
 			c.Clear()
 			c.Jar.Attempts().DropAll()
-			c.Jar.Revoked().Add("digest")
+			c.Jar.RevocationList().Add("digest")
 			for seal := range parseCookies(c.Header(nil, nil)).values(CookieName) {
 				t.Errorf("after a logout the frontend is sent %q", seal)
 			}

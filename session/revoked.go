@@ -21,8 +21,8 @@ var digestText = regexp.MustCompile(`[\w-]{22}`)
 // it can only keep the forger logged out.
 type RevocationList struct{ jar *Jar }
 
-// Revoked returns the browser's list.
-func (j *Jar) Revoked() RevocationList { return RevocationList{j} }
+// RevocationList returns the browser's list.
+func (j *Jar) RevocationList() RevocationList { return RevocationList{j} }
 
 // Has goes by the list as the browser sent it.
 func (l RevocationList) Has(digest string) bool { return slices.Contains(l.sent(), digest) }

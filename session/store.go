@@ -85,7 +85,7 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 	slices.SortStableFunc(cookies.found, func(a, b *opened) int {
 		return cmp.Compare(b.session.Meta.Issued, a.session.Meta.Issued)
 	})
-	cookies.Keep()
+	cookies.Revert()
 
 	stored.IsNew = len(cookies.found) == 0
 	stored.Values[cookiesKey{}] = cookies

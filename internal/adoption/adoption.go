@@ -51,10 +51,10 @@ func New(site *lifecycle.Site, login *lifecycle.Login, logout *lifecycle.Logout)
 // Verify holds an adopted session to the cookies that it came from.
 func (a *Adoption) Verify(v *lifecycle.Visit, state lifecycle.State) lifecycle.State {
 	switch s := state.Newest; {
-	case slices.ContainsFunc(sources(s), v.Jar.Revoked().Has): // Its login crossed a logout, or the ledger has forgotten.
+	case slices.ContainsFunc(sources(s), v.Jar.RevocationList().Has): // Its login crossed a logout, or the ledger has forgotten.
 		state.Status, state.Reason = lifecycle.Ended, lifecycle.Revoked
-	case !a.bound(v, s):
-		state.Status = lifecycle.Unverified
+	case !a.Bound(v, s):
+		state.Status = lifecycle.Unbound
 	}
 	return state
 }
@@ -65,7 +65,7 @@ func (a *Adoption) Adopt(ctx context.Context, v *lifecycle.Visit, state lifecycl
 	switch former := state.Newest; {
 	case found == nil && err != nil:
 		return lifecycle.State{Status: lifecycle.Unknown}
-	case state.Status != lifecycle.Unverified:
+	case state.Status != lifecycle.Unbound:
 	case found != nil && lifecycle.SameLogin(former, found):
 		rebound := *former // Other cookies came or went, or it was the Next.js app that made the session.
 		rebound.Meta.Binding, rebound.Meta.Sources = found.Meta.Binding, found.Meta.Sources
@@ -88,7 +88,7 @@ func (a *Adoption) endUnbound(v *lifecycle.Visit, former, replacement *session.S
 		a.site.Audit.Logout(v.Log(), former.Type, lifecycle.IdentityOf(former), lifecycle.CookieGone)
 	}
 	if replacement != nil {
-		a.revokeReplaced(former, replacement)
+		a.revokeInLedger(notAmong(sources(former), sources(replacement)))
 	}
 }
 
@@ -117,7 +117,7 @@ func (a *Adoption) ask(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Pro
 		s, who, err := a.verify(ctx, v, p, usable)
 		// The visitor has not tried to log in, so to find nobody is no event.
 		if !errors.Is(err, providers.ErrEnded) && !errors.Is(err, lifecycle.ErrLoggedOut) {
-			a.login.Conclude(ctx, v, p, who, err)
+			a.login.Record(ctx, v, p, who, err)
 		}
 		if err == nil || errors.Is(err, providers.ErrUnavailable) {
 			return cached.Answer[*session.Session]{Value: s, Fresh: somebodyFor}, err
@@ -147,10 +147,10 @@ func (a *Adoption) Finish(ctx context.Context, v *lifecycle.Visit, p *lifecycle.
 		return nil
 	}
 	s, who, err := a.verify(ctx, v, p, usable)
-	switch a.login.Conclude(ctx, v, p, who, err); {
+	switch a.login.Record(ctx, v, p, who, err); {
 	case err == nil:
 		a.answers.Forget(answerKey(v, p, usable))
-		v.Jar.Revoked().Remove(usable.digests(suspendedDigest)...)
+		v.Jar.RevocationList().Remove(usable.digests(suspendedDigest)...)
 		return a.login.Install(ctx, v, s)
 	case !errors.Is(err, providers.ErrEnded):
 		if v.Session == nil {

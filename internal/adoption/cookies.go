@@ -74,25 +74,25 @@ func (a *Adoption) adopterOf(s *session.Session) *lifecycle.Provider {
 	return nil
 }
 
-// bound is false for an adopted session whose cookies have changed or gone.
-func (a *Adoption) bound(v *lifecycle.Visit, s *session.Session) bool {
+// Bound is false for an adopted session whose cookies have changed or gone.
+func (a *Adoption) Bound(v *lifecycle.Visit, s *session.Session) bool {
 	p := a.adopterOf(s)
 	return p == nil || s.Meta.Binding == cookiesOf(v, p).binding()
 }
 
 func (a *Adoption) revoked(v *lifecycle.Visit, c http.Cookie) bool {
-	cookie, list := digestOf(c), v.Jar.Revoked()
+	cookie, list := digestOf(c), v.Jar.RevocationList()
 	outlivedItsSession := a.site.BrowserSession && v.Cookies.Sent() == nil && list.Has(adoptedDigest(cookie))
 	return outlivedItsSession || list.Has(cookie) || a.site.Ledger.CookieRevoked(cookie)
 }
 
 // blocked reports whether a cookie is revoked or suspended.
 func (a *Adoption) blocked(v *lifecycle.Visit, c http.Cookie) bool {
-	return a.revoked(v, c) || v.Jar.Revoked().Has(suspendedDigest(c))
+	return a.revoked(v, c) || v.Jar.RevocationList().Has(suspendedDigest(c))
 }
 
 func (a *Adoption) revoke(v *lifecycle.Visit, digests []string) {
-	v.Jar.Revoked().Add(digests...)
+	v.Jar.RevocationList().Add(digests...)
 	a.revokeInLedger(digests)
 }
 
@@ -103,7 +103,9 @@ func (a *Adoption) revokeInLedger(digests []string) {
 }
 
 // suspend is for a visitor whose login did not take effect, and who may walk away.
-func suspend(v *lifecycle.Visit, c cookies) { v.Jar.Revoked().Add(c.digests(suspendedDigest)...) }
+func suspend(v *lifecycle.Visit, c cookies) {
+	v.Jar.RevocationList().Add(c.digests(suspendedDigest)...)
+}
 
 // HasLogin reports whether the browser has an outside cookie that is not revoked.
 func (a *Adoption) HasLogin(v *lifecycle.Visit) bool {
@@ -124,8 +126,8 @@ func (a *Adoption) Hidden(v *lifecycle.Visit) []http.Cookie {
 func (a *Adoption) BeforeSave(v *lifecycle.Visit) {
 	if s := v.Cookies.Next(); s != nil && a.site.BrowserSession {
 		for _, cookie := range sources(s) {
-			if note := adoptedDigest(cookie); !v.Jar.Revoked().Has(note) {
-				v.Jar.Revoked().Add(note)
+			if note := adoptedDigest(cookie); !v.Jar.RevocationList().Has(note) {
+				v.Jar.RevocationList().Add(note)
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/lifecycle"
@@ -17,7 +18,7 @@ import (
 func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Session) {
 	for _, replaced := range v.Cookies.AllSent() {
 		if !lifecycle.SameLogin(replaced, s) {
-			a.revokeReplaced(replaced, s)
+			a.revokeInLedger(notAmong(sources(replaced), sources(s))) // Both may have come with another Drupal site's.
 		}
 	}
 	if a.adopterOf(s) == nil {
@@ -25,15 +26,10 @@ func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Session) {
 	}
 }
 
-// revokeReplaced spares a cookie that both came with, such as another Drupal site's.
-func (a *Adoption) revokeReplaced(former, by *session.Session) {
-	a.revokeInLedger(slices.DeleteFunc(sources(former), func(cookie string) bool { return slices.Contains(sources(by), cookie) }))
-}
-
 // BeforeEnd revokes a session's cookies first, or a request that finds it ended could adopt them anew.
-func (a *Adoption) BeforeEnd(v *lifecycle.Visit, s *session.Session) {
-	a.revoke(v, sources(s))
-	if a.adopterOf(s) != nil {
+func (a *Adoption) BeforeEnd(v *lifecycle.Visit, state lifecycle.State) {
+	s := state.Newest
+	if a.revoke(v, sources(s)); a.adopterOf(s) != nil && state.Revocation != ledger.Revoked {
 		a.revokeLogin(s.Type, s.Meta.ProviderSession)
 	}
 }
@@ -49,22 +45,25 @@ func (a *Adoption) revokeLogin(provider, sid string) {
 // one goes in the ledger only if it came with a session, or its provider knows it.
 func (a *Adoption) BeforeLogout(ctx context.Context, v *lifecycle.Visit, reason lifecycle.Reason) (page string) {
 	sent, all := v.Cookies.Sent(), cookiesOf(v, a.adopters...).digests(digestOf)
-	v.Jar.Revoked().Add(all...)
-	state := a.site.StateOf(v, sent)
-	if state.Status != lifecycle.Active {
-		page = a.endWithoutSession(ctx, v, reason)
+	v.Jar.RevocationList().Add(all...)
+	if len(all) == 0 {
+		return ""
 	}
 	if sent == nil {
-		return page
+		return a.endWithoutSession(ctx, v, reason)
 	}
-	if state.Revocation != ledger.Revoked {
-		a.revokeInLedger(slices.DeleteFunc(all, func(cookie string) bool { return slices.Contains(sources(sent), cookie) })) // BeforeEnd has the rest.
+	record := a.site.Ledger.Lookup(sent)
+	if record.Revoked() || record.Newest.Over(time.Now()) || !a.Bound(v, sent) {
+		page = a.endWithoutSession(ctx, v, reason)
 	}
-	// The CMS's logout refuses a browser that no longer has its cookie.
-	if p := a.adopterOf(sent); page == "" && p != nil && a.bound(v, sent) {
-		page = a.logout.ProviderPage(ctx, v, p, lifecycle.IdentityOf(sent))
+	if record.Revocation != ledger.Revoked {
+		a.revokeInLedger(notAmong(all, sources(sent))) // BeforeEnd has the rest.
 	}
 	return page
+}
+
+func notAmong(digests, others []string) []string {
+	return slices.DeleteFunc(digests, func(cookie string) bool { return slices.Contains(others, cookie) })
 }
 
 // endWithoutSession ends an outside login that no active session stands for, and returns its logout page.

@@ -50,7 +50,7 @@ func TestFormat1StillOpens(t *testing.T) {
 				`"sub":"sub-refreshed","sid":"sid-refreshed","binding":"binding","gen":1,"started":1,"issued":946684800000,"used":2}}`)
 			journey.Equal(t, "ID token", c.WithIDToken(c.Sent()).IDToken, "id.token.one")
 			journey.Equal(t, "attempt", c.Jar.Attempts().All()[0].ReturnTo+" "+c.Jar.Attempts().All()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
-			journey.Equal(t, "retired in the browser", c.Jar.Revoked().Has("0123456789012345678901"), true)
+			journey.Equal(t, "retired in the browser", c.Jar.RevocationList().Has("0123456789012345678901"), true)
 
 			record := ledger.Lookup(c.Sent())
 			journey.Equal(t, "record", [4]any{record.Revoked(), record.Newest.RefreshToken, record.Newest.IDToken, record.LastUse},

@@ -48,8 +48,8 @@ const (
 	NotRevoked Revocation = iota
 	// Revoked needs nothing more done.
 	Revoked
-	// UserRevoked means with all its user's sessions, whose tokens could not be
-	// reached then. It becomes Revoked once Revoke is called.
+	// UserRevoked means that all its user's sessions were revoked, but its own tokens
+	// are not yet revoked at the provider. Revoke makes it Revoked.
 	UserRevoked
 )
 

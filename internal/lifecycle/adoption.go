@@ -11,7 +11,7 @@ import (
 // library's patrons' do. These are the moments at which it has a say. At a site
 // with no such login, it changes nothing at any of them.
 type Adoption interface {
-	// Verify is given an Active state, and may find it Unverified or Ended.
+	// Verify is given an Active state, and may find it Unbound or Ended.
 	Verify(v *Visit, state State) State
 	// Adopt is given any state but Active and Unknown, and returns the one to go on with.
 	Adopt(ctx context.Context, v *Visit, state State) State
@@ -20,12 +20,12 @@ type Adoption interface {
 	// BeforeLogout may end an outside login, and return its provider's logout page.
 	BeforeLogout(ctx context.Context, v *Visit, reason Reason) (page string)
 	// BeforeEnd is told of a session that is about to be revoked.
-	BeforeEnd(v *Visit, s *session.Session)
+	BeforeEnd(v *Visit, state State)
 	// BeforeSave may add to the cookies that a response sets.
 	BeforeSave(v *Visit)
 
-	// HasLogin reports whether the browser may have an outside login.
-	HasLogin(v *Visit) bool
+	// Bound is false for an adopted session whose outside cookies have changed or gone.
+	Bound(v *Visit, s *session.Session) bool
 	// Hidden returns the outside cookies that the frontend must not see.
 	Hidden(v *Visit) []http.Cookie
 }

@@ -20,7 +20,7 @@ func (s *Site) RefreshAt(current *session.Session) (time.Time, bool) {
 	}
 	issued := time.UnixMilli(current.Meta.Issued)
 	life := current.Expires.Sub(issued)
-	// Half the refresh token'current life leaves the other half for a pause between two visits.
+	// Half the refresh token's life leaves the other half for a pause between two visits.
 	return issued.Add(min(life-min(refreshLead, life/3), current.RefreshExpires.Sub(issued)/2)), true
 }
 

@@ -32,7 +32,7 @@ type tooLargeError struct{ error }
 
 // Login makes sessions.
 //
-//	Begin ▶ the provider ▶ Finish = Verify ▶ Conclude ▶ Install
+//	Begin ▶ the provider ▶ Finish = Verify ▶ Record ▶ Install
 type Login struct {
 	Site *Site
 	// callbacks keeps a reload from spending a code twice, which makes providers revoke its tokens.
@@ -48,7 +48,7 @@ func (l *Login) Begin(ctx context.Context, v *Visit, p *Provider, attempt sessio
 		err = v.Jar.Attempts().Add(attempt)
 	}
 	if err != nil {
-		l.Conclude(ctx, v, p, providers.Identity{}, err)
+		l.Record(ctx, v, p, providers.Identity{}, err)
 	}
 	return address, err
 }
@@ -63,7 +63,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 		// An attempt has one session id, so that no replay of it outlives a logout.
 		meta := session.Meta{ID: digest.Text("login", attempt.State())}
 		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, meta)
-		l.Conclude(ctx, v, p, who, err)
+		l.Record(ctx, v, p, who, err)
 		return s, err
 	})
 	if err != nil {
@@ -76,7 +76,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 // Verify is the one way to a new session: it asks the provider, the ledger and
 // the login hook. meta has the session's ID, and whatever else the caller knows.
 func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback providers.Callback, meta session.Meta) (*session.Session, providers.Identity, error) {
-	// Should the browser hang up, a refused pupil must still be logged out at the broker.
+	// Should the browser hang up, a refused login must still be ended at the provider.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
 	defer cancel()
 
@@ -85,28 +85,23 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	if err != nil {
 		return nil, who, err
 	}
-	s, err := l.sessionFor(ctx, v, p, who, meta)
-	return s, who, err
-}
-
-func (l *Login) sessionFor(ctx context.Context, v *Visit, p *Provider, who providers.Identity, meta session.Meta) (*session.Session, error) {
 	if who.Subject == "" && who.Tokens.Access == "" {
-		return nil, errors.New("the provider named nobody")
+		return nil, who, errors.New("the provider named nobody")
 	}
 	if l.Site.IdleTimeout > 0 {
 		meta.Used = time.Now().UnixMilli()
 	}
 	s := newSession(p, who, meta)
 	if l.Site.pastMaxAge(s) {
-		return nil, ErrTooOld
+		return nil, who, ErrTooOld
 	}
 	if l.Site.Ledger.LookupNow(s).Revoked() {
-		return nil, ErrLoggedOut
+		return nil, who, ErrLoggedOut
 	}
 	if l.Site.Hook != nil {
 		added, err := l.Site.askHook(ctx, p.ID, who)
 		if err != nil {
-			return nil, err
+			return nil, who, err
 		}
 		for field, value := range added {
 			if _, verified := s.User[field]; !verified {
@@ -115,13 +110,13 @@ func (l *Login) sessionFor(ctx context.Context, v *Visit, p *Provider, who provi
 		}
 	}
 	if err := l.Site.Store.Fits(v.amended(s)); err != nil {
-		return nil, tooLargeError{err}
+		return nil, who, tooLargeError{err}
 	}
-	return s, nil
+	return s, who, nil
 }
 
-// Conclude audits a login, and has the tokens of one that failed revoked.
-func (l *Login) Conclude(ctx context.Context, v *Visit, p *Provider, who providers.Identity, err error) {
+// Record audits a login, and has the tokens of one that failed revoked.
+func (l *Login) Record(ctx context.Context, v *Visit, p *Provider, who providers.Identity, err error) {
 	l.Site.Audit.Login(v.Log(), p, who, err)
 	if err != nil && who.Tokens != (providers.Tokens{}) {
 		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, who)

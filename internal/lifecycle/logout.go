@@ -16,36 +16,38 @@ const logoutPatience = 3 * time.Second
 // Logout ends sessions, for the user, the administrator or a provider.
 type Logout struct{ Site *Site }
 
-// Browser ends the visitor's session here and at its provider. It returns the
+// ThisBrowser ends the visitor's session here and at its provider. It returns the
 // provider's page that the browser must visit too, if there is one.
-func (l *Logout) Browser(ctx context.Context, v *Visit, reason Reason) (page string) {
+func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page string) {
 	ctx, cancel := context.WithTimeout(ctx, logoutPatience)
 	defer cancel()
 
 	page = l.Site.Adoption.BeforeLogout(ctx, v, reason)
-	for i, sent := range v.Cookies.AllSent() {
-		last := l.end(ctx, v, l.Site.StateOf(v, sent), reason)
-		// Also for a session that had ended: after a double click, it is the second
-		// request's redirect that the browser follows.
-		if p := l.Site.Provider(last.Type); i == 0 && page == "" && p != nil && !p.Adopts() {
-			page = l.ProviderPage(ctx, v, p, IdentityOf(last))
-		}
+	all := v.Cookies.AllSent()
+	for i, sent := range all {
+		all[i] = l.end(ctx, v, l.Site.StateOf(v, sent), reason)
 	}
 	v.Session = nil
 	v.Cookies.Clear()
 	v.Jar.Attempts().DropAll()
+	// Also for a session that had ended: after a double click, it is the second
+	// request's redirect that the browser follows.
+	if page == "" && len(all) > 0 && l.Site.Provider(all[0].Type) != nil && l.Site.Adoption.Bound(v, all[0]) {
+		page = l.ProviderPage(ctx, v, l.Site.Provider(all[0].Type), IdentityOf(all[0]))
+	}
 	return page
 }
 
-// Everywhere is Browser, and also ends the user's other sessions at this site.
-// Only an active session can ask that: a dead cookie may be in anyone's hands.
+// Everywhere is ThisBrowser, and also ends the user's other sessions at this site.
+// Only a live session can ask that: a dead cookie may be in anyone's hands.
 func (l *Logout) Everywhere(ctx context.Context, v *Visit) (page string) {
-	s := l.Site.StateOf(v, v.Cookies.Sent()).active()
-	if s == nil || s.Meta.Subject == "" {
-		return l.Browser(ctx, v, ByUser)
+	state := l.Site.StateOf(v, v.Cookies.Sent())
+	s := state.Newest
+	if state.Status != Active && state.Status != Unbound || s.Meta.Subject == "" {
+		return l.ThisBrowser(ctx, v, ByUser)
 	}
 	l.Site.Ledger.RevokeUserAtSite(s.Type, s.Meta.Subject)
-	return l.Browser(ctx, v, Everywhere)
+	return l.ThisBrowser(ctx, v, Everywhere)
 }
 
 // ByAdmin ends the sessions so far of a user, who is named by subject or, if a pupil, by uniid.
@@ -77,7 +79,7 @@ func (l *Logout) ByBackChannel(v *Visit, p *Provider, notice providers.LogoutNot
 // ByFrontChannel ends the sessions of a sid, at the word of a request that is not signed.
 func (l *Logout) ByFrontChannel(ctx context.Context, v *Visit, p *Provider, sid string) {
 	if sent := v.Cookies.Sent(); sent != nil && sent.Type == p.ID && sent.Meta.ProviderSession == sid {
-		l.Browser(ctx, v, FrontChannel)
+		l.ThisBrowser(ctx, v, FrontChannel)
 	} else {
 		l.Site.Audit.Logout(v.Log(), p.ID, providers.Identity{}, FrontChannel)
 	}
@@ -100,12 +102,12 @@ func (l *Logout) ProviderPage(ctx context.Context, v *Visit, p *Provider, who pr
 // end revokes every copy of a session, tells its provider, and returns it with its last tokens.
 func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) *session.Session {
 	s, first := v.Cookies.WithIDToken(state.Newest), false
-	if l.Site.Adoption.BeforeEnd(v, s); state.Revocation != ledger.Revoked {
+	if l.Site.Adoption.BeforeEnd(v, state); state.Revocation != ledger.Revoked {
 		s, first = l.Site.Ledger.Revoke(s)
 	}
 	if l.Site.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
-		v.Jar.Revoked().Add(s.Meta.ID)
+		v.Jar.RevocationList().Add(s.Meta.ID)
 	}
 	if p := l.Site.Provider(s.Type); first && p != nil {
 		if reason != Revoked {

@@ -92,11 +92,11 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
 	key := s.Meta.ID
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	earlier, failed := r.tries.Get(key)
-	if failed && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
+	earlier, found := r.tries.Get(key)
+	if found && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
 		return earlier
 	}
-	t := &try{began: time.Now(), retry: failed && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
+	t := &try{began: time.Now(), retry: found && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
 	r.tries.Add(key, t)
 
 	s, log := v.Cookies.WithIDToken(s), v.Log()
@@ -172,7 +172,7 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Ses
 }
 
 // refused ends a session whose refresh token was turned down, unless the
-// reason may be that another replica, or the app, used it first.
+// reason may be that another replica, or the Next.js app, used it first.
 func (r *Refresh) refused(log *slog.Logger, s *session.Session, cause error) (*session.Session, error) {
 	if newest := r.site.Ledger.LookupNow(s).Newest; newest != s {
 		return newest, nil
@@ -190,7 +190,8 @@ func (r *Refresh) refused(log *slog.Logger, s *session.Session, cause error) (*s
 }
 
 func (r *Refresh) end(log *slog.Logger, s *session.Session) {
-	if _, first := r.site.Ledger.Revoke(s); first {
+	known := r.site.Ledger.Lookup(s).Revoked() // A logout may have come meanwhile.
+	if _, first := r.site.Ledger.Revoke(s); first && !known {
 		r.site.Audit.Logout(log, s.Type, IdentityOf(s), AtRefresh)
 	}
 }

@@ -5,7 +5,7 @@
 //	                          └ Site.StateOf ▶ Refresh if due ▶ write the cookie
 //
 // Logins that live in another system's cookies are in package adoption, which
-// is called only through the Adoption interface.
+// this package calls only through the Adoption interface.
 package lifecycle
 
 import (

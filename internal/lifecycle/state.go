@@ -15,8 +15,8 @@ const (
 	Anonymous Status = iota
 	// Active is logged in.
 	Active
-	// Unverified has an adopted session whose outside cookies have changed.
-	Unverified
+	// Unbound has an adopted session whose outside cookies have changed.
+	Unbound
 	// Ended has a session that is over, for a Reason.
 	Ended
 	// Unknown cannot be told now, as in an outage. It is served as anonymous, and its cookies stay.
@@ -56,7 +56,7 @@ func ActiveState(s *session.Session) State {
 	return State{Status: Active, Record: ledger.Record{Newest: s}}
 }
 
-// StateOf decides what one of a visit's sessions amounts to now. sent may be nil. It changes nothing.
+// StateOf decides what one of a visit's sessions amounts to now. sent may be nil. It changes no cookie, and calls no provider.
 func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 	if sent == nil {
 		if v.CookiesWithheld {
@@ -71,7 +71,7 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		timeout = s.timeout(record)
 	}
 	switch renewable := record.Newest.RefreshToken != ""; {
-	case record.Revoked() || v.Jar.Revoked().Has(sent.Meta.ID):
+	case record.Revoked() || v.Jar.RevocationList().Has(sent.Meta.ID):
 		return State{Ended, Revoked, record}
 	case (timeout == Idle || timeout == Expired && renewable) && s.Ledger.Degraded():
 		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.

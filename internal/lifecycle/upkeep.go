@@ -16,7 +16,7 @@ const (
 	Use Mode = iota
 	// Poll keeps it current, and does not count.
 	Poll
-	// ReadOnly finds out who it is, and neither refreshes nor writes the session.
+	// ReadOnly neither refreshes, adopts nor writes the session. It still ends one that has timed out.
 	ReadOnly
 )
 
@@ -30,14 +30,15 @@ type Upkeep struct {
 func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	began, state := time.Now(), v.Site.StateOf(v, v.Cookies.Sent())
 	if state.Reason == Idle || state.Reason == TooOld || state.Revocation == ledger.UserRevoked {
-		u.Logout.end(ctx, v, state, state.Reason) // This request is the first to find out.
+		// Nobody could know of these before the cookie came, so its tokens are still to be revoked.
+		u.Logout.end(ctx, v, state, state.Reason)
 	}
 	if mode == ReadOnly {
 		v.Session = state.active()
 		return
 	}
 
-	if state.Status == Active || state.Status == Unverified {
+	if state.Status == Active || state.Status == Unbound {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}
 	if state.Status == Active && v.Site.due(state.Newest) {
@@ -50,7 +51,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return // An outage ends no session.
 	}
 
-	v.Session, v.keptUp = v.amended(state.active()), began
+	v.Session, v.cookiesChosen = v.amended(state.active()), began
 	if err := v.Cookies.Set(v.Session); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}

@@ -26,8 +26,8 @@ type Visit struct {
 
 	id     string
 	makeID sync.Once
-	// keptUp is when Upkeep chose the cookies, if it did.
-	keptUp time.Time
+	// cookiesChosen is when Upkeep chose the cookies, if it did.
+	cookiesChosen time.Time
 }
 
 // ID names the request in the log, and on an error page. Like Log, it is safe
@@ -54,20 +54,20 @@ const slowResponse = 500 * time.Millisecond
 // made: a refresh, a logout, or someone else's login.
 func (v *Visit) BeforeSave() {
 	defer v.Site.Adoption.BeforeSave(v)
-	if v.keptUp.IsZero() {
+	if v.cookiesChosen.IsZero() {
 		return
 	}
 	lookup := v.Site.Ledger.Lookup
-	if time.Since(v.keptUp) > slowResponse {
+	if time.Since(v.cookiesChosen) > slowResponse {
 		if lookup = v.Site.Ledger.LookupNow; v.Session == nil {
-			v.Cookies.Keep() // Deleting them could hit a newer login's. The next request decides again.
+			v.Cookies.Revert() // Deleting them could hit a newer login's. The next request decides again.
 		}
 	}
 	if v.Session == nil {
 		return
 	}
 	if record := lookup(v.Session); record.Revoked() || record.Newest != v.Session && v.Cookies.Set(record.Newest) != nil {
-		v.Cookies.Keep()
+		v.Cookies.Revert()
 	}
 }
 
