@@ -273,6 +273,7 @@ func (w *simWorld) closeBrowser(b *simBrowser, _ step) {
 
 func (w *simWorld) logOut(b *simBrowser, s step) {
 	v, everywhere := w.newVisit(b, s.replica, "/auth/logout"), s.pick%4 == 0
+	v.upkeep = false // A logout does not ask the provider.
 	isLive := v.sent.login != nil && !w.hasCause(v.sent.login, v.sent)
 	answer := w.send(b, s.replica, http.MethodPost, "/auth/logout", fmt.Sprint("everywhere=", everywhere), "Content-Type", "application/x-www-form-urlencoded")()
 	w.tell("%s logs out at replica %d (everywhere: %t)", b.name, s.replica, everywhere)
