@@ -44,6 +44,10 @@ tasks:
       - npx tsc --project examples/next
       - "{{.DECLARE}} && diff .bin/types/client.d.ts examples/next/lib/client.d.ts"
 
+  generate:
+    desc: Write the settings reference and the JSON Schema from the declarations
+    cmd: go test ./internal/config -run '^TestGeneratedFilesAreFresh$' -update
+
   types:
     desc: Write the example's copy of the browser client's types
     deps: [npm]

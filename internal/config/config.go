@@ -46,7 +46,9 @@ type Site struct {
 	Name    string
 	BaseURL *url.URL
 	// Secrets has the one that seals first, then those that only open.
-	Secrets []string
+	Secrets    []string
+	secret     string
+	oldSecrets []string
 	// SharedSecrets and SharedClients say which of its Secrets and Clients another site has too.
 	SharedSecrets, SharedClients map[string]bool
 

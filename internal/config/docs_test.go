@@ -1,7 +1,6 @@
 package config
 
 import (
-	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -22,21 +21,11 @@ func readDoc(t *testing.T, path string) string {
 	return string(content)
 }
 
-func TestTheReferenceIsComplete(t *testing.T) {
-	reference := readDoc(t, "../../docs/configuration.md")
+func TestTheDocsNameOnlyRealVariables(t *testing.T) {
 	known := []string{configVariable}
-	for _, s := range allSettings {
-		mark := ""
-		if s.hasFile {
-			mark = " †"
-		}
-		journey.Contains(t, reference, "| `"+s.variable+"`"+mark+" | `"+s.key+"` |")
-		known = append(known, s.variable, s.variable+"_FILE")
+	for _, s := range spellings() {
+		known = append(known, s.variable)
 	}
-	for _, key := range slices.Concat(append(slices.Collect(maps.Values(providerKeys)), serviceKeys)...) {
-		journey.Contains(t, reference, "`"+strings.TrimSuffix(key, "_file")+"`")
-	}
-
 	pages, _ := filepath.Glob("../../docs/*.md")
 	for _, page := range append(pages, "../../README.md") {
 		for _, name := range regexp.MustCompile(`\b(PORTNER|UNILOGIN)_[A-Z_]+`).FindAllString(readDoc(t, page), -1) {
@@ -47,7 +36,8 @@ func TestTheReferenceIsComplete(t *testing.T) {
 	}
 }
 
-func TestEveryYAMLExampleInTheDocsLoads(t *testing.T) {
+func yamlExamples(t *testing.T) []string {
+	t.Helper()
 	pages, _ := filepath.Glob("../../docs/*.md")
 	var examples []string
 	for _, page := range pages {
@@ -56,8 +46,12 @@ func TestEveryYAMLExampleInTheDocsLoads(t *testing.T) {
 		}
 	}
 	journey.Equal(t, "there are examples", len(examples) > 5, true)
+	return examples
+}
+
+func TestEveryYAMLExampleInTheDocsLoads(t *testing.T) {
 	world := standin.NewWorld(standin.URLs{Site: "https://go.test", Broker: "https://b.test", STIL: "https://s.test", CMS: "https://c.test", API: "https://a.test"})
-	for _, example := range examples {
+	for _, example := range yamlExamples(t) {
 		environ := world.Environ()
 		for _, name := range regexp.MustCompile(`\$\{(\w+)\}`).FindAllStringSubmatch(example, -1) {
 			environ = append(environ, name[1]+"="+secret+name[1])

@@ -10,6 +10,8 @@ import (
 	"strings"
 )
 
+const certificateBegins = "-----BEGIN CERTIFICATE-----"
+
 // encoding/pem needs real line ends, which variables and YAML often lose.
 var (
 	pemBlock   = regexp.MustCompile(`-----BEGIN ([A-Z0-9 ]+)-----([^-]*)-----END`)
@@ -29,9 +31,6 @@ func pemContent(text, labelSuffix string) []byte {
 // privateKey reads an RSA or EC key as PKCS#1, PKCS#8 or SEC 1.
 func (s scope) privateKey(key string) crypto.Signer {
 	text := s.text(key)
-	if text == "" {
-		return nil
-	}
 	der := pemContent(text, "PRIVATE KEY")
 	parsed, err := x509.ParsePKCS8PrivateKey(der)
 	if err != nil {
@@ -43,6 +42,7 @@ func (s scope) privateKey(key string) crypto.Signer {
 	rsaKey, _ := parsed.(*rsa.PrivateKey)
 	ecKey, _ := parsed.(*ecdsa.PrivateKey)
 	switch {
+	case text == "":
 	case err != nil && strings.Contains(text, "ENCRYPTED"):
 		s.fail(key, "the key has a passphrase; remove it with: openssl pkey -in key.pem")
 	case err != nil:
@@ -57,16 +57,54 @@ func (s scope) privateKey(key string) crypto.Signer {
 	return nil
 }
 
-func (s scope) certificate(key string) *x509.Certificate {
-	text := s.text(key)
-	if text == "" {
-		return nil
+func (s scope) stilKey(key string) *rsa.PrivateKey { return s.rsaKey(key, "STIL") }
+
+func (s scope) rsaKey(key, forWhom string) *rsa.PrivateKey {
+	signer := s.privateKey(key)
+	rsaKey, isRSA := signer.(*rsa.PrivateKey)
+	if signer != nil && !isRSA {
+		s.fail(key, "%s needs an RSA key", forWhom)
 	}
-	certificate, err := x509.ParseCertificate(pemContent(text, "CERTIFICATE"))
-	if err != nil {
+	return rsaKey
+}
+
+func (s scope) certificate(key string) *x509.Certificate {
+	certificate, err := x509.ParseCertificate(pemContent(s.text(key), "CERTIFICATE"))
+	if err != nil && s.text(key) != "" {
 		s.fail(key, "expected a certificate in PEM form; to name a file, use %s", s.twinName(key))
 	}
 	return certificate
+}
+
+// roots adds a file's certificates to the system's. Unlike AppendCertsFromPEM,
+// it does not pass over a damaged one.
+func (s scope) roots(key string) *x509.CertPool {
+	if s.text(key) == "" {
+		return nil
+	}
+	content, err := readFile(s.find(key).path())
+	if err != nil {
+		s.fail(key, "%v", err)
+		return nil
+	}
+	text, err := decodeText(content)
+	blocks := strings.Split(text, certificateBegins)[1:]
+	if err != nil || len(blocks) == 0 {
+		s.fail(key, "expected certificates in PEM form; convert a binary one with: openssl x509 -inform der -in ca.cer")
+	}
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool() // The system has none that can be read.
+	}
+	for i, block := range blocks {
+		certificate, err := x509.ParseCertificate(pemContent(certificateBegins+block, "CERTIFICATE"))
+		if err != nil {
+			s.fail(key, "certificate number %d is damaged or cut short: %v", i+1, err)
+			continue
+		}
+		roots.AddCert(certificate)
+	}
+	return roots
 }
 
 func (s scope) twinName(key string) string {

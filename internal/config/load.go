@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -41,9 +42,12 @@ func open(source Source) scope {
 	}
 	file := newMapping()
 	if source.File != "" {
-		file = l.readYAML(source.File)
+		read, err := l.readYAML(source.File)
+		if file = cmp.Or(read, file); err != nil {
+			l.unreadable(source.File, err)
+		}
 	}
-	l.problems.unknownKeys(file, keysOf(allSettings, "providers", "services", "sites"))
+	l.problems.unknownKeys(file, append(keysOf(allSettings()), "sites"))
 	return scope{loader: l, layers: []*node{l.variableLayer(), file}}
 }
 
@@ -51,10 +55,8 @@ func open(source Source) scope {
 func LoadSecrets(source Source) ([]string, error) {
 	top := open(source)
 	scopes := []scope{top}
-	if sites := top.find("sites"); sites != nil {
-		for _, entry := range sites.items {
-			scopes = append(scopes, scope{loader: top.loader, layers: []*node{entry}})
-		}
+	for _, entry := range cmp.Or(top.find("sites"), &node{}).items {
+		scopes = append(scopes, top.in(entry))
 	}
 	var secrets []string
 	for _, s := range scopes {
@@ -80,38 +82,27 @@ func LoadSitesAsFound(source Source) ([]*Site, error) {
 // Load reads the settings. Its error is of type Problems.
 func Load(source Source) (*Config, error) {
 	top := open(source)
-	l := top.loader
-	if l.incomplete {
-		return nil, l.problems
+	if top.incomplete {
+		return nil, top.problems
 	}
-	l.insecureAllowHTTP = top.flag("insecure_allow_http", false)
-	roots := top.roots("ca_file")
-	cfg := &Config{
-		Listen:            top.address("listen", ":8080"),
-		AdminListen:       top.address("admin_listen", ""),
-		AdminToken:        top.secret("admin_token"),
-		AccessLog:         top.flag("access_log", true),
-		TrustedProxies:    top.networks("trusted_proxies"),
-		InsecureAllowHTTP: l.insecureAllowHTTP,
-		DrainDelay:        top.duration("drain_delay"),
-		Roots:             roots,
-		Redis:             top.redis("redis_url", roots),
-		Sites:             top.sites(),
-	}
-	if cfg.Redis.URL == "" {
-		cfg.DataDir = top.dataDir("data_dir")
-	}
+	cfg := &Config{}
+	top.read(cfg.settings())
+	top.insecureAllowHTTP = cfg.InsecureAllowHTTP
+	cfg.Sites = top.sites()
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")
 	}
-	if len(l.problems) > 0 {
-		return nil, l.problems
+	if len(top.problems) > 0 {
+		return nil, top.problems
 	}
 	return cfg, nil
 }
 
-// dataDir falls back on the first of the folders that systemd has made for the service.
-func (s scope) dataDir(key string) string {
+// readDataDir falls back on the first of the folders that systemd has made for the service.
+func (c *Config) readDataDir(s scope, key string) string {
+	if c.Redis.URL != "" {
+		return ""
+	}
 	if s.text(key) != "" {
 		return s.find(key).path()
 	}
@@ -147,7 +138,14 @@ func (s scope) sites() []*Site {
 	}
 	var sites []*Site
 	for _, entry := range list.items {
-		own := s.within(s.withoutProcessSettings(entry), keysOf(siteSettings, "providers", "services"))
+		entry.order = slices.DeleteFunc(entry.order, func(key string) bool {
+			misplaced := slices.Contains(keysOf(new(Config).settings()), key)
+			if misplaced {
+				s.problems.at(entry.fields[key], "holds for the whole process; move it to the top of the file")
+			}
+			return misplaced
+		})
+		own := s.within(entry, keysOf(siteSettings()))
 		own.layers = append(own.layers, s.layers...)
 		site := own.site()
 		if site.Name != "" && slices.ContainsFunc(sites, func(other *Site) bool { return other.Name == site.Name }) {
@@ -172,15 +170,4 @@ func inSeveral(sites []*Site, valuesOf func(*Site) []string) map[string]bool {
 		}
 	}
 	return several
-}
-
-func (s scope) withoutProcessSettings(entry *node) *node {
-	entry.order = slices.DeleteFunc(entry.order, func(key string) bool {
-		misplaced := slices.Contains(keysOf(processSettings), key)
-		if misplaced {
-			s.problems.at(entry.fields[key], "holds for the whole process; move it to the top of the file")
-		}
-		return misplaced
-	})
-	return entry
 }

@@ -31,19 +31,22 @@ func (p *Problems) at(n *node, format string, args ...any) { p.add(n.place, n.na
 func (p *Problems) unknownKeys(n *node, known []string) {
 	for _, key := range slices.Concat(n.order, slices.Sorted(maps.Keys(n.empty))) {
 		if !slices.Contains(known, key) {
-			p.at(cmp.Or(n.fields[key], n.empty[key]), "unknown key; did you mean %s?", nearestKey(key, known))
+			p.at(cmp.Or(n.fields[key], n.empty[key]), "unknown key; did you mean %s?", nearestName(key, known))
 		}
 	}
 }
 
-// nearestKey also knows a setting by its variable, which people write as a key.
-func nearestKey(key string, known []string) string {
-	for _, s := range withTwins(allSettings) {
-		if strings.EqualFold(s.variable, key) && slices.Contains(known, s.key) {
+// nearestName also knows a variable that was written as a key, and a key that was written as a variable.
+func nearestName(name string, known []string) string {
+	for _, s := range spellings() {
+		if strings.EqualFold(s.variable, name) && slices.Contains(known, s.key) {
 			return s.key
 		}
+		if strings.EqualFold("PORTNER_"+s.key, name) && slices.Contains(known, s.variable) {
+			return s.variable
+		}
 	}
-	return nearest(key, known)
+	return nearest(name, known)
 }
 
 func nearest(name string, known []string) string {

@@ -3,7 +3,6 @@ package config
 import (
 	"cmp"
 	"crypto"
-	"crypto/rsa"
 	"fmt"
 	"maps"
 	"slices"
@@ -75,8 +74,8 @@ type Provider struct {
 	IntrospectionURL         string
 	FormPost, SkipRevocation bool
 	// Tenants are in lower case, or just AnyTenant.
-	Tenants      []string
-	ServiceLevel string
+	Tenants                   []string
+	ServiceLevel, environment string
 
 	// For plain OAuth 2.
 	AuthorizeURL, TokenURL, RefreshURL, UserinfoURL string
@@ -98,9 +97,9 @@ func CheckProviderID(id string) error {
 // DefaultAlgs are the signatures accepted where none are listed.
 func DefaultAlgs() []string { return slices.Clone(asymmetricAlgs) }
 
-func (s scope) providers() []Provider {
+func (s scope) providers(key string) []Provider {
 	var providers []Provider
-	entries := s.mapping("providers")
+	entries := s.mapping(key)
 	for _, id := range slices.Sorted(maps.Keys(entries.empty)) {
 		s.problems.at(entries.empty[id], "has no settings; indent them below it")
 	}
@@ -109,107 +108,67 @@ func (s scope) providers() []Provider {
 		if err := CheckProviderID(id); err != nil {
 			s.problems.at(entry, "%v", err)
 		}
-		untyped := scope{loader: s.loader, layers: []*node{entry}, owner: entry}
-		untyped.require("it is oidc, logingov or oauth2", "type")
-		if kind := untyped.oneOf("type", "", TypeOIDC, TypeLoginGov, TypeOAuth2); kind != "" {
-			providers = append(providers, s.within(entry, providerKeys[kind]).provider(id, kind))
+		p := Provider{ID: id}
+		if s.in(entry).read(p.settings()[:1]); p.Type != "" {
+			s.within(entry, keysOf(p.settingsOfType())).provider(&p)
+			providers = append(providers, p)
 		}
 	}
 	return providers
 }
 
-func (s scope) provider(id, kind string) Provider {
-	s.require("the provider knows Portner by it", "client_id")
+func (p *Provider) settingsOfType() []setting {
+	return slices.DeleteFunc(p.settings(), func(d setting) bool { return d.types != nil && !slices.Contains(d.types, p.Type) })
+}
+
+func (s scope) provider(p *Provider) {
 	// Left blank, each of these would quietly weaken the login.
 	for _, key := range []string{"client_secret", "private_key", "require", "tenants"} {
 		if blank := s.owner.empty[key]; blank != nil {
 			s.problems.at(blank, "has no value; give it one, or remove the key")
 		}
 	}
-	p := Provider{
-		ID: id, Type: kind,
-		Label:             cmp.Or(s.text("label"), id),
-		Description:       s.text("description"),
-		ExposeToken:       s.flag("expose_token", false),
-		ClientID:          s.text("client_id"),
-		ClientSecret:      s.text("client_secret"),
-		PrivateKey:        s.privateKey("private_key"),
-		KeyID:             s.text("key_id"),
-		Scopes:            s.words("scopes"),
-		AuthParams:        s.authParams(),
-		Require:           s.requiredClaims(),
-		AssertionAudience: s.oneOf("assertion_audience", AudienceTokenEndpoint, AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer),
-		SessionLifetime:   s.duration("session_lifetime"),
-		LogoutTemplate:    s.logoutURL("logout_url"),
-	}
+	s.read(p.settingsOfType())
 	if p.SessionLifetime > 7*24*time.Hour {
 		s.fail("session_lifetime", "must be at most 168h, which is how long the cookie lives")
 	}
-	switch kind {
+	switch p.Type {
 	case TypeOIDC:
-		s.oidc(&p)
+		s.require("it is the provider's URL", "issuer")
+		if slices.Contains(p.IDTokenAlgs, "HS256") && len(p.ClientSecret) < minSecretLength {
+			s.fail("id_token_algs", "HS256 needs a client_secret of %d characters or more", minSecretLength)
+		}
 	case TypeLoginGov:
-		s.loginGov(&p)
+		s.require("Login.gov needs it", "private_key")
+		s.rsaKey("private_key", "Login.gov")
+		p.Label, p.TokenAuth, p.AssertionAudience = cmp.Or(p.Label, "Login.gov"), AuthPrivateKey, AudienceTokenEndpoint
+		if !s.has("issuer") {
+			s.require("it is sandbox or production", "environment")
+			p.Issuer = loginGovIssuers[p.environment]
+		}
 	case TypeOAuth2:
-		s.oauth2(&p)
-	}
-	return p
-}
-
-func (s scope) oidc(p *Provider) {
-	s.require("it is the provider's URL", "issuer")
-	p.Issuer, p.DiscoveryURL = s.issuer("issuer")
-	p.DiscoveryURL = cmp.Or(s.endpoint("discovery_url"), p.DiscoveryURL)
-	p.TokenAuth, p.PAR = s.tokenAuth(), s.flag("par", false)
-	p.IntrospectionURL, p.SkipRevocation = s.endpoint("introspection_url"), !s.flag("revoke", true)
-	p.FormPost, p.Tenants = s.oneOf("response_mode", "query", "query", "form_post") == "form_post", s.tenants("tenants")
-
-	known := append(DefaultAlgs(), "HS256")
-	for _, alg := range s.words("id_token_algs") {
-		if closest := nearest(alg, known); strings.EqualFold(alg, closest) {
-			p.IDTokenAlgs = append(p.IDTokenAlgs, closest)
-		} else {
-			s.fail("id_token_algs", "%q is not accepted; did you mean %s?", alg, closest)
+		if p.AssertionAudience == AudienceIssuer {
+			s.fail("assertion_audience", "plain OAuth 2 has no issuer; use token_endpoint or endpoint, or type: oidc")
+		}
+		if strings.Contains(p.LogoutTemplate, "{id_token}") {
+			s.fail("logout_url", "plain OAuth 2 has no ID token to fill in")
 		}
 	}
-	if slices.Contains(p.IDTokenAlgs, "HS256") && len(p.ClientSecret) < minSecretLength {
-		s.fail("id_token_algs", "HS256 needs a client_secret of %d characters or more", minSecretLength)
-	}
-	if entry := s.find("accept_bearer"); entry != nil {
-		bearer := s.within(entry, []string{"audience"})
-		bearer.require("without it, a token meant for any API would do", "audience")
-		p.BearerAudience = bearer.text("audience")
+	if p.Label = cmp.Or(p.Label, p.ID); p.Type != TypeOAuth2 {
+		issuer, discoveryURL := splitIssuer(p.Issuer)
+		p.Issuer, p.DiscoveryURL = issuer, cmp.Or(p.DiscoveryURL, discoveryURL)
 	}
 }
 
-func (s scope) loginGov(p *Provider) {
-	s.require("Login.gov needs it", "private_key", "service_level")
-	p.Label, p.TokenAuth = cmp.Or(s.text("label"), "Login.gov"), AuthPrivateKey
-	p.ServiceLevel = s.oneOf("service_level", "", "auth-only", "verified", "verified-facial-match-preferred", "verified-facial-match-required")
-	if _, isRSA := p.PrivateKey.(*rsa.PrivateKey); p.PrivateKey != nil && !isRSA {
-		s.fail("private_key", "Login.gov needs an RSA key")
+func (s scope) algs(key string) (algs []string) {
+	for _, alg := range s.words(key) {
+		if closest := nearest(alg, append(DefaultAlgs(), "HS256")); strings.EqualFold(alg, closest) {
+			algs = append(algs, closest)
+		} else {
+			s.fail(key, "%q is not accepted; did you mean %s?", alg, closest)
+		}
 	}
-	if environment := s.oneOf("environment", "", "sandbox", "production"); !s.has("issuer") {
-		s.require("it is sandbox or production", "environment")
-		s.layers = append(s.layers, &node{fields: map[string]*node{"issuer": {text: loginGovIssuers[environment]}}})
-	}
-	p.Issuer, p.DiscoveryURL = s.issuer("issuer")
-}
-
-func (s scope) oauth2(p *Provider) {
-	s.require("plain OAuth 2 has no discovery", "authorize_url", "token_url", "userinfo_url")
-	p.AuthorizeURL, p.TokenURL = s.endpoint("authorize_url"), s.endpoint("token_url")
-	p.RefreshURL, p.UserinfoURL = s.endpoint("refresh_url"), s.endpoint("userinfo_url")
-	p.TokenAuth = s.tokenAuth()
-	p.JSONRequests = s.oneOf("token_format", "form", "form", "json") == "json"
-	p.RefreshTokenOnly = s.flag("refresh_token_only", false)
-	p.SubjectClaim = s.text("subject_claim")
-	if p.AssertionAudience == AudienceIssuer {
-		s.fail("assertion_audience", "plain OAuth 2 has no issuer; use token_endpoint or endpoint, or type: oidc")
-	}
-	if strings.Contains(p.LogoutTemplate, "{id_token}") {
-		s.fail("logout_url", "plain OAuth 2 has no ID token to fill in")
-	}
+	return algs
 }
 
 func (s scope) tenants(key string) []string {
@@ -237,14 +196,14 @@ func (s scope) logoutURL(key string) string {
 	return template
 }
 
-func (s scope) tokenAuth() string {
+func (s scope) tokenAuth(key string) string {
 	fallback := AuthNone
 	if s.has("private_key") {
 		fallback = AuthPrivateKey
 	} else if s.has("client_secret") {
 		fallback = AuthBasic
 	}
-	method := s.oneOf("token_auth", fallback, AuthBasic, AuthPost, AuthPrivateKey, AuthNone)
+	method := cmp.Or(s.choice(key), fallback)
 	switch method {
 	case AuthBasic, AuthPost:
 		s.require(method+" needs it", "client_secret")
@@ -254,31 +213,30 @@ func (s scope) tokenAuth() string {
 	return method
 }
 
-func (s scope) authParams() map[string]string {
-	entries, params := s.mapping("auth_params"), map[string]string{}
+func (s scope) authParams(key string) map[string]string {
+	entries, params := s.mapping(key), map[string]string{}
 	for _, name := range entries.order {
 		if slices.Contains(ownParams, name) {
 			s.problems.at(entries.fields[name], "Portner sets this parameter itself")
 		}
-		params[name] = scope{loader: s.loader, layers: []*node{entries}}.text(name)
+		params[name] = s.in(entries).text(name)
 	}
 	return params
 }
 
-func (s scope) requiredClaims() map[string][]string {
-	entries, claims := s.mapping("require"), map[string][]string{}
-	// Taking these for unset would let everyone in.
-	for _, name := range slices.Sorted(maps.Keys(entries.empty)) {
-		s.problems.at(entries.empty[name], "expected a value or a list of allowed values")
-	}
+func (s scope) requiredClaims(key string) map[string][]string {
+	entries, claims := s.mapping(key), map[string][]string{}
 	for _, name := range entries.order {
 		// One value is not cut at commas: a group can be "cn=staff,dc=example".
 		entry := entries.fields[name]
 		if claims[name] = []string{entry.text}; entry.text == "" {
-			claims[name] = scope{loader: s.loader, layers: []*node{entries}}.list(name)
+			claims[name] = s.in(entries).list(name)
 		}
-		if len(claims[name]) == 0 {
-			s.problems.at(entry, "expected a value or a list of allowed values")
+	}
+	// Taking a claim with no value for unset would let everyone in.
+	for _, name := range slices.Concat(slices.Sorted(maps.Keys(entries.empty)), entries.order) {
+		if entries.empty[name] != nil || len(claims[name]) == 0 {
+			s.problems.at(cmp.Or(entries.empty[name], entries.fields[name]), "expected a value or a list of allowed values")
 		}
 	}
 	return claims

@@ -20,13 +20,10 @@ const redisBuffer = 4096
 // redisDialTimeout is the default of go-redis.
 const redisDialTimeout = 5 * time.Second
 
-func (s scope) redis(key string, roots *x509.CertPool) Redis {
+func (c *Config) readRedis(s scope, key string) Redis {
 	text := s.text(key)
-	if text == "" {
-		return Redis{}
-	}
-	connect, err := parseRedisURL(text, roots)
-	if err != nil {
+	connect, err := parseRedisURL(text, c.Roots)
+	if err != nil && text != "" {
 		s.fail(key, "%v", err)
 	}
 	return Redis{URL: text, Connect: connect}

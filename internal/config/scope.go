@@ -21,39 +21,48 @@ type scope struct {
 	layers []*node
 	// owner is the entry being read; nil at the top of the file.
 	owner *node
+	// reading is the setting being read, which has the default and the choices.
+	reading setting
 }
+
+func (l *loader) in(n *node) scope { return scope{loader: l, layers: []*node{n}, owner: n} }
 
 func (l *loader) within(n *node, known []string) scope {
 	if n.fields == nil {
 		l.problems.at(n, "expected keys such as %s", known[0])
 	}
 	l.problems.unknownKeys(n, known)
-	return scope{loader: l, layers: []*node{n}, owner: n}
+	return l.in(n)
 }
 
 // find returns a key's value, or the content of the file that its twin names.
 func (s scope) find(key string) *node {
+	direct, twin := s.written(key)
+	if twin == nil {
+		return direct
+	}
+	if direct != nil {
+		s.problems.at(direct, "%s is set too; keep one", twin.name)
+		return direct
+	}
+	content := *twin
+	text, err := readText(twin.path())
+	if content.text, content.standsIn = strings.TrimSpace(text), true; err != nil {
+		s.problems.at(twin, "%v", err)
+	} else if content.text == "" {
+		s.problems.at(twin, "the file is empty")
+	}
+	return &content
+}
+
+// written returns a key and its twin from the first layer that has either.
+func (s scope) written(key string) (direct, twin *node) {
 	for _, layer := range s.layers {
-		direct, twin := layer.fields[key], layer.fields[key+"_file"]
-		if direct != nil && twin != nil {
-			s.problems.at(direct, "%s is set too; keep one", twin.name)
-		}
-		if direct != nil {
-			return direct
-		}
-		if twin != nil {
-			content := *twin
-			text, err := readText(twin.path())
-			if content.text = strings.TrimSpace(text); err != nil {
-				s.problems.at(twin, "%v", err)
-			} else if content.text == "" {
-				s.problems.at(twin, "the file is empty")
-			}
-			content.standsIn = true
-			return &content
+		if direct, twin = layer.fields[key], layer.fields[key+"_file"]; direct != nil || twin != nil {
+			break
 		}
 	}
-	return nil
+	return direct, twin
 }
 
 func (n *node) path() string {
@@ -71,49 +80,36 @@ func (s scope) has(key string) bool {
 
 // mentions is has for a setting that is not in use, whose file must not be read.
 func (s scope) mentions(key string) bool {
-	for _, layer := range s.layers {
-		if n := cmp.Or(layer.fields[key], layer.fields[key+"_file"]); n != nil {
-			return n.text != ""
-		}
-	}
-	return false
+	direct, twin := s.written(key)
+	return cmp.Or(direct, twin, &node{}).text != ""
 }
 
 func (s scope) fail(key, format string, args ...any) {
-	n := s.find(key)
-	if n == nil {
-		n = cmp.Or(s.owner, &node{})
-	}
-	s.problems.at(n, format, args...)
+	s.problems.at(cmp.Or(s.find(key), s.owner, &node{}), format, args...)
 }
 
 func (s scope) require(why string, keys ...string) {
 	for _, key := range keys {
-		if s.has(key) {
-			continue
+		if !s.has(key) {
+			s.problems.at(cmp.Or(s.owner, &node{}), "%s is missing: %s", bothNames(key), why)
 		}
-		owner := cmp.Or(s.owner, &node{})
-		s.problems.at(owner, "%s is missing: %s", bothNames(key), why)
 	}
 }
 
 func (s scope) text(key string) string {
-	n := s.find(key)
-	if n == nil {
-		return ""
-	}
+	n := cmp.Or(s.find(key), &node{})
 	if n.items != nil || n.fields != nil {
 		s.problems.at(n, "expected a single value")
+	}
+	if n.text == "" && key == s.reading.key {
+		return s.reading.fallback
 	}
 	return n.text
 }
 
 // list reads a YAML list, or a text cut at commas and line ends.
 func (s scope) list(key string) []string {
-	n := s.find(key)
-	if n == nil {
-		return nil
-	}
+	n := cmp.Or(s.find(key), &node{})
 	values := strings.FieldsFunc(n.text, func(r rune) bool { return r == ',' || r == '\n' })
 	for _, item := range n.items {
 		values = append(values, item.text)
@@ -139,13 +135,18 @@ func (s scope) mapping(key string) *node {
 	return n
 }
 
-func (s scope) oneOf(key, fallback string, allowed ...string) string {
-	value := cmp.Or(strings.ToLower(s.text(key)), fallback)
+func (s scope) choice(key string) string {
+	value, allowed := strings.ToLower(s.text(key)), s.reading.choices
 	if value != "" && !slices.Contains(allowed, value) {
 		s.fail(key, "must be one of %s; did you mean %s?", strings.Join(allowed, ", "), nearest(value, allowed))
 		return ""
 	}
 	return value
+}
+
+// chosen reads a choice between two as whether it is this one.
+func chosen(choice string) func(scope, string) bool {
+	return func(s scope, key string) bool { return s.choice(key) == choice }
 }
 
 // Bool reads the spellings of true and false that people use.
@@ -159,17 +160,16 @@ func Bool(text string) (value, ok bool) {
 	return false, false
 }
 
-func (s scope) flag(key string, fallback bool) bool {
-	text := s.text(key)
-	if text == "" {
-		return fallback
-	}
+func (s scope) flag(key string) bool {
+	text := cmp.Or(s.text(key), "false")
 	value, ok := Bool(text)
 	if !ok {
 		s.fail(key, "%q is neither true nor false", text)
 	}
 	return value
 }
+
+func (s scope) turnedOff(key string) bool { return !s.flag(key) }
 
 func (s scope) duration(key string) time.Duration {
 	text := cmp.Or(s.text(key), "0")
@@ -180,8 +180,8 @@ func (s scope) duration(key string) time.Duration {
 	return duration
 }
 
-func (s scope) address(key, fallback string) string {
-	address := cmp.Or(s.text(key), fallback)
+func (s scope) address(key string) string {
+	address := s.text(key)
 	_, port, _ := net.SplitHostPort(address)
 	if _, err := strconv.ParseUint(port, 10, 16); address != "" && err != nil {
 		s.fail(key, "%q is not host:port, such as :8080 or 127.0.0.1:8080", address)
@@ -192,11 +192,9 @@ func (s scope) address(key, fallback string) string {
 // anyURL reads an http or https URL as it was written.
 func (s scope) anyURL(key string) *url.URL {
 	text := s.text(key)
-	if text == "" {
-		return nil
-	}
 	u, err := url.Parse(text)
 	switch {
+	case text == "":
 	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https" || strings.ContainsFunc(text, unicode.IsSpace):
 		s.fail(key, "expected a URL that starts with https:// or http://")
 	case u.User != nil || u.Fragment != "":
@@ -230,10 +228,10 @@ func (s scope) base(key string) string {
 }
 
 // localPath reads a path on the site, with or without a query.
-func (s scope) localPath(key, fallback string) string {
-	path := cmp.Or(s.text(key), fallback)
+func (s scope) localPath(key string) string {
+	path := s.text(key)
 	if _, err := url.Parse(path); err != nil || path[0] != '/' || strings.HasPrefix(path, "//") || strings.Contains(path, `\`) {
-		s.fail(key, "%q is not a path on this site, such as %s", path, fallback)
+		s.fail(key, "%q is not a path on this site, such as %s", path, s.reading.fallback)
 	}
 	return path
 }

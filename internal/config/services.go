@@ -18,10 +18,10 @@ var cmsServices = map[string]string{
 }
 
 // services merges the layers name by name, and key by key.
-func (s scope) services() map[string]Service {
-	layers := map[string][]*node{}
+func (s scope) services(key string) map[string]Service {
+	layers, known := map[string][]*node{}, keysOf(new(Service).settings())
 	for _, layer := range s.layers {
-		entries := scope{loader: s.loader, layers: []*node{layer}}.mapping("services")
+		entries := s.in(layer).mapping(key)
 		for _, name := range entries.order {
 			entry := entries.fields[name]
 			if !identifier.MatchString(name) {
@@ -30,7 +30,7 @@ func (s scope) services() map[string]Service {
 			if entry.fields == nil {
 				entry = justURL(entry)
 			}
-			s.problems.unknownKeys(entry, serviceKeys)
+			s.problems.unknownKeys(entry, known)
 			layers[name] = append(layers[name], entry)
 		}
 	}
@@ -44,10 +44,16 @@ func (s scope) services() map[string]Service {
 	for _, name := range slices.Sorted(maps.Keys(layers)) {
 		entry := scope{loader: s.loader, layers: layers[name], owner: layers[name][0]}
 		entry.require("it is where the service "+name+" is", "url")
-		address, _ := url.Parse(entry.base("url"))
-		services[name] = Service{URL: address, LibraryToken: entry.flag("library_token", false), RequireLogin: entry.flag("require_login", false)}
+		var service Service
+		entry.read(service.settings())
+		services[name] = service
 	}
 	return services
+}
+
+func (s scope) serviceURL(key string) *url.URL {
+	address, _ := url.Parse(s.base(key))
+	return address
 }
 
 func justURL(value *node) *node {

@@ -1,122 +1,146 @@
 package config
 
-import (
-	"slices"
-	"strings"
-)
+import "slices"
 
-// setting is a key in the YAML file and its variable.
-type setting struct {
-	key, variable string
-	// hasFile gives it a twin, key_file and VARIABLE_FILE, that names a file with the value.
-	hasFile bool
+// Each setting is declared here, once. `task generate` writes the reference and the schema from these tables.
+
+func allSettings() []setting { return slices.Concat(new(Config).settings(), siteSettings()) }
+
+func siteSettings() []setting {
+	return slices.Concat(new(Site).settings(), new(Site).pageSettings(), new(CMS).settings(),
+		new(Unilogin).settings(), new(STIL).settings(), new(Hook).settings())
 }
 
-const configVariable = "PORTNER_CONFIG"
-
-var processSettings = []setting{
-	{key: "listen", variable: "PORTNER_LISTEN"},
-	{key: "admin_listen", variable: "PORTNER_ADMIN_LISTEN"},
-	{key: "admin_token", variable: "PORTNER_ADMIN_TOKEN", hasFile: true},
-	{key: "access_log", variable: "PORTNER_ACCESS_LOG"},
-	{key: "trusted_proxies", variable: "PORTNER_TRUSTED_PROXIES"},
-	{key: "redis_url", variable: "PORTNER_REDIS_URL", hasFile: true},
-	{key: "data_dir", variable: "PORTNER_DATA_DIR"},
-	{key: "drain_delay", variable: "PORTNER_DRAIN_DELAY"},
-	{key: "ca_file", variable: "PORTNER_CA_FILE"},
-	{key: "insecure_allow_http", variable: "PORTNER_INSECURE_ALLOW_HTTP"},
+func (c *Config) settings() []setting {
+	return []setting{
+		bind("listen", &c.Listen, scope.address, "The public `host:port`").byDefault(":8080"),
+		bind("admin_listen", &c.AdminListen, scope.address, "`host:port` for health and metrics. Default none"),
+		bind("admin_token", &c.AdminToken, scope.secret, "32 characters or more. Turns on [`POST /logout`](operating.md#ending-a-users-sessions) on the admin listener. Default none").orFile(),
+		bind("access_log", &c.AccessLog, scope.flag, "Log each request").byDefault("true"),
+		bind("trusted_proxies", &c.TrustedProxies, scope.networks, "Addresses and networks whose `X-Forwarded-For` and `X-Forwarded-Host` count. Default none"),
+		bind("ca_file", &c.Roots, scope.roots, "A PEM file of certificates to trust beside the system's, for every outgoing connection, Redis too. New certificates need a restart. Default none"),
+		bind("redis_url", &c.Redis, c.readRedis, "[Redis or Valkey](operating.md#redis), for replicas. Default none").orFile(),
+		bind("data_dir", &c.DataDir, c.readDataDir, "The folder where one process keeps logouts and refreshes across restarts. Unused with Redis. Default: systemd's `$STATE_DIRECTORY`, else none"),
+		bind("drain_delay", &c.DrainDelay, scope.duration, "Such as `10s`. After SIGTERM, `/readyz` is 503 for this long [while requests are still served](operating.md#rolling-deploys). Default none"),
+		bind("insecure_allow_http", &c.InsecureAllowHTTP, scope.flag, "Allow plain http to outside services. Without it, only loopback and the frontend may use http"),
+	}
 }
 
-var siteSettings = []setting{
-	{key: "base_url", variable: "DPL_GO_BASE_URL"},
-	{key: "session_secret", variable: "GO_SESSION_SECRET", hasFile: true},
-	{key: "old_session_secrets", variable: "PORTNER_OLD_SESSION_SECRETS", hasFile: true},
-	{key: "upstream", variable: "PORTNER_UPSTREAM"},
-	{key: "protected_paths", variable: "PORTNER_PROTECTED_PATHS"},
-	{key: "idle_timeout", variable: "PORTNER_IDLE_TIMEOUT"},
-	{key: "max_session_age", variable: "PORTNER_MAX_SESSION_AGE"},
-	{key: "browser_session", variable: "PORTNER_BROWSER_SESSION"},
-	{key: "expose_tokens", variable: "PORTNER_EXPOSE_TOKENS"},
-
-	{key: "cms_base_url", variable: "DPL_CMS_BASE_URL"},
-	{key: "cms_user", variable: "NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_NAME"},
-	{key: "cms_password", variable: "NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_PASSWORD", hasFile: true},
-
-	{key: "unilogin_wellknown_url", variable: "UNILOGIN_WELLKNOWN_URL"},
-	{key: "unilogin_client_id", variable: "UNILOGIN_CLIENT_ID"},
-	{key: "unilogin_client_secret", variable: "UNILOGIN_CLIENT_SECRET", hasFile: true},
-	{key: "municipality_id", variable: "UNILOGIN_MUNICIPALITY_ID"},
-	{key: "unilogin_ws_private_key", variable: "UNILOGIN_WS_PRIVATE_KEY", hasFile: true},
-	{key: "unilogin_ws_public_cert", variable: "UNILOGIN_WS_PUBLIC_CERT", hasFile: true},
-	{key: "unilogin_ws_udbydersystem_id", variable: "UNILOGIN_WS_UDBYDERSYSTEM_ID"},
-	{key: "unilogin_ws_url", variable: "UNILOGIN_WS_URL"},
-	{key: "unilogin_test_institutions", variable: "UNILOGIN_TEST_INSTITUTIONS"},
-
-	{key: "login_hook_url", variable: "PORTNER_LOGIN_HOOK_URL"},
-	{key: "login_hook_secret", variable: "PORTNER_LOGIN_HOOK_SECRET", hasFile: true},
-
-	{key: "after_login_path", variable: "PORTNER_AFTER_LOGIN_PATH"},
-	{key: "after_logout_path", variable: "PORTNER_AFTER_LOGOUT_PATH"},
-	{key: "refused_path", variable: "PORTNER_REFUSED_PATH"},
-	{key: "unilogin_failed_path", variable: "PORTNER_UNILOGIN_FAILED_PATH"},
-	{key: "adgangsplatformen_failed_path", variable: "PORTNER_ADGANGSPLATFORMEN_FAILED_PATH"},
-
-	{key: "site_name", variable: "PORTNER_SITE_NAME"},
-	{key: "language", variable: "PORTNER_LANGUAGE"},
-	{key: "color", variable: "PORTNER_COLOR"},
-	{key: "logo", variable: "PORTNER_LOGO"},
+func (s *Site) settings() []setting {
+	return []setting{
+		bind("base_url", &s.BaseURL, scope.origin, "The site's public URL, with no path").env("DPL_GO_BASE_URL").needed("it is the site's public URL"),
+		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("GO_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
+		bind("old_session_secrets", &s.oldSecrets, scope.oldSecrets, "Secrets that still open cookies, comma-separated").orFile(),
+		bind("upstream", &s.Upstream, scope.upstream, "The frontend's URL. Default none"),
+		bind("protected_paths", &s.ProtectedPaths, scope.protectedPaths, "Paths that need a login, each with all below it, or `none`").byDefault("/user/profile"),
+		bind("idle_timeout", &s.IdleTimeout, scope.duration, "Such as `30m`. Ends a session that sees no page or API call; polling and prefetching do not count. It can be a tenth late, at most a minute. Default none"),
+		bind("max_session_age", &s.MaxSessionAge, scope.duration, "Such as `8h`. Ends a session this long after its login, however it is used. For a login made at the CMS or by the app, it counts from when Portner first saw it. Default none"),
+		bind("browser_session", &s.BrowserSession, scope.flag, "The session's cookies go when the browser closes, unless it restores its tabs. An earlier session follows at its next refresh, a patron's not until the next login"),
+		bind("expose_tokens", &s.ExposeTokens, scope.flag, "Give scripts the tokens").byDefault("true"),
+		bind("providers", &s.Providers, scope.providers, "[Further logins](#providers), by id").yamlOnly(),
+		bind("services", &s.Services, scope.services, "[The APIs](#services) behind `/ap-service`, by name").yamlOnly(),
+	}
 }
 
-var allSettings = slices.Concat(processSettings, siteSettings)
+func (s *Site) pageSettings() []setting {
+	return []setting{
+		bind("site_name", &s.Look.Name, scope.text, "The name on Portner's pages. Default: the library's name from the CMS"),
+		bind("language", &s.Look.Language, scope.choice, "For a browser that asks for no language that Portner has").oneOf("da", "en").byDefault("da"),
+		bind("color", &s.Look.Color, scope.color, "The pages' colour, in quotes in YAML. Text on it turns black or white, whichever reads best").byDefault("#1d5c63"),
+		bind("logo", &s.Look.Logo, s.Look.readLogo, "The path of an SVG, PNG, JPEG or WebP file"),
+		bind("after_login_path", &s.Paths.AfterLogin, scope.localPath, "Where a login ends").byDefault("/user/profile"),
+		bind("after_logout_path", &s.Paths.AfterLogout, scope.localPath, "Where a logout ends").byDefault("/?reload-session=true"),
+		bind("refused_path", &s.Paths.Refused, scope.localPath, "Where a refused login ends").byDefault("/error/login-not-authorized"),
+		bind("unilogin_failed_path", &s.Paths.UniloginFailed, scope.localPath, "Where a failed Unilogin ends").byDefault("/error/login-failed-unilogin"),
+		bind("adgangsplatformen_failed_path", &s.Paths.AdgangsplatformenFailed, scope.localPath, "Where a failed Adgangsplatformen login ends").byDefault("/error/login-failed-ap"),
+	}
+}
+
+func (h *Hook) settings() []setting {
+	return []setting{
+		bind("login_hook_url", &h.URL, scope.endpoint, "The URL that hears of each login. Default none"),
+		bind("login_hook_secret", &h.Secret, scope.secret, "Signs its calls; 32 characters or more").orFile().needed("it signs what the login hook is sent"),
+	}
+}
+
+func (c *CMS) settings() []setting {
+	const why = "Portner logs in to the CMS with it"
+	return []setting{
+		bind("cms_base_url", &c.URL, scope.base, "The CMS's URL").env("DPL_CMS_BASE_URL"),
+		bind("cms_user", &c.User, scope.text, "The GraphQL consumer").env("NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_NAME").needed(why),
+		bind("cms_password", &c.Password, scope.text, "The GraphQL consumer's password").env("NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_PASSWORD").orFile().needed(why),
+	}
+}
+
+func (u *Unilogin) settings() []setting {
+	return []setting{
+		bind("unilogin_wellknown_url", &u.Issuer, scope.base, "The broker's discovery document, or its issuer").env("UNILOGIN_WELLKNOWN_URL"),
+		bind("unilogin_client_id", &u.ClientID, scope.text, "The client's id").env("UNILOGIN_CLIENT_ID"),
+		bind("unilogin_client_secret", &u.ClientSecret, scope.text, "The client's secret. Default: from the CMS").env("UNILOGIN_CLIENT_SECRET").orFile(),
+		bind("municipality_id", &u.Municipality, scope.municipality, "`101` or `0101`. Default: from the CMS").env("UNILOGIN_MUNICIPALITY_ID"),
+		bind("unilogin_test_institutions", &u.TestInstitutions, scope.testInstitutions, "Institutions let in from anywhere, each optionally reported as another: `A04441=101047`. Default none").env("UNILOGIN_TEST_INSTITUTIONS"),
+	}
+}
+
+func (s *STIL) settings() []setting {
+	const why = "Portner asks STIL where a school lies"
+	return []setting{
+		bind("unilogin_ws_private_key", &s.Key, scope.stilKey, "The RSA key for STIL's institution service, as PKCS#1 or PKCS#8").env("UNILOGIN_WS_PRIVATE_KEY").orFile().needed(why),
+		bind("unilogin_ws_public_cert", &s.Certificate, scope.certificate, "That key's certificate").env("UNILOGIN_WS_PUBLIC_CERT").orFile().needed(why),
+		bind("unilogin_ws_udbydersystem_id", &s.SystemID, scope.text, "Your system's id at STIL").env("UNILOGIN_WS_UDBYDERSYSTEM_ID").needed(why),
+		bind("unilogin_ws_url", &s.URL, scope.base, "STIL's institution service").env("UNILOGIN_WS_URL").byDefault("https://brugerdatabasen.stil.dk/bpi/wsiinst/6"),
+	}
+}
 
 // A service's variables are PORTNER_SERVICE_<NAME>_<KEY>.
-const servicePrefix = "PORTNER_SERVICE_"
-
-var serviceKeys = []string{"url", "library_token", "require_login"}
-
-var (
-	commonProviderKeys = []string{
-		"type", "label", "description", "client_id", "private_key", "private_key_file", "key_id",
-		"scopes", "auth_params", "require", "expose_token", "session_lifetime",
+func (s *Service) settings() []setting {
+	return []setting{
+		bind("url", &s.URL, scope.serviceURL, "The API behind `/ap-service/<name>`"),
+		bind("library_token", &s.LibraryToken, scope.flag, "Always send the library token"),
+		bind("require_login", &s.RequireLogin, scope.flag, "Answer 401 without a session"),
 	}
-	clientKeys   = []string{"client_secret", "client_secret_file", "token_auth", "assertion_audience", "logout_url"}
-	providerKeys = map[string][]string{
-		TypeOIDC: slices.Concat(commonProviderKeys, clientKeys, []string{
-			"issuer", "discovery_url", "id_token_algs", "par", "accept_bearer", "revoke", "introspection_url", "response_mode", "tenants",
-		}),
-		TypeLoginGov: slices.Concat(commonProviderKeys, []string{"service_level", "environment", "issuer"}),
-		TypeOAuth2: slices.Concat(commonProviderKeys, clientKeys, []string{
-			"authorize_url", "token_url", "refresh_url", "userinfo_url", "token_format", "refresh_token_only", "subject_claim",
-		}),
-	}
-)
-
-// withTwins adds the file twins as settings of their own.
-func withTwins(settings []setting) []setting {
-	all := slices.Clone(settings)
-	for _, s := range settings {
-		if s.hasFile {
-			all = append(all, setting{key: s.key + "_file", variable: s.variable + "_FILE"})
-		}
-	}
-	return all
 }
 
-func keysOf(settings []setting, more ...string) []string {
-	for _, s := range withTwins(settings) {
-		more = append(more, s.key)
-	}
-	return more
-}
+// A provider has no variables. Its type comes first, since it decides which other keys there are.
+func (p *Provider) settings() []setting {
+	const oidc, loginGov, oauth2, noDiscovery = TypeOIDC, TypeLoginGov, TypeOAuth2, "plain OAuth 2 has no discovery"
+	return []setting{
+		bind("type", &p.Type, scope.choice, "What the provider speaks").oneOf(oidc, loginGov, oauth2).needed("it is oidc, logingov or oauth2"),
+		bind("label", &p.Label, scope.text, "Its name on the login page"),
+		bind("description", &p.Description, scope.text, "Who it is for, on the login page"),
+		bind("client_id", &p.ClientID, scope.text, "Portner's id at the provider").needed("the provider knows Portner by it"),
+		bind("client_secret", &p.ClientSecret, scope.text, "Portner's secret at the provider").orFile().only(oidc, oauth2),
+		bind("private_key", &p.PrivateKey, scope.privateKey, "An RSA or EC key for `private_key_jwt`").orFile(),
+		bind("key_id", &p.KeyID, scope.text, "That key's `kid`, if the provider needs one"),
+		bind("token_auth", &p.TokenAuth, scope.tokenAuth, "How Portner proves itself. Default: by which credential is set, and basic for a secret").oneOf(AuthBasic, AuthPost, AuthPrivateKey, AuthNone).only(oidc, oauth2),
+		bind("scopes", &p.Scopes, scope.words, "The scopes to ask for. `openid` is added where there is an issuer"),
+		bind("auth_params", &p.AuthParams, scope.authParams, "Extra parameters for the authorization request"),
+		bind("require", &p.Require, scope.requiredClaims, "Claims that must have a value, or one of a list. The whole name is tried first, and then dots reach into objects"),
+		bind("expose_token", &p.ExposeToken, scope.flag, "Give scripts its access token"),
+		bind("session_lifetime", &p.SessionLifetime, scope.duration, "Such as `8h`, at most `168h`. How long a login with no refresh token lasts. Default: as long as its access token"),
+		bind("assertion_audience", &p.AssertionAudience, scope.choice, "Whom a `private_key_jwt` is addressed to; `endpoint` is the one being called").oneOf(AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer).byDefault(AudienceTokenEndpoint).only(oidc, oauth2),
+		bind("logout_url", &p.LogoutTemplate, scope.logoutURL, "Where the browser goes at logout, with `{client_id}`, `{return_url}` and (for `oidc`) `{id_token}` filled in; or `none`. Default: discovery's `end_session_endpoint`").only(oidc, oauth2),
 
-// bothNames names a setting that the operator has not used under either.
-func bothNames(key string) string {
-	for _, s := range allSettings {
-		if s.key == key {
-			return s.variable + " (" + key + ")"
-		}
-	}
-	return key
-}
+		bind("issuer", &p.Issuer, scope.base, "The provider's URL. Required for `oidc`").only(oidc, loginGov),
+		bind("discovery_url", &p.DiscoveryURL, scope.endpoint, "The discovery document. Default: below the issuer").only(oidc),
+		bind("id_token_algs", &p.IDTokenAlgs, scope.algs, "The signatures to accept. Default: RS, PS, ES and EdDSA. HS256 only if listed").only(oidc),
+		bind("par", &p.PAR, scope.flag, "Push the request also if the provider does not demand it").only(oidc),
+		bind("response_mode", &p.FormPost, chosen("form_post"), "How the provider's answer comes back").oneOf("query", "form_post").byDefault("query").only(oidc),
+		bind("tenants", &p.Tenants, scope.tenants, "The tenant ids that get in, or `[any]`. Required where discovery's issuer has `{tenantid}`").only(oidc),
+		bind("revoke", &p.SkipRevocation, scope.turnedOff, "Revoke the refresh token at logout").byDefault("true").only(oidc),
+		bind("introspection_url", &p.IntrospectionURL, scope.endpoint, "Where tokens are introspected. Default: from discovery").only(oidc),
+		nest("accept_bearer", "`{audience: ...}`, for [native clients](providers.md#native-clients)",
+			bind("audience", &p.BearerAudience, scope.text, "The API that a token must be meant for").needed("without it, a token meant for any API would do")).only(oidc),
 
-func variableSuffix(key string) string { return "_" + strings.ToUpper(key) }
+		bind("service_level", &p.ServiceLevel, scope.choice, "How well the user is identified").oneOf("auth-only", "verified", "verified-facial-match-preferred", "verified-facial-match-required").needed("Login.gov needs it").only(loginGov),
+		bind("environment", &p.environment, scope.choice, "Which Login.gov, where there is no `issuer`").oneOf("sandbox", "production").only(loginGov),
+
+		bind("authorize_url", &p.AuthorizeURL, scope.endpoint, "The authorization endpoint").needed(noDiscovery).only(oauth2),
+		bind("token_url", &p.TokenURL, scope.endpoint, "The token endpoint").needed(noDiscovery).only(oauth2),
+		bind("userinfo_url", &p.UserinfoURL, scope.endpoint, "The endpoint that says who the user is").needed(noDiscovery).only(oauth2),
+		bind("refresh_url", &p.RefreshURL, scope.endpoint, "Where tokens are refreshed. Default: `token_url`").only(oauth2),
+		bind("refresh_token_only", &p.RefreshTokenOnly, scope.flag, "Send nothing but `refresh_token` when refreshing").only(oauth2),
+		bind("token_format", &p.JSONRequests, chosen("json"), "How token requests are encoded").oneOf("form", "json").byDefault("form").only(oauth2),
+		bind("subject_claim", &p.SubjectClaim, scope.text, "The userinfo field that identifies the user, named as for `require`. Default `sub`, else `id`").only(oauth2),
+	}
+}

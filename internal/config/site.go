@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"net/url"
 	"path/filepath"
 	"regexp"
@@ -13,37 +12,25 @@ import (
 const minSecretLength = 32
 
 var (
-	hexColor  = regexp.MustCompile(`^#?([0-9a-f]{3}|[0-9a-f]{6})$`)
+	hexColor  = regexp.MustCompile(`^([0-9a-f]{3}|[0-9a-f]{6})$`)
 	logoTypes = map[string]string{".svg": "image/svg+xml", ".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg", ".webp": "image/webp"}
 )
 
 func (s scope) site() *Site {
-	s.require("it is the site's public URL", "base_url")
-	s.require("make one with `portner secret`", "session_secret")
-	site := &Site{
-		BaseURL:        s.origin("base_url"),
-		Secrets:        append([]string{s.secret("session_secret")}, s.oldSecrets("old_session_secrets")...),
-		Upstream:       s.upstream("upstream"),
-		ProtectedPaths: s.protectedPaths("protected_paths"),
-		IdleTimeout:    s.duration("idle_timeout"),
-		MaxSessionAge:  s.duration("max_session_age"),
-		BrowserSession: s.flag("browser_session", false),
-		ExposeTokens:   s.flag("expose_tokens", true),
-		Paths: Paths{
-			AfterLogin:              s.localPath("after_login_path", "/user/profile"),
-			AfterLogout:             s.localPath("after_logout_path", "/?reload-session=true"),
-			Refused:                 s.localPath("refused_path", "/error/login-not-authorized"),
-			UniloginFailed:          s.localPath("unilogin_failed_path", "/error/login-failed-unilogin"),
-			AdgangsplatformenFailed: s.localPath("adgangsplatformen_failed_path", "/error/login-failed-ap"),
-		},
-		Look:      s.look(),
-		CMS:       s.cms(),
-		Unilogin:  s.unilogin(),
-		Providers: s.providers(),
-		Services:  s.services(),
-		Hook:      s.hook(),
+	site := &Site{}
+	s.read(slices.Concat(site.settings(), site.pageSettings()))
+	site.Secrets = append([]string{site.secret}, site.oldSecrets...)
+	if s.has("cms_base_url") {
+		site.CMS = &CMS{}
+		s.read(site.CMS.settings())
 	}
-	site.HalfUnilogin = site.Unilogin == nil && s.meansToHaveUnilogin()
+	site.Unilogin = s.unilogin()
+	if s.has("login_hook_url") {
+		site.Hook = &Hook{}
+		s.read(site.Hook.settings())
+	}
+	site.HalfUnilogin = site.Unilogin == nil && s.find("unilogin_wellknown_url") == nil &&
+		(slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
 	if site.BaseURL != nil {
 		site.Name = site.BaseURL.Host
 	}
@@ -97,7 +84,7 @@ func (s scope) oldSecrets(key string) []string {
 
 func (s scope) protectedPaths(key string) []string {
 	if s.find(key) == nil {
-		return []string{"/user/profile"}
+		return strings.Fields(s.reading.fallback)
 	}
 	paths := s.words(key)
 	if slices.Equal(paths, []string{"none"}) {
@@ -111,37 +98,29 @@ func (s scope) protectedPaths(key string) []string {
 	return paths
 }
 
-func (s scope) look() Look {
-	look := Look{Name: s.text("site_name"), Language: s.oneOf("language", "da", "da", "en")}
-	if color := hexColor.FindStringSubmatch(strings.ToLower(cmp.Or(s.text("color"), "#1d5c63"))); color == nil {
-		s.fail("color", `expected a colour such as "#1d5c63"`)
-	} else if look.Color = color[1]; len(look.Color) == 3 {
-		look.Color = regexp.MustCompile(`.`).ReplaceAllString(look.Color, "$0$0")
+func (s scope) color(key string) string {
+	color := strings.TrimPrefix(strings.ToLower(s.text(key)), "#")
+	if !hexColor.MatchString(color) {
+		s.fail(key, "expected a colour such as %q", s.reading.fallback)
+	} else if len(color) == 3 {
+		return regexp.MustCompile(`.`).ReplaceAllString(color, "$0$0")
 	}
-	if s.text("logo") != "" {
-		path := s.find("logo").path()
-		var err error
-		if look.LogoType = logoTypes[strings.ToLower(filepath.Ext(path))]; look.LogoType == "" {
-			s.fail("logo", "expected the path of an .svg, .png, .jpg or .webp file")
-		} else if look.Logo, err = readFile(path); err != nil {
-			s.fail("logo", "%v", err)
-		}
-	}
-	return look
+	return color
 }
 
-func (s scope) cms() *CMS {
-	if !s.has("cms_base_url") {
+// readLogo sets LogoType too.
+func (l *Look) readLogo(s scope, key string) []byte {
+	if s.text(key) == "" {
 		return nil
 	}
-	s.require("Portner logs in to the CMS with it", "cms_user", "cms_password")
-	return &CMS{URL: s.base("cms_base_url"), User: s.text("cms_user"), Password: s.text("cms_password")}
-}
-
-func (s scope) hook() *Hook {
-	if !s.has("login_hook_url") {
+	path := s.find(key).path()
+	if l.LogoType = logoTypes[strings.ToLower(filepath.Ext(path))]; l.LogoType == "" {
+		s.fail(key, "expected the path of an .svg, .png, .jpg or .webp file")
 		return nil
 	}
-	s.require("it signs what the login hook is sent", "login_hook_secret")
-	return &Hook{URL: s.endpoint("login_hook_url"), Secret: s.secret("login_hook_secret")}
+	logo, err := readFile(path)
+	if err != nil {
+		s.fail(key, "%v", err)
+	}
+	return logo
 }

@@ -2,14 +2,11 @@ package config
 
 import (
 	"cmp"
-	"crypto/rsa"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 )
-
-const defaultSTILURL = "https://brugerdatabasen.stil.dk/bpi/wsiinst/6"
 
 // What is wrong at a site with HalfUnilogin, and how to mend it.
 const (
@@ -40,52 +37,34 @@ func (s scope) unilogin() *Unilogin {
 	if !s.has("cms_base_url") {
 		s.require("there is no CMS to read it from", "unilogin_client_secret", "municipality_id")
 	}
-	unilogin := &Unilogin{
-		ClientID:         s.text("unilogin_client_id"),
-		ClientSecret:     s.text("unilogin_client_secret"),
-		Municipality:     Municipality(s.text("municipality_id")),
-		TestInstitutions: s.testInstitutions("unilogin_test_institutions"),
-	}
-	unilogin.Issuer, unilogin.DiscoveryURL = s.issuer("unilogin_wellknown_url")
-	if text := s.text("municipality_id"); text != "" && unilogin.Municipality == 0 {
-		s.fail("municipality_id", "%q is not a municipality number from 101 to 860", text)
-	}
+	unilogin := &Unilogin{}
+	s.read(unilogin.settings())
+	unilogin.Issuer, unilogin.DiscoveryURL = splitIssuer(unilogin.Issuer)
 	if len(unilogin.TestInstitutions) == 0 || slices.ContainsFunc(stilKeys, s.has) {
-		s.require("Portner asks STIL where a school lies", stilKeys...)
-		unilogin.STIL = s.stil()
+		stil := &STIL{}
+		s.read(stil.settings())
+		if stil.Key != nil && stil.Certificate != nil && !stil.Key.PublicKey.Equal(stil.Certificate.PublicKey) {
+			s.fail("unilogin_ws_private_key", "is not the key of the certificate in %s", s.find("unilogin_ws_public_cert").name)
+		}
+		unilogin.STIL = stil
 	}
 	return unilogin
 }
 
-func (s scope) meansToHaveUnilogin() bool {
-	return s.find("unilogin_wellknown_url") == nil && (slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
+func (s scope) municipality(key string) int {
+	text := s.text(key)
+	if text != "" && Municipality(text) == 0 {
+		s.fail(key, "%q is not a municipality number from 101 to 860", text)
+	}
+	return Municipality(text)
 }
 
-// issuer reads a URL that is an issuer, or the discovery document below one.
-func (s scope) issuer(key string) (issuer, discoveryURL string) {
-	address := s.base(key)
+// splitIssuer takes a URL that is an issuer, or the discovery document below one.
+func splitIssuer(address string) (issuer, discoveryURL string) {
 	if issuer, _, isDocument := strings.Cut(address, "/.well-known/"); isDocument {
 		return issuer, address
 	}
 	return address, address + "/.well-known/openid-configuration"
-}
-
-func (s scope) stil() *STIL {
-	stil := &STIL{
-		URL:         cmp.Or(s.base("unilogin_ws_url"), defaultSTILURL),
-		SystemID:    s.text("unilogin_ws_udbydersystem_id"),
-		Certificate: s.certificate("unilogin_ws_public_cert"),
-	}
-	key := s.privateKey("unilogin_ws_private_key")
-	stil.Key, _ = key.(*rsa.PrivateKey)
-	switch {
-	case key == nil:
-	case stil.Key == nil:
-		s.fail("unilogin_ws_private_key", "STIL needs an RSA key")
-	case stil.Certificate != nil && !stil.Key.PublicKey.Equal(stil.Certificate.PublicKey):
-		s.fail("unilogin_ws_private_key", "is not the key of the certificate in %s", s.find("unilogin_ws_public_cert").name)
-	}
-	return stil
 }
 
 func (s scope) testInstitutions(key string) map[string]string {

@@ -7,6 +7,8 @@ import (
 	"strings"
 )
 
+const configVariable, servicePrefix = "PORTNER_CONFIG", "PORTNER_SERVICE_"
+
 // Kubernetes sets these for any Service whose name starts with "portner".
 var kubernetesVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT|PORT_\d+_(TCP|UDP)(_PROTO|_PORT|_ADDR)?)$`)
 
@@ -33,11 +35,9 @@ func (l *loader) readVariables(environ []string, envFiles []string) {
 // overlay puts a file's variables over the earlier files'. A value also replaces
 // its _FILE twin, and the other way round. An empty one unsets its own name.
 func (l *loader) overlay(later map[string]*node) {
-	sets := func(name string) bool { return later[name] != nil && !later[name].blank() }
-	for _, s := range allSettings {
-		if twin := s.variable + "_FILE"; s.hasFile && (sets(s.variable) || sets(twin)) {
-			delete(l.variables, s.variable)
-			delete(l.variables, twin)
+	for _, s := range spellings() {
+		if n := later[s.variable]; n != nil && !n.blank() && s.twin != "" {
+			delete(l.variables, s.twin)
 		}
 	}
 	maps.Copy(l.variables, later)
@@ -68,7 +68,7 @@ func (l *loader) variableLayer() *node {
 	layer, services := newMapping(), newMapping()
 	layer.set("services", services)
 	known := []string{configVariable}
-	for _, s := range withTwins(allSettings) {
+	for _, s := range spellings() {
 		known = append(known, s.variable)
 		if n := l.variable(s.variable); n != nil {
 			layer.set(s.key, n)
@@ -87,25 +87,16 @@ func (l *loader) variableLayer() *node {
 		case strings.HasPrefix(name, "PORTNER_SERVICE"):
 			l.problems.at(n, "unknown variable; did you mean %s<NAME>_URL?", servicePrefix)
 		default:
-			l.problems.at(n, "unknown variable; did you mean %s?", nearestVariable(name, known))
+			l.problems.at(n, "unknown variable; did you mean %s?", nearestName(name, known))
 		}
 	}
 	return layer
 }
 
-func nearestVariable(name string, known []string) string {
-	for _, s := range withTwins(allSettings) {
-		if strings.EqualFold(name, "PORTNER_"+s.key) {
-			return s.variable
-		}
-	}
-	return nearest(name, known)
-}
-
 func splitServiceVariable(name string) (service, key string, ok bool) {
 	rest, ok := strings.CutPrefix(name, servicePrefix)
-	for _, key := range serviceKeys {
-		if service, found := strings.CutSuffix(rest, variableSuffix(key)); ok && found {
+	for _, key := range keysOf(new(Service).settings()) {
+		if service, found := strings.CutSuffix(rest, "_"+strings.ToUpper(key)); ok && found {
 			return strings.ReplaceAll(strings.ToLower(service), "_", "-"), key, true
 		}
 	}

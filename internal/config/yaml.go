@@ -46,19 +46,25 @@ var (
 	quotedText   = regexp.MustCompile(` '[^']{2,}'`)
 )
 
-func (l *loader) readYAML(path string) *node {
+// readYAML returns nil for an empty file.
+func (l *loader) readYAML(path string) (*node, error) {
 	text, err := readText(path)
 	if err != nil {
-		l.unreadable(path, err)
-		return newMapping()
+		return nil, err
 	}
 	root, err := onlyDocument(text)
-	if err == nil {
-		return l.convertDocument(path, root)
+	if err != nil {
+		// The parser quotes a value that starts with *, and that may be a secret.
+		return nil, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "") + likelyCause(text))
 	}
-	// The parser quotes a value that starts with *, and that may be a secret.
-	l.unreadable(path, errors.New(quotedText.ReplaceAllString(strings.TrimPrefix(err.Error(), "yaml: "), "")+likelyCause(text)))
-	return newMapping()
+	top := l.convert(root, "", path, root.Line)
+	switch {
+	case l.nodes > maxNodes:
+		return nil, errors.New("its aliases expand without end")
+	case top != nil && top.fields == nil:
+		return nil, errors.New("expected lines of the form key: value")
+	}
+	return top, nil
 }
 
 // likelyCause names what copying and pasting leaves, which the parser's message does not.
@@ -95,19 +101,6 @@ func onlyDocument(text string) (*yaml.Node, error) {
 	}
 }
 
-func (l *loader) convertDocument(path string, root *yaml.Node) *node {
-	top := l.convert(root, "", path, root.Line)
-	switch {
-	case l.nodes > maxNodes:
-		l.unreadable(path, errors.New("its aliases expand without end"))
-	case top != nil && top.fields == nil:
-		l.unreadable(path, errors.New("expected lines of the form key: value"))
-	case top != nil:
-		return top
-	}
-	return newMapping()
-}
-
 // convert returns nil for a null.
 func (l *loader) convert(from *yaml.Node, name, path string, line int) *node {
 	if l.nodes++; l.nodes > maxNodes || len(name) > 500 {
@@ -139,7 +132,7 @@ func (l *loader) convert(from *yaml.Node, name, path string, line int) *node {
 }
 
 func (l *loader) convertMapping(from *yaml.Node, n *node) {
-	n.fields = map[string]*node{}
+	n.fields, n.empty = map[string]*node{}, map[string]*node{}
 	var merged []*node
 	for i := 0; i < len(from.Content); i += 2 {
 		key, value := from.Content[i], from.Content[i+1]
@@ -175,9 +168,6 @@ func (l *loader) noteEmpty(parent *node, field string, key *yaml.Node) {
 	empty := &node{name: strings.TrimPrefix(parent.name+"."+field, "."), place: fmt.Sprintf("%s:%d", parent.file, key.Line)}
 	if comment := key.LineComment; len(comment) > 1 && comment[1] != ' ' {
 		l.problems.at(empty, "a value that starts with # needs quotes")
-	}
-	if parent.empty == nil {
-		parent.empty = map[string]*node{}
 	}
 	parent.empty[field] = empty
 }
