@@ -53,6 +53,14 @@ paths:
                       warnIn: {type: integer, minimum: 0, description: Milliseconds until the warning.}
                       endsIn: {type: integer, minimum: 0, description: Milliseconds until idle_expires.}
                       dialog: {type: object, additionalProperties: {type: string}, description: "Its words and colours, once it is due."}
+  /auth/jwks.json:
+    get:
+      summary: The public keys of the identity token, one for each session secret
+      responses:
+        "200":
+          description: A JSON Web Key Set.
+          content:
+            application/json: {}
   /auth/providers:
     get:
       summary: The site's logins, labelled by Accept-Language

@@ -56,3 +56,9 @@ func (h *Handlers) publicView(s *session.Session) session.Public {
 	}
 	return view
 }
+
+// Keys publishes the keys of the identity token.
+func (h *Handlers) Keys(c echo.Context) error {
+	c.Response().Header().Set("Cache-Control", "public, max-age=300")
+	return c.JSON(http.StatusOK, h.Site.Identity.Keys())
+}

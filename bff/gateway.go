@@ -118,13 +118,18 @@ func (g *Gateway) load() (*config.Config, error) {
 			taken[p.ID] = true
 		}
 	}
+	var added []string
 	for _, p := range g.options.Providers {
+		added = append(added, p.ID)
 		if problem := config.CheckProviderID(p.ID); problem != nil {
 			err = errors.Join(err, problem)
 		} else if taken[p.ID] || p.Provider == nil {
 			err = errors.Join(err, fmt.Errorf("the provider %q is given twice, or is nil", p.ID))
 		}
 		taken[p.ID] = true
+	}
+	for _, site := range cfg.Sites {
+		err = errors.Join(err, site.CheckRuleProviders(added))
 	}
 	return cfg, err
 }

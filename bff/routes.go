@@ -50,6 +50,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/guard.json", steps{read, readOnly}, h.Guard},
 		{"/auth/keepalive", steps{post, h.OwnOrigin, libraryToken, use}, h.KeepAlive},
 		{"/auth/logout", steps{readOrPost, foreground}, h.Logout},
+		{"/auth/jwks.json", steps{read}, h.Keys},
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},

@@ -10,6 +10,7 @@ import (
 	"github.com/portner/portner/api"
 	"github.com/portner/portner/internal/adoption"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/identity"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/outside"
@@ -81,7 +82,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 func newHandlers(site *lifecycle.Site) *api.Handlers {
 	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
 	adopter := adoption.New(site, login, logout)
-	site.Adoption = adopter
+	site.Adoption, site.Identity = adopter, identity.New(site.Site, site.CacheSize)
 	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Access: middleware.NewAccess(site)}
 }
 

@@ -113,4 +113,11 @@ func (v *Visit) SetIdentity(header http.Header) {
 	set("X-Portner-Subject", user.Meta.Subject)
 	set("X-Portner-Name", user.Text("name"))
 	set("X-Portner-Email", user.Text("email"))
+	if v.Site.IdentityToken {
+		if token, err := v.Site.Identity.Token(user, v.Site.URL("")); err != nil {
+			v.Log().Error("the frontend gets no identity token", "error", err)
+		} else {
+			header["X-Portner-Identity"] = []string{token}
+		}
+	}
 }

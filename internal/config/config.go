@@ -52,14 +52,18 @@ type Site struct {
 	// SharedSecrets and SharedClients say which of its Secrets and Clients another site has too.
 	SharedSecrets, SharedClients map[string]bool
 
-	Upstream       *url.URL
-	ProtectedPaths []string
-	IdleTimeout    time.Duration
-	MaxSessionAge  time.Duration
-	BrowserSession bool
-	ExposeTokens   bool
-	Paths          Paths
-	Look           Look
+	Upstream                   *url.URL
+	StaticDir                  string
+	CookieName                 string
+	IdentityToken, SkipChooser bool
+	ProtectedPaths             []string
+	Rules                      []Rule
+	IdleTimeout                time.Duration
+	MaxSessionAge              time.Duration
+	BrowserSession             bool
+	ExposeTokens               bool
+	Paths                      Paths
+	Look                       Look
 
 	CMS       *CMS
 	Unilogin  *Unilogin
@@ -123,6 +127,8 @@ type Look struct {
 	Name, Language, Color string
 	Logo                  []byte
 	LogoType              string
+	// Texts are the operator's own, by language and key.
+	Texts map[string]map[string]string
 }
 
 // CMS is a library's CMS and the GraphQL consumer that Portner is there.
@@ -144,12 +150,6 @@ type STIL struct {
 	URL, SystemID string
 	Key           *rsa.PrivateKey
 	Certificate   *x509.Certificate
-}
-
-// Service is an API behind /ap-service.
-type Service struct {
-	URL                        *url.URL
-	LibraryToken, RequireLogin bool
 }
 
 // Hook is the URL that hears of each login.

@@ -190,7 +190,7 @@ func TestWhatIsWrongOrAmbiguousIsNamed(t *testing.T) {
 		{"portner.yaml", "language: da\n---\n---\nlanguage: en", "line 3: a second document"},
 		{"portner.yaml", "cms_password: $PASSWORD", "with braces"},
 		{"portner.yaml", provider + "require: }}", "providers.a.require: has no value"},
-		{".env", "PORTNER_BASE_URL=x", "did you mean DPL_GO_BASE_URL?"},
+		{".env", "PORTNER_CMS_BASE_URL=x", "did you mean DPL_CMS_BASE_URL?"},
 		{".env", "PORTNER_SERVICE_FBS=x", "did you mean PORTNER_SERVICE_<NAME>_URL?"},
 		{".env", "PORTNER_ACCESS_LOG=maybe", "neither true nor false"},
 		{".env", "PORTNER_LISTEN=8080", "is not host:port"},

@@ -57,6 +57,7 @@ type Provider struct {
 	TokenAuth              string
 	PrivateKey             crypto.Signer
 	KeyID                  string
+	Claims                 []string
 	Scopes                 []string
 	AuthParams             map[string]string
 	Require                map[string][]string

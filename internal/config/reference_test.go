@@ -41,6 +41,7 @@ func freshReference(t *testing.T) string {
 		"unilogin":  table(header, slices.Concat(new(Unilogin).settings(), new(STIL).settings()), variableAndKey),
 		"pages":     table(header, new(Site).pageSettings(), variableAndKey),
 		"services":  table(header+" under `services.<name>`", new(Service).settings(), serviceVariableAndKey),
+		"rules":     table("Key", new(Rule).settings(), func(d setting) string { return "`" + d.key + "`" }),
 		"providers": table("Key | Types", new(Provider).settings(), keyAndTypes),
 	} {
 		begin := "<!-- generated: " + name + " -->\n"

@@ -98,6 +98,8 @@ func valueSchema(d setting) object {
 		return mappingSchema(field)
 	case *map[string]Service:
 		return entriesSchema(anyOf(mappingSchema(new(Service).settings()), object{"type": "string"}))
+	case *[]Rule:
+		return orVariable(object{"type": "array", "items": mappingSchema(new(Rule).settings())})
 	case *[]Provider:
 		return entriesSchema(providerSchema())
 	}

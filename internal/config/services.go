@@ -5,6 +5,28 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strings"
+)
+
+// Service is an API behind /ap-service.
+type Service struct {
+	URL                        *url.URL
+	LibraryToken, RequireLogin bool
+	// Path, if set, is a second way to it. It has no trailing slash.
+	Path string
+	// Token is one of those below, or empty for a library's own rule.
+	Token, Provider, Audience string
+	Scopes                    []string
+	InsecureAllowHTTP         bool
+}
+
+// The tokens that a service can get.
+const (
+	TokenUser     = "user"
+	TokenExchange = "exchange"
+	TokenClient   = "client"
+	TokenIdentity = "identity"
+	TokenNone     = "none"
 )
 
 // identifier is a name that stands in URLs, cookies and metrics as it is.
@@ -55,6 +77,8 @@ func (s scope) serviceURL(key string) *url.URL {
 	address, _ := url.Parse(s.base(key))
 	return address
 }
+
+func (s scope) servicePath(key string) string { return strings.TrimRight(s.text(key), "/") }
 
 func justURL(value *node) *node {
 	return &node{name: value.name, place: value.place, fields: map[string]*node{"url": value}}

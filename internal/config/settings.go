@@ -28,24 +28,30 @@ func (c *Config) settings() []setting {
 
 func (s *Site) settings() []setting {
 	return []setting{
-		bind("base_url", &s.BaseURL, scope.origin, "The site's public URL, with no path").env("DPL_GO_BASE_URL").needed("it is the site's public URL"),
-		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("GO_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
+		bind("base_url", &s.BaseURL, scope.origin, "The site's public URL, with no path").env("DPL_GO_BASE_URL", "PORTNER_BASE_URL").needed("it is the site's public URL"),
+		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("GO_SESSION_SECRET", "PORTNER_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
 		bind("old_session_secrets", &s.oldSecrets, scope.oldSecrets, "Secrets that still open cookies, comma-separated").orFile(),
 		bind("upstream", &s.Upstream, scope.upstream, "The frontend's URL. Default none"),
-		bind("protected_paths", &s.ProtectedPaths, scope.protectedPaths, "Paths that need a login, each with all below it, or `none`").byDefault("/user/profile"),
+		bind("static_dir", &s.StaticDir, scope.folder, "[A built single-page app](frontend.md#a-single-page-app) to serve, in place of an upstream. Default none"),
+		bind("cookie_name", &s.CookieName, scope.cookieName, "The session cookie's name, which the related ones follow. With `__Host-`, all of Portner's cookies have that prefix. Changing it logs everyone out").byDefault("go-session"),
+		bind("identity_token", &s.IdentityToken, scope.flag, "Send the frontend [a signed `X-Portner-Identity`](apis.md#the-identity-token)"),
+		bind("skip_chooser", &s.SkipChooser, scope.flag, "With one login, an anonymous visit to a protected path goes straight to it"),
+		bind("protected_paths", &s.ProtectedPaths, scope.protectedPaths, "Paths that need a login, each with all below it, or `none`. The default holds only where there are no `rules`").byDefault("/user/profile"),
 		bind("idle_timeout", &s.IdleTimeout, scope.duration, "Such as `30m`. Ends a session that sees no page or API call; polling and prefetching do not count. It can be a tenth late, at most a minute. Default none"),
 		bind("max_session_age", &s.MaxSessionAge, scope.duration, "Such as `8h`. Ends a session this long after its login, however it is used. For a login made at the CMS or by the app, it counts from when Portner first saw it. Default none"),
 		bind("browser_session", &s.BrowserSession, scope.flag, "The session's cookies go when the browser closes, unless it restores its tabs. An earlier session follows at its next refresh, a patron's not until the next login"),
 		bind("expose_tokens", &s.ExposeTokens, scope.flag, "Give scripts the tokens").byDefault("true"),
 		bind("providers", &s.Providers, scope.providers, "[Further logins](#providers), by id").yamlOnly(),
 		bind("services", &s.Services, scope.services, "[The APIs](#services) behind `/ap-service`, by name").yamlOnly(),
+		bind("rules", &s.Rules, scope.rules, "[Who may see which path](#rules)").yamlOnly(),
 	}
 }
 
 func (s *Site) pageSettings() []setting {
 	return []setting{
 		bind("site_name", &s.Look.Name, scope.text, "The name on Portner's pages. Default: the library's name from the CMS"),
-		bind("language", &s.Look.Language, scope.choice, "For a browser that asks for no language that Portner has").oneOf("da", "en").byDefault("da"),
+		bind("texts_file", &s.Look.Texts, scope.texts, "A JSON file that [changes the pages' texts, or adds a language](frontend.md#texts). Default none"),
+		bind("language", &s.Look.Language, s.Look.readLanguage, "`da`, `en` or one from `texts_file`, for a browser that asks for none of them").byDefault("da"),
 		bind("color", &s.Look.Color, scope.color, "The pages' colour, in quotes in YAML. Text on it turns black or white, whichever reads best").byDefault("#1d5c63"),
 		bind("logo", &s.Look.Logo, s.Look.readLogo, "The path of an SVG, PNG, JPEG or WebP file"),
 		bind("after_login_path", &s.Paths.AfterLogin, scope.localPath, "Where a login ends").byDefault("/user/profile"),
@@ -98,6 +104,24 @@ func (s *Service) settings() []setting {
 		bind("url", &s.URL, scope.serviceURL, "The API behind `/ap-service/<name>`"),
 		bind("library_token", &s.LibraryToken, scope.flag, "Always send the library token"),
 		bind("require_login", &s.RequireLogin, scope.flag, "Answer 401 without a session"),
+		bind("path", &s.Path, scope.servicePath, "Such as `/api`: it is also reachable below this path"),
+		bind("token", &s.Token, scope.choice, "[Which token it gets](apis.md). Default: the caller's own, else the patron's or the library's").oneOf(TokenUser, TokenExchange, TokenClient, TokenIdentity, TokenNone),
+		bind("provider", &s.Provider, scope.text, "Whose token or client it is. Default: the site's only provider"),
+		bind("audience", &s.Audience, scope.text, "The audience to ask for, for `exchange` and `client`"),
+		bind("scopes", &s.Scopes, scope.words, "The scopes to ask for, for `exchange` and `client`"),
+		bind("insecure_allow_http", &s.InsecureAllowHTTP, scope.flag, "Allow plain http for this service alone"),
+	}
+}
+
+// A rule has no variables.
+func (r *Rule) settings() []setting {
+	return []setting{
+		bind("path", &r.Path, scope.rulePath, "It covers this path and all below it").needed("it is what the rule covers"),
+		bind("access", &r.Public, chosen("public"), "Whether it needs a login. Each key below implies `login`").oneOf("login", "public"),
+		bind("require", &r.Require, scope.requiredClaims, "Claims that must have a value, or one of a list"),
+		bind("providers", &r.Providers, scope.words, "The logins that count"),
+		bind("acr", &r.ACR, scope.words, "The login must have reached one of these levels"),
+		bind("max_age", &r.MaxAge, scope.duration, "Such as `10m`. The user must have proved who they are within this time"),
 	}
 }
 
@@ -116,6 +140,7 @@ func (p *Provider) settings() []setting {
 		bind("scopes", &p.Scopes, scope.words, "The scopes to ask for. `openid` is added where there is an issuer"),
 		bind("auth_params", &p.AuthParams, scope.authParams, "Extra parameters for the authorization request"),
 		bind("require", &p.Require, scope.requiredClaims, "Claims that must have a value, or one of a list. The whole name is tried first, and then dots reach into objects"),
+		bind("claims", &p.Claims, scope.words, "Claims to add to the session's `user`, the login hook and the identity token"),
 		bind("expose_token", &p.ExposeToken, scope.flag, "Give scripts its access token"),
 		bind("session_lifetime", &p.SessionLifetime, scope.duration, "Such as `8h`, at most `168h`. How long a login with no refresh token lasts. Default: as long as its access token"),
 		bind("assertion_audience", &p.AssertionAudience, scope.choice, "Whom a `private_key_jwt` is addressed to; `endpoint` is the one being called").oneOf(AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer).byDefault(AudienceTokenEndpoint).only(oidc, oauth2),

@@ -31,6 +31,7 @@ func (s scope) site() *Site {
 	}
 	site.HalfUnilogin = site.Unilogin == nil && s.find("unilogin_wellknown_url") == nil &&
 		(slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
+	s.checkRules(site)
 	if site.BaseURL != nil {
 		site.Name = site.BaseURL.Host
 	}
@@ -83,7 +84,7 @@ func (s scope) oldSecrets(key string) []string {
 }
 
 func (s scope) protectedPaths(key string) []string {
-	if s.find(key) == nil {
+	if s.find(key) == nil && !s.has("rules") {
 		return strings.Fields(s.reading.fallback)
 	}
 	paths := s.words(key)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/identity"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/providers"
@@ -57,6 +58,7 @@ type Site struct {
 	Providers  []*Provider
 	Store      *session.Store
 	Ledger     *ledger.Ledger
+	Identity   *identity.Signer
 	Adoption   Adoption
 	Audit      Audit
 	Log        *slog.Logger
