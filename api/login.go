@@ -11,7 +11,6 @@ import (
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/session"
-	"github.com/portner/portner/web"
 )
 
 // FailurePath is Portner's own page for a login that failed, there also behind a frontend.
@@ -25,39 +24,6 @@ func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 		return p, nil
 	}
 	return nil, echo.ErrNotFound
-}
-
-func choice(p *lifecycle.Provider, returnTo string) web.Choice {
-	return web.Choice{ID: p.ID, Label: p.Label, Description: p.Description, URL: withReturnTo("/auth/login/"+p.ID, returnTo)}
-}
-
-// Chooser is the page to choose a login.
-func (h *Handlers) Chooser(c echo.Context) error {
-	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	if v.Session != nil {
-		return middleware.Redirect(c, h.landing(v, returnTo))
-	}
-	var page web.Chooser
-	for _, p := range h.Site.Providers {
-		page.Choices = append(page.Choices, choice(p, returnTo))
-	}
-	return h.render(c, http.StatusOK, page)
-}
-
-// Providers lists the logins, for a frontend's own login sheet.
-func (h *Handlers) Providers(c echo.Context) error {
-	type entry struct {
-		ID       string `json:"id"`
-		Label    string `json:"label"`
-		LoginURL string `json:"loginUrl"`
-	}
-	words, entries := h.Pages.Words(c.Request()), []entry{}
-	for _, p := range h.Site.Providers {
-		login := choice(p, "")
-		entries = append(entries, entry{p.ID, words.Label(login), h.Site.URL(login.URL)})
-	}
-	c.Response().Header().Set("Vary", "Accept-Language")
-	return c.JSON(http.StatusOK, entries)
 }
 
 // Login starts a login, unless there is one already.
