@@ -13,6 +13,7 @@ import (
 )
 
 var reasons = map[int]string{
+	http.StatusForbidden:       "forbidden",
 	http.StatusNotFound:        "missing",
 	http.StatusTooManyRequests: "busy",
 	http.StatusBadGateway:      "down",
@@ -68,6 +69,9 @@ func (h *Handlers) errorJSON(c echo.Context, failure *echo.HTTPError) error {
 	}
 	if failure.Code == http.StatusUnauthorized {
 		body["loginUrl"] = h.Site.URL("/auth/login")
+	}
+	if v := middleware.VisitOf(c); errors.Is(failure, middleware.ErrStepUp) && v.LoginURL != "" {
+		body["loginUrl"] = v.LoginURL
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return c.JSON(failure.Code, body)

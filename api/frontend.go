@@ -12,7 +12,6 @@ import (
 // Frontend passes a request on to the site's frontend.
 func (h *Handlers) Frontend(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
-	headersOnly := v.Protected && v.User() == nil // Only a preflight gets this far.
 	return h.proxy(c, below(h.Site.Upstream, escapedPath(r), r), func(out *http.Request) {
 		// The frontend builds its URLs from these, so none is the client's to choose.
 		out.Host = h.Site.Name
@@ -22,7 +21,7 @@ func (h *Handlers) Frontend(c echo.Context) error {
 			out.Header["X-Forwarded-For"] = []string{client.String()}
 		}
 		v.SetIdentity(out.Header)
-		if headersOnly {
+		if v.HeadersOnly {
 			barePreflight(out)
 		}
 		if cookies := v.CookieHeader(); cookies != "" {
@@ -31,7 +30,7 @@ func (h *Handlers) Frontend(c echo.Context) error {
 			delete(out.Header, "Cookie")
 		}
 	}, func(answer *http.Response) {
-		if headersOnly {
+		if v.HeadersOnly {
 			dropContent(answer)
 		}
 		session.DropOwnCookies(answer.Header) // The app's own login code may still be running.

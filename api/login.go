@@ -8,7 +8,9 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/session"
 )
@@ -19,6 +21,9 @@ const FailurePath = "/auth/error"
 // movedParam marks a login that has been sent to the base URL, which a proxy that rewrites Host would hide.
 const movedParam = "moved"
 
+// forParam names the path whose rules a login must meet, where that is not returnTo.
+const forParam = "for"
+
 func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 	if p := h.Site.Provider(c.Param("provider")); p != nil {
 		return p, nil
@@ -26,25 +31,32 @@ func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 	return nil, echo.ErrNotFound
 }
 
-// Login starts a login, unless there is one already.
+// Login starts a login, unless there is one already that is good enough for where it leads.
 func (h *Handlers) Login(c echo.Context) error {
 	p, err := h.provider(c)
 	if err != nil {
 		return err
 	}
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	if v.Session != nil {
+	wanted := cmp.Or(localTarget(c.QueryParam(forParam)), returnTo)
+	wanted, _, _ = strings.Cut(config.PathOf(wanted), "#")
+	demands := h.Site.Rules.For(wanted)
+	if s := v.Session; s != nil && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
 		// The attempt's cookie must be set where the callback will come.
-		query := url.Values{movedParam: {"1"}}
+		query := url.Values{movedParam: {"1"}, forParam: c.QueryParams()[forParam]}
 		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
 			query.Set("returnTo", returnTo)
 		}
 		return middleware.Redirect(c, h.Site.URL("/auth/login/"+p.ID+"?"+query.Encode()))
 	}
-	return h.begin(c, p, session.NewAttempt(p.ID, returnTo))
+	attempt := session.NewAttempt(p.ID, returnTo)
+	if level, _ := demands.Level(); demands.Accept(p.ID) {
+		attempt.ACR, attempt.MaxAge = strings.Join(level.ACR, " "), level.MaxAge
+	}
+	return h.begin(c, p, attempt)
 }
 
 // reachedAtBaseURL believes anyone's forwarded headers: all they can cause is a redirect to it.

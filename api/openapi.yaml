@@ -91,10 +91,11 @@ paths:
         "403": {$ref: "#/components/responses/Background"}
   /auth/login/{provider}:
     get:
-      summary: Start a login, or go to the landing page if there is one already
+      summary: Start a login, or go to the landing page if there is one that is good enough
       parameters:
         - $ref: "#/components/parameters/Provider"
         - $ref: "#/components/parameters/ReturnTo"
+        - {name: for, in: query, description: "The path whose rules the login must meet, if not returnTo.", schema: {type: string}}
       responses:
         "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
@@ -210,6 +211,7 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Error"}
+        "403": {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
   /auth/client.js:
     get:

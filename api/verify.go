@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"strconv"
@@ -14,17 +15,17 @@ import (
 // cannot send a header that starts with Sec-, so HttpOnly still holds.
 const relayHeader = "Sec-Portner-Relay"
 
-// Verify is forward auth: 200 with the identity, or 401.
+// Verify is forward auth: 200 with the identity, 401, or 403 for a user whom a rule keeps out.
 func (h *Handlers) Verify(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
 	if v.Protected {
 		header.Set("X-Portner-Private", "1")
 	}
-	err := h.Access.Authenticate(c)
+	err := h.Access.Admit(c, localTarget(v.ForwardedURI()))
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")
 	if err != nil && v.Protected {
-		header.Set("X-Portner-Login", h.Site.LoginURL(localTarget(v.ForwardedURI())))
+		header.Set("X-Portner-Login", cmp.Or(v.LoginURL, h.Site.LoginURL(localTarget(v.ForwardedURI()))))
 	}
 	if r.Header.Get(relayHeader) != "" {
 		header.Set("X-Portner-Cookie", v.CookieHeader())

@@ -34,6 +34,11 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 	if library != nil {
 		libraryToken = middleware.LibraryToken(library)
 	}
+	classify, require := h.Access.Classify, h.Access.Require
+	requireForPage := require
+	if h.Site.Upstream != nil {
+		requireForPage = h.Access.RequireOrPreflight
+	}
 	frontend := h.Frontend
 	if h.Site.Upstream == nil {
 		frontend = h.BuiltIn
@@ -61,7 +66,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
 		{"/ap-service/*", steps{libraryToken, use}, h.Service},
-		{"/*", steps{h.Access.Classify, libraryToken, use, h.Access.Require, api.MarkPage}, frontend},
+		{"/*", steps{classify, libraryToken, use, requireForPage, api.MarkPage}, frontend},
 	}
 
 	always := steps{middleware.Open(h.Site)}

@@ -16,6 +16,7 @@ const (
 	afterItsEnd   = "something works after its end"
 	withoutCause  = "somebody is logged out without cause"
 	spentTwice    = "a refresh token is spent twice"
+	wrongVerdict  = "a rule gives the wrong answer"
 	loginFailed   = "a login fails without cause"
 	redisSettles  = 3 * time.Second
 	streamGrace   = 2 * time.Second
@@ -31,10 +32,15 @@ type login struct {
 
 	// issued is when its newest tokens were, and promised how long its use has earned it.
 	issued, promised time.Time
-	refreshToken     string
+	// judged is its last refresh with the provider well.
+	judged       time.Time
+	refreshToken string
 	// used is its last sure use, and touched the last that may have counted.
 	used, touched time.Time
 
+	// admin, mfa and a known auth_time are what the rules ask for. demoted is when admin was taken away at the provider.
+	admin, mfa, timed bool
+	demoted           time.Time
 	// refused means that the provider will say no when it is next asked.
 	refused bool
 	// mayEnd is a cause that allows a logout without demanding one.
@@ -164,6 +170,9 @@ func (m *model) exchanged(e exchange) {
 	if !l.refused || !m.well(l.provider) {
 		l.issued = e.at
 	}
+	if m.well(l.provider) {
+		l.judged = e.at
+	}
 	m.byName[e.access], m.byName[e.refresh], l.refreshToken = l, l, e.refresh
 }
 
@@ -229,6 +238,7 @@ func (m *model) over(l *login, v visit) string {
 
 // visit is a request for a page, an asset, the session or a service, and what came of it.
 type visit struct {
+	path    string
 	holder  *holder
 	replica int
 	asked   time.Time
@@ -241,6 +251,8 @@ type visit struct {
 	// as is the login that it was served as, and shown what the page or service got.
 	as    *login
 	shown string
+	// denied means that it was known as that login, and kept out by a rule.
+	denied bool
 }
 
 // judge holds an answer to the rules. must is the login that the browser was last shown.
@@ -270,6 +282,27 @@ func (m *model) judge(v visit, must *login) {
 	if why := m.over(v.as, v); why != "" {
 		m.broken(afterItsEnd, "%s is served, but %s", v.as.id, why)
 	}
+	if must, may := m.admitted(v.as, v); v.denied && must || !v.denied && !may {
+		m.broken(wrongVerdict, "%s at %s (kept out: %t)", v.as.id, v.path, v.denied)
+	}
+}
+
+// admitted says whether the rules must let a login see a path, and whether they may.
+func (m *model) admitted(l *login, v visit) (must, may bool) {
+	switch v.path {
+	case "/pay":
+		return l.mfa, l.mfa
+	case "/recent":
+		return l.timed && !passed(l.began.Add(10*time.Minute-time.Second)), l.timed && !v.asked.After(l.began.Add(10*time.Minute))
+	case "/admin":
+		if l.demoted.IsZero() {
+			return l.admin, l.admin
+		}
+		// As for any no from a provider, that takes a refresh at which it answers.
+		learnt := l.judged.After(l.demoted) && m.calm() && !l.forgotten && !l.mayReuse
+		return false, l.admin && !learnt
+	}
+	return true, true
 }
 
 // served notes what a request has earned its login.

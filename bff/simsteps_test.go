@@ -28,6 +28,11 @@ var actions = []action{
 	{"browse", 16, func(w *simWorld, b *simBrowser, s step) {
 		w.browse(b, s.replica, []string{"/", profilePage, "/auth/session", "/ap-service/loans/x", asset}[s.pick%5])(s.answer)
 	}},
+	{"meet a rule", 6, func(w *simWorld, b *simBrowser, s step) {
+		w.browse(b, s.replica, []string{"/admin", "/pay", "/recent"}[s.pick%3])(s.answer)
+	}},
+	{"step up", 3, (*simWorld).stepUp},
+	{"demote", 2, (*simWorld).demote},
 	{"open tabs", 3, (*simWorld).openTabs},
 	{"open a slow page", 3, (*simWorld).openSlowPage},
 	{"get what is under way", 4, func(w *simWorld, _ *simBrowser, _ step) { w.finishAll() }},
@@ -89,18 +94,22 @@ func (w *simWorld) look(b *simBrowser, replica int, path string) {
 }
 
 func (w *simWorld) newVisit(b *simBrowser, replica int, path string) visit {
-	v := visit{holder: b.holder, replica: replica, asked: time.Now(), upkeep: path != asset, use: path != asset && path != "/auth/session"}
+	v := visit{path: path, holder: b.holder, replica: replica, asked: time.Now(), upkeep: path != asset, use: path != asset && path != "/auth/session"}
 	v.sent = w.carriedBy(b.Browser)
 	// A refresh that was put off is tried again after 2 s.
 	v.allWell = passed(w.redisWell.Add(2*time.Second)) && v.sent.login != nil && w.well(v.sent.login.provider) && (v.sent.login.provider != pupil || w.well(patron))
 	return v
 }
 
+func denied(answer trip) bool {
+	return answer.Status == http.StatusForbidden || strings.HasPrefix(answer.Location(), site+"/auth/login/")
+}
+
 // read finds whom an answer was for, and all of it that could be somebody's.
 func (w *simWorld) read(answer trip) (as *login, shown string) {
 	var request received
 	switch _ = json.Unmarshal([]byte(answer.Body), &request); {
-	case answer.Status == http.StatusServiceUnavailable: // Let in, but there is no library token.
+	case denied(answer), answer.Status == http.StatusServiceUnavailable: // That is: let in, but there is no library token.
 		return answer.after.login, answer.Body
 	case answer.Status != http.StatusOK || strings.Contains(answer.Body, `"isLoggedIn":false`):
 		return nil, answer.Body
@@ -119,6 +128,7 @@ func (w *simWorld) browse(b *simBrowser, replica int, path string) func(fate) {
 	return func(how fate) {
 		answer := wait()
 		v.as, v.shown = w.read(answer)
+		v.denied = denied(answer)
 		w.tell("%s asks replica %d for %s, and is %s", b.name, replica, path, v.as)
 		w.judge(v, must)
 		w.served(v)
@@ -208,21 +218,45 @@ func (w *simWorld) beginLogin(b *simBrowser, s step) {
 	early := &simBrowser{Browser: b.Copy()}
 	early.Jar.Drop("go-session")
 	early.Jar.Drop(w.CMS.CookieName)
-	answer := w.send(early, s.replica, http.MethodGet, "/auth/login/"+p.provider, "")()
+	w.atProvider(b, s, w.send(early, s.replica, http.MethodGet, "/auth/login/"+p.provider, "")())
+}
+
+// stepUp follows a rule's redirect, to a provider that may or may not give what it asks.
+func (w *simWorld) stepUp(b *simBrowser, s step) {
+	l := w.carriedBy(b.Browser).login
+	if l == nil || l.provider == patron {
+		return
+	}
+	w.pass(time.Second)
+	s.person, b.begun, l.touched = l.person, nil, time.Now()
+	w.tell("%s is sent to step up", b.name)
+	w.atProvider(b, s, w.send(b, s.replica, http.MethodGet, "/auth/login/"+l.provider+"?returnTo="+[]string{"/pay", "/recent"}[s.pick/6%2], "")())
+	l.touched = time.Now()
+	w.finishLogin(b, s)
+}
+
+func staffUser(id string, groups ...string) standin.User {
+	return standin.User{ID: id, IDToken: standin.Object{}, Userinfo: standin.Object{"groups": groups}}
+}
+
+// atProvider takes the login route's answer, and logs in where it leads.
+func (w *simWorld) atProvider(b *simBrowser, s step, answer trip) {
+	p, tab := s.person, w.direct(b, s.person.provider)
 	if strings.HasPrefix(answer.Location(), site) {
-		return // The provider is down.
+		return // The provider is down, or no login is needed.
 	}
 	w.deliver(b, answer, arrives)
-	broker := w.brokers[p.provider]
+	broker, admin, mfa := w.brokers[p.provider], p.provider == staff && s.pick%2 == 0, p.provider == staff && s.pick%3 == 0
 	if p.provider == staff {
-		broker.Adjust(func(rules *standin.Rules) {
-			rules.Users = []standin.User{{ID: p.id, Userinfo: standin.Object{"groups": "desk"}}}
-		})
+		user := staffUser(p.id, "desk", map[bool]string{true: "admin"}[admin])
+		user.IDToken["auth_time"], user.IDToken["acr"] = time.Now().Unix(), map[bool]string{true: "mfa"}[mfa]
+		broker.Adjust(func(rules *standin.Rules) { rules.Users = []standin.User{user} })
 	}
 	b.callback = tab.Get(tab.Get(answer.Location()).Link(p.id)).Location()
 	sessions := broker.Sessions()
 	b.begun = w.begin(b.holder, p, sessions[len(sessions)-1])
-	w.tell("%s logs in at %s as %s", b.name, p.provider, p.id)
+	b.begun.admin, b.begun.mfa, b.begun.timed = admin, mfa, p.provider == staff || strings.Contains(answer.Location(), "max_age")
+	w.tell("%s logs in at %s as %s (admin: %t, mfa: %t)", b.name, p.provider, p.id, admin, mfa)
 }
 
 func (w *simWorld) finishLogin(b *simBrowser, s step) {
@@ -363,6 +397,14 @@ func (w *simWorld) revoke(_ *simBrowser, s step) {
 	}
 	w.tell("%s loses the right to get in", l)
 	w.brokers[l.provider].ChangeUser(l.sid, standin.Pupil(l.id, "[751001]", "true"))
+}
+
+func (w *simWorld) demote(_ *simBrowser, s step) {
+	if l := w.someLogin(s.pick); l != nil && l.admin && l.demoted.IsZero() && !l.refused {
+		w.tell("%s is no longer an admin", l)
+		l.demoted = time.Now()
+		w.brokers[staff].ChangeUser(l.sid, staffUser(l.id, "desk"))
+	}
 }
 
 func (w *simWorld) wait(_ *simBrowser, s step) {

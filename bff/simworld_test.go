@@ -90,6 +90,7 @@ func newSimWorld(t *testing.T, h history) *simWorld {
 
 	r.options.ConfigFile = filepath.Join(t.TempDir(), "portner.yaml")
 	r.writeConfig(fmt.Sprintf(`{access_log: false, admin_token: %s, upstream: %q, idle_timeout: %v, max_session_age: %v, browser_session: %t,
+  protected_paths: /user/profile, rules: [{path: /admin, require: {groups: admin}}, {path: /pay, acr: mfa}, {path: /recent, max_age: 10m}],
   services: {loans: {url: "https://echo.test", require_login: true}},
   providers: {staff: {type: oidc, issuer: "https://id.test", client_id: portner, client_secret: %q, require: {groups: desk}, expose_token: true}}}`,
 		adminToken, frontend, h.idle, h.maxAge, h.withBrowser, w.brokers[staff].Rules().ClientSecret))

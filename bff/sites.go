@@ -15,6 +15,7 @@ import (
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/pool"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/providers/adgangsplatformen"
@@ -63,7 +64,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 
 		handlers := newHandlers(&lifecycle.Site{
 			Site: site, Providers: logins, Log: log.With("site", site.Name), Outside: client,
-			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared),
+			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared), Rules: rules.New(site),
 			Audit:      lifecycle.Audit{Site: site, Metrics: g.metrics},
 			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
 			CacheSize:  max(cacheSize/len(cfg.Sites), minCacheSize),
@@ -100,7 +101,7 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 	for _, p := range site.Providers {
 		logins = append(logins, &lifecycle.Provider{
 			ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: shared.OpenID(site, p),
-			SessionLifetime: p.SessionLifetime, FormPost: p.FormPost,
+			Claims: p.Claims, SessionLifetime: p.SessionLifetime, FormPost: p.FormPost,
 		})
 	}
 	for _, p := range g.options.Providers {

@@ -5,42 +5,37 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/providers"
 )
 
-// Errors that are answered as JSON, whoever asks.
+// Errors of access. A 401 is answered as JSON, whoever asks.
 var (
 	ErrLoginRequired = echo.NewHTTPError(http.StatusUnauthorized, "login_required")
+	ErrStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
+	errForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
 	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
 	errCannotVerify  = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
 )
 
 // Access decides who may see a site's paths.
 type Access struct {
-	site      *lifecycle.Site
-	bearer    *lifecycle.Bearer
-	protected []string
+	site   *lifecycle.Site
+	bearer *lifecycle.Bearer
 }
 
 // NewAccess returns the Access of a site.
-func NewAccess(site *lifecycle.Site) *Access {
-	a := &Access{site: site, bearer: lifecycle.NewBearer(site)}
-	for _, path := range site.ProtectedPaths {
-		a.protected = append(a.protected, protectedPrefix(path))
-	}
-	return a
-}
+func NewAccess(site *lifecycle.Site) *Access { return &Access{site, lifecycle.NewBearer(site)} }
 
-// Classify finds out whether the request's path is protected, or an asset.
+// Classify finds the rules for the request's path, and whether it is an asset.
 func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		a.classify(VisitOf(c), c.Request().URL.Path)
+		a.classify(VisitOf(c), c.Request().URL)
 		return next(c)
 	}
 }
@@ -50,9 +45,9 @@ func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		v := VisitOf(c)
 		if target, err := url.ParseRequestURI(v.ForwardedURI()); err == nil {
-			a.classify(v, target.Path)
+			a.classify(v, target)
 		} else {
-			v.Protected = true // What cannot be read may be any path.
+			v.Demands, v.Protected = a.site.Rules.All(), true // What cannot be read may be any path.
 		}
 		return next(c)
 	}
@@ -63,47 +58,73 @@ func (v *Visit) ForwardedURI() string {
 	return cmp.Or(v.request.Header.Get("X-Forwarded-Uri"), v.request.Header.Get("X-Original-Uri"), "/")
 }
 
-func (a *Access) classify(v *Visit, path string) {
-	v.Protected = a.protects(path)
-	v.asset = !v.Protected && isStaticAsset(v.request.Method, path)
+func (a *Access) classify(v *Visit, target *url.URL) {
+	v.path = cmp.Or(target.RawPath, target.EscapedPath())
+	v.Demands = a.site.Rules.For(v.path)
+	v.Protected = len(v.Demands) > 0
+	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)
 }
 
-// protects reports whether any way of reading a path, as net/url has decoded
-// it, leads to a protected one.
-func (a *Access) protects(path string) bool {
-	if a.site.Paths.IsErrorPage(path) {
-		return false // Whoever is sent there has no session.
-	}
-	for reading := range Readings(path) {
-		reading = withoutNextForms(reading)
-		if slices.ContainsFunc(a.protected, func(prefix string) bool { return covers(prefix, reading) }) {
-			return true
-		}
-	}
-	return false
-}
-
-// Require stops a request for a protected path that has no login.
+// Require stops a request that the rules for its path do not admit.
 func (a *Access) Require(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		r := c.Request()
-		if !VisitOf(c).Protected {
+		r, v := c.Request(), VisitOf(c)
+		if !v.Protected {
 			return next(c)
 		}
-		err := a.Authenticate(c)
-		if err == nil || a.site.Upstream != nil && isPreflight(r) {
+		switch err := a.Admit(c, r.URL.RequestURI()); {
+		case err == nil:
 			return next(c)
-		}
-		if errors.Is(err, ErrLoginRequired) && !IsScript(r) {
+		case v.LoginURL != "" && !IsScript(r):
 			c.Response().Header().Del("WWW-Authenticate")
-			return Redirect(c, a.site.LoginURL(r.URL.RequestURI()))
+			return Redirect(c, v.LoginURL)
+		default:
+			return err
+		}
+	}
+}
+
+// RequireOrPreflight is Require for a frontend, which must get to answer a CORS preflight.
+func (a *Access) RequireOrPreflight(next echo.HandlerFunc) echo.HandlerFunc {
+	required := a.Require(next)
+	return func(c echo.Context) error {
+		v := VisitOf(c)
+		if v.HeadersOnly = v.Protected && isPreflight(c.Request()); v.HeadersOnly {
+			return next(c)
+		}
+		return required(c)
+	}
+}
+
+// Admit holds the visitor to the path's demands. Where a login in the browser
+// would help, it sets the visit's LoginURL, which leads back to returnTo.
+func (a *Access) Admit(c echo.Context, returnTo string) error {
+	v := VisitOf(c)
+	if err := a.authenticate(c); err != nil {
+		if errors.Is(err, ErrLoginRequired) {
+			v.LoginURL = a.site.LoginURL(returnTo)
 		}
 		return err
 	}
+	switch verdict := v.Demands.Judge(v.User()); {
+	case verdict == rules.Allow:
+		return nil
+	case verdict == rules.Forbid || a.site.Provider(v.User().Type).Adopts():
+		return errForbidden
+	case v.Session == nil:
+		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
+	default:
+		query := url.Values{"for": {v.path}}
+		if !IsScript(v.request) {
+			query = url.Values{"returnTo": {returnTo}}
+		}
+		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())
+	}
+	return ErrStepUp
 }
 
-// Authenticate fails unless the visitor has a session or an accepted bearer token.
-func (a *Access) Authenticate(c echo.Context) (err error) {
+// authenticate fails unless the visitor has a session or an accepted bearer token.
+func (a *Access) authenticate(c echo.Context) (err error) {
 	v, header := VisitOf(c), c.Response().Header()
 	if v.Session != nil {
 		return nil

@@ -3,6 +3,8 @@ package middleware
 import (
 	"net/http"
 	"net/url"
+	"path"
+	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -91,4 +93,14 @@ func (v *Visit) FromAnotherSite() bool {
 	// Older browsers, and all of them over plain http, leave only the Referer.
 	referrer, err := url.Parse(r.Referer())
 	return err != nil || referrer.Host != "" && referrer.Host != v.Site.Name
+}
+
+var assetExtensions = []string{
+	".css", ".js", ".mjs", ".map", ".ico", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".avif",
+	".woff", ".woff2", ".ttf", ".otf", ".mp3", ".mp4", ".webm", ".wasm", ".webmanifest", ".txt",
+}
+
+func isStaticAsset(method, p string) bool {
+	return (method == http.MethodGet || method == http.MethodHead) &&
+		(strings.HasPrefix(p, "/_next/static/") || p == "/_next/image" || slices.Contains(assetExtensions, path.Ext(p)))
 }

@@ -23,11 +23,17 @@ type Visit struct {
 	lifecycle.Visit
 	// Protected means that the path needs a login.
 	Protected bool
+	// HeadersOnly marks a preflight that the rules have not been held to.
+	HeadersOnly bool
+	// LoginURL is the login that would get a visitor in, who has been turned away.
+	LoginURL string
 	// LibraryToken is empty at a site with no CMS.
 	LibraryToken string
 
 	request *http.Request
 	stored  *sessions.Session
+	// path is the one that the rules were asked about.
+	path string
 	// asset is an unprotected static file, for which no cookie is worth changing.
 	asset bool
 	// bearer is who a bearer token stands for.

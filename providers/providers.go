@@ -31,6 +31,10 @@ type Attempt struct {
 	State, Nonce, Verifier string
 	// Began is when the browser was sent to the provider.
 	Began time.Time
+	// ACRValues and MaxAge, if set, are what a rule asks of this login. The gateway
+	// checks them against the claims "acr" and "auth_time".
+	ACRValues string
+	MaxAge    time.Duration
 }
 
 // Callback is the browser's return from the provider.
@@ -49,6 +53,9 @@ type Identity struct {
 	// SessionID is the provider's name for this login, as a LogoutNotice has it.
 	SessionID string
 	Tokens    Tokens
+	// Claims are all that the provider said, as JSON has them. The gateway keeps
+	// only what its settings and rules name.
+	Claims map[string]any
 }
 
 // Tokens are what a provider issued. Without a refresh token the session ends

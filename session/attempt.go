@@ -32,6 +32,9 @@ type Attempt struct {
 	Began int64  `json:"t"`
 	// Repeated means that it replaces one that had expired at the provider.
 	Repeated bool `json:"a,omitempty"`
+	// ACR and MaxAge are what a rule asks of this login. ACR has any of its values, joined by spaces.
+	ACR    string        `json:"c,omitempty"`
+	MaxAge time.Duration `json:"m,omitempty"`
 }
 
 // NewAttempt returns an attempt with a new random seed.

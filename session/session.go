@@ -77,6 +77,12 @@ type Meta struct {
 	Started    int64 `json:"started,omitempty"`
 	Issued     int64 `json:"issued,omitempty"`
 	Used       int64 `json:"used,omitempty"`
+	// Grants has a digest for each claim value that a rule names and the user has.
+	// Asked is a digest of all that the rules named then.
+	Grants string `json:"grants,omitempty"`
+	Asked  string `json:"asked,omitempty"`
+	// Authenticated is when the user last proved who they are, where a rule asks.
+	Authenticated int64 `json:"authenticated,omitempty"`
 }
 
 // Tokens is the part of a session that a refresh replaces.
@@ -87,6 +93,15 @@ type Tokens struct {
 	Issued         time.Time `json:"issued"`
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
+	// Claims is nil where a refresh cannot change them.
+	Claims *Claims `json:"claims,omitempty"`
+}
+
+// Claims is the part of a session that follows the provider's claims.
+type Claims struct {
+	User   map[string]any `json:"user"`
+	Grants string         `json:"grants,omitempty"`
+	Asked  string         `json:"asked,omitempty"`
 }
 
 // Token is the access token, under whichever name the session keeps it.
@@ -123,6 +138,9 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
 	if next.ExposedToken != "" {
 		next.ExposedToken = tokens.Access
+	}
+	if c := tokens.Claims; c != nil {
+		next.User, next.Meta.Grants, next.Meta.Asked = c.User, c.Grants, c.Asked
 	}
 	// JavaScript dates have millisecond precision.
 	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)

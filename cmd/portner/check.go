@@ -1,6 +1,9 @@
 package main
 
 import (
+	"errors"
+	"net/url"
+
 	"github.com/spf13/cobra"
 
 	"github.com/portner/portner/cmd/portner/internal/check"
@@ -28,6 +31,13 @@ func checkCommand(environ []string) *cobra.Command {
 	}
 	cmd.Flags().BoolVar(&options.Offline, "offline", false, "skip the network and the data folder")
 	cmd.Flags().StringVar(&options.Institution, "institution", "", "say where the school with this `id` is, and whether its pupils get in")
+	cmd.Flags().Func("path", "say which rule decides this `path`", func(text string) (err error) {
+		if options.Path, err = url.ParseRequestURI(text); err != nil {
+			return errors.New("expected a path such as /admin/users")
+		}
+		return nil
+	})
+	cmd.MarkFlagsMutuallyExclusive("path", "institution")
 	cmd.MarkFlagsMutuallyExclusive("offline", "institution")
 	return settingsFlags(cmd, &source)
 }

@@ -157,14 +157,14 @@ func TestTheSchemaAcceptsWhatLoads(t *testing.T) {
 func TestTheSchemaRefusesMistakes(t *testing.T) {
 	validate := schemaValidator(t)
 	for text, names := range map[string]string{
-		"sesion_secret: x":                   "sesion_secret",
-		"upstream_file: x":                   "upstream_file",
-		"language: de":                       "language",
-		"access_log: maybe":                  "access_log",
-		"idle_timeout: 30":                   "idle_timeout",
-		"sites: [{upstraem: x}]":             "upstraem",
-		"sites: [{listen: ':1'}]":            "listen",
-		"services: {a: {require_logon: on}}": "require_logon",
+		"sesion_secret: x":                                                    "sesion_secret",
+		"upstream_file: x":                                                    "upstream_file",
+		"rules: [{path: /, access: open}]":                                    "access",
+		"access_log: maybe":                                                   "access_log",
+		"idle_timeout: 30":                                                    "idle_timeout",
+		"sites: [{upstraem: x}]":                                              "upstraem",
+		"sites: [{listen: ':1'}]":                                             "listen",
+		"services: {a: {require_logon: on}}":                                  "require_logon",
 		"providers: {a: {type: oidc, client_id: c, scope: x}}":                "scope",
 		"providers: {a: {type: oauth2, client_id: c, tenants: [any]}}":        "tenants",
 		"providers: {a: {type: oidc, client_id: c, accept_bearer: {aud: x}}}": "aud",

@@ -23,6 +23,8 @@ func Outcome(err error) (result, reason string) {
 	switch {
 	case errors.As(err, new(tooLargeError)):
 		return "failed", "too large"
+	case errors.Is(err, errLevelNotReached):
+		return "failed", "step-up"
 	case err == nil:
 		return "success", ""
 	case errors.Is(err, providers.ErrEnded):

@@ -47,7 +47,7 @@ func (b *Bearer) Verify(ctx context.Context, v *Visit, token string) (s *session
 			err = b.askHook(ctx, p, who)
 		}
 		if err == nil {
-			return newSession(p, who, session.Meta{}), nil
+			return b.site.newSession(p, who, session.Meta{}), nil
 		}
 		v.Log().Info("a bearer token was not accepted", "provider", p.ID, "error", err)
 		failures = errors.Join(failures, err)
@@ -61,7 +61,7 @@ func (b *Bearer) askHook(ctx context.Context, p *Provider, who providers.Identit
 		return nil
 	}
 	verdict, err := b.hookVerdicts.At(digest.Text(p.ID, who.Subject)).Get(ctx, func(ctx context.Context) (cached.Answer[error], error) {
-		_, err := b.site.askHook(ctx, p.ID, who)
+		_, err := b.site.askHook(ctx, p, who)
 		if errors.Is(err, providers.ErrUnavailable) {
 			return cached.Answer[error]{}, err
 		}

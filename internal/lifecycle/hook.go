@@ -17,23 +17,31 @@ import (
 
 const hookTimeout = 5 * time.Second
 
-type hookMessage struct {
-	Timestamp    int64    `json:"timestamp"`
-	Site         string   `json:"site"`
-	Provider     string   `json:"provider"`
-	Subject      string   `json:"sub,omitempty"`
-	Name         string   `json:"name,omitempty"`
-	Username     string   `json:"username,omitempty"`
-	Email        string   `json:"email,omitempty"`
-	Institutions []string `json:"institutionIds,omitempty"`
+// hookBody adds the chosen claims, which cannot replace a field of its own.
+func hookBody(site string, p *Provider, who providers.Identity) ([]byte, error) {
+	own, err := json.Marshal(struct {
+		Timestamp    int64    `json:"timestamp"`
+		Site         string   `json:"site"`
+		Provider     string   `json:"provider"`
+		Subject      string   `json:"sub,omitempty"`
+		Name         string   `json:"name,omitempty"`
+		Username     string   `json:"username,omitempty"`
+		Email        string   `json:"email,omitempty"`
+		Institutions []string `json:"institutionIds,omitempty"`
+	}{time.Now().Unix(), site, p.ID, who.Subject, who.Name, who.Username, who.Email, who.Institutions})
+	fields := p.chosen(who.Claims)
+	if err != nil || len(fields) == 0 {
+		return own, err
+	}
+	if err := json.Unmarshal(own, &fields); err != nil {
+		return nil, err
+	}
+	return json.Marshal(fields)
 }
 
 // askHook tells the site's app of a login. That may refuse it, or return fields to add to the user.
-func (s *Site) askHook(ctx context.Context, provider string, who providers.Identity) (map[string]any, error) {
-	body, err := json.Marshal(hookMessage{
-		Timestamp: time.Now().Unix(), Site: s.URL(""), Provider: provider,
-		Subject: who.Subject, Name: who.Name, Username: who.Username, Email: who.Email, Institutions: who.Institutions,
-	})
+func (s *Site) askHook(ctx context.Context, p *Provider, who providers.Identity) (map[string]any, error) {
+	body, err := hookBody(s.URL(""), p, who)
 	if err != nil {
 		return nil, fmt.Errorf("login hook: %w", err)
 	}

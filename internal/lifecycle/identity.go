@@ -2,8 +2,10 @@ package lifecycle
 
 import (
 	"cmp"
+	"maps"
 	"time"
 
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -15,7 +17,7 @@ const (
 )
 
 // newSession turns an identity into a session, and completes meta.
-func newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
+func (site *Site) newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
 	meta.Subject, meta.ProviderSession = who.Subject, who.SessionID
 	s := &session.Session{
 		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
@@ -31,6 +33,8 @@ func newSession(p *Provider, who providers.Identity, meta session.Meta) *session
 			s.User[field] = value
 		}
 	}
+	maps.Copy(s.User, p.chosen(who.Claims))
+	site.Rules.AtLogin(s, who.Claims)
 
 	if _, refreshable := p.Provider.(providers.Refresher); !refreshable {
 		who.Tokens.Refresh = ""
@@ -48,6 +52,35 @@ func newSession(p *Provider, who providers.Identity, meta session.Meta) *session
 	case PrivateToken:
 	}
 	return s
+}
+
+// chosen picks the claims that the settings name, each under its whole name.
+func (p *Provider) chosen(all map[string]any) map[string]any {
+	picked := map[string]any{}
+	for _, name := range p.Claims {
+		if value, _ := claims.Find(all, name); value != nil && name != "sub" { // The user's sub is always the session's.
+			picked[name] = value
+		}
+	}
+	return picked
+}
+
+// claimsAfter returns what a refresh makes of a session's claims, given those that it could read.
+func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.Claims {
+	p := site.Provider(s.Type)
+	if len(site.WantedClaims(p.Claims)) == 0 {
+		return nil
+	}
+	after := &session.Claims{User: map[string]any{}}
+	maps.Copy(after.User, s.User)
+	for _, name := range p.Claims {
+		if _, known := read[name]; known && name != "sub" {
+			delete(after.User, name)
+		}
+	}
+	maps.Copy(after.User, p.chosen(read))
+	after.Grants, after.Asked = site.Rules.AtRefresh(s, read)
+	return after
 }
 
 // completeTokens fills in what a provider left out, from the session so far.

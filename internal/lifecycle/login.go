@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/singleflight"
 
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/internal/ledger"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -26,6 +29,9 @@ var ErrLoggedOut = errors.New("this login has been logged out")
 
 // ErrTooOld is ErrLoggedOut for a login that is past max_session_age.
 var ErrTooOld = fmt.Errorf("%w for its age", ErrLoggedOut)
+
+// errLevelNotReached is for a login that has succeeded, but not as a rule asked.
+var errLevelNotReached = errors.New("the login is too weak or too old")
 
 // tooLargeError has a page of its own, since trying again will not help.
 type tooLargeError struct{ error }
@@ -54,7 +60,10 @@ func (l *Login) Begin(ctx context.Context, v *Visit, p *Provider, attempt sessio
 }
 
 func (l *Login) forProvider(a session.Attempt) providers.Attempt {
-	return providers.Attempt{RedirectURI: l.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier(), Began: time.UnixMilli(a.Began)}
+	return providers.Attempt{
+		RedirectURI: l.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier(),
+		Began: time.UnixMilli(a.Began), ACRValues: a.ACR, MaxAge: a.MaxAge,
+	}
 }
 
 // Finish completes an attempt that this browser began.
@@ -63,6 +72,9 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 		// An attempt has one session id, so that no replay of it outlives a logout.
 		meta := session.Meta{ID: digest.Text("login", attempt.State())}
 		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, meta)
+		if err != nil && v.Session != nil && v.Session.Type == p.ID && (attempt.ACR != "" || attempt.MaxAge > 0) {
+			who.Tokens = providers.Tokens{} // Revoking them could end the session that a failed step-up must keep.
+		}
 		l.Record(ctx, v, p, who, err)
 		return s, err
 	})
@@ -70,7 +82,15 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 		return err
 	}
 	s, _ := result.(*session.Session)
-	return l.Install(ctx, v, s)
+	if err := l.Install(ctx, v, s); err != nil {
+		return err
+	}
+	// Sending the visitor on would only bring them back here.
+	if !(rules.Level{ACR: strings.Fields(attempt.ACR), MaxAge: attempt.MaxAge}).ReachedBy(s) {
+		v.Log().Warn("the login did not reach the acr or max_age that a rule asks for", "provider", p.ID)
+		return errLevelNotReached
+	}
+	return nil
 }
 
 // Verify is the one way to a new session: it asks the provider, the ledger and
@@ -91,7 +111,7 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	if l.Site.IdleTimeout > 0 {
 		meta.Used = time.Now().UnixMilli()
 	}
-	s := newSession(p, who, meta)
+	s := l.Site.newSession(p, who, meta)
 	if l.Site.pastMaxAge(s) {
 		return nil, who, ErrTooOld
 	}
@@ -99,12 +119,12 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 		return nil, who, ErrLoggedOut
 	}
 	if l.Site.Hook != nil {
-		added, err := l.Site.askHook(ctx, p.ID, who)
+		added, err := l.Site.askHook(ctx, p, who)
 		if err != nil {
 			return nil, who, err
 		}
 		for field, value := range added {
-			if _, verified := s.User[field]; !verified {
+			if _, verified := s.User[field]; !verified && !slices.Contains(p.Claims, field) {
 				s.User[field] = value
 			}
 		}

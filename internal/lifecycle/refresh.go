@@ -155,11 +155,13 @@ func (r *Refresh) canWait(s *session.Session) bool {
 func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
-	refresher, _ := r.site.Provider(s.Type).Provider.(providers.Refresher)
-	issued, err := refresher.Refresh(ctx, IdentityOf(s))
+	renewed, err := refreshAt(ctx, r.site.Provider(s.Type), IdentityOf(s))
+	issued := renewed.Tokens
 	switch r.site.Audit.refresh(log, s, err); {
 	case err == nil:
-		return r.site.Ledger.Renew(s, completeTokens(issued, s))
+		tokens := completeTokens(issued, s)
+		tokens.Claims = r.site.claimsAfter(s, renewed.Claims)
+		return r.site.Ledger.Renew(s, tokens)
 	case !errors.Is(err, providers.ErrEnded):
 		return nil, err
 	case issued == providers.Tokens{}:
@@ -169,6 +171,20 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Ses
 	r.end(log, s)
 	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(issued, s), 0)))
 	return nil, err
+}
+
+// identityRefresher is a Refresher that also reads the user's claims anew.
+type identityRefresher interface {
+	RefreshIdentity(context.Context, providers.Identity) (providers.Identity, error)
+}
+
+func refreshAt(ctx context.Context, p *Provider, who providers.Identity) (renewed providers.Identity, err error) {
+	if refresher, ok := p.Provider.(identityRefresher); ok {
+		return refresher.RefreshIdentity(ctx, who)
+	}
+	refresher, _ := p.Provider.(providers.Refresher)
+	renewed.Tokens, err = refresher.Refresh(ctx, who)
+	return renewed, err
 }
 
 // refused ends a session whose refresh token was turned down, unless the

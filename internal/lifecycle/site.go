@@ -16,6 +16,7 @@ import (
 	"github.com/portner/portner/internal/identity"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -30,6 +31,8 @@ type Provider struct {
 	Token      TokenUse
 	// SessionLifetime, if set, is how long a login with no refresh token lasts.
 	SessionLifetime time.Duration
+	// Claims are those that go in the session's user.
+	Claims []string
 	// FormPost means that it answers with a POST to the callback.
 	FormPost bool
 }
@@ -58,6 +61,7 @@ type Site struct {
 	Providers  []*Provider
 	Store      *session.Store
 	Ledger     *ledger.Ledger
+	Rules      *rules.Set
 	Identity   *identity.Signer
 	Adoption   Adoption
 	Audit      Audit

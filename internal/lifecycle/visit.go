@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/session"
 )
 
@@ -21,6 +22,8 @@ type Visit struct {
 		AddTo(s *session.Session) *session.Session
 	}
 
+	// Demands are the rules for the path. With none, it needs no login.
+	Demands rules.Demands
 	// Session is the active session. It is nil without one, and until Upkeep has run.
 	Session *session.Session
 

@@ -80,6 +80,13 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 		if claims, err = p.withUserinfo(ctx, found, claims, raw); err != nil {
 			return providers.Identity{}, errors.Join(refusal, err)
 		}
+	} else if slices.ContainsFunc(p.Wanted, func(name string) bool { return !claims.has(name) }) {
+		// A token that userinfo refuses goes by its own claims.
+		if fuller, err := p.withUserinfo(ctx, found, claims, raw); err == nil {
+			claims = fuller
+		} else if errors.Is(err, providers.ErrUnavailable) {
+			return providers.Identity{}, err
+		}
 	}
 	identity := claims.identity(claims.Text("sub"))
 	if expires, err := strconv.ParseFloat(claims.Text("exp"), 64); err == nil {
@@ -116,7 +123,7 @@ func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
 func (p bearer) isAccessToken(raw string, t *token) bool {
 	has := func(name string) bool { return t.all[name] != nil }
 	if signed, err := jose.ParseSignedCompact(raw, []jose.SignatureAlgorithm{t.SignatureAlg}); err == nil {
-		kind := text(signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType])
+		kind, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
 		if strings.TrimPrefix(strings.ToLower(kind), "application/") == "at+jwt" { // RFC 9068
 			return true
 		}

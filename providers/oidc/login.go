@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
@@ -37,6 +38,12 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 	}
 	for name, value := range p.AuthParams {
 		params.Set(name, value)
+	}
+	if attempt.ACRValues != "" {
+		params.Set("acr_values", attempt.ACRValues)
+	}
+	if own, set := p.maxAge(); attempt.MaxAge > 0 && (!set || attempt.MaxAge < own) {
+		params.Set("max_age", strconv.Itoa(int(attempt.MaxAge.Seconds())))
 	}
 	if p.PAR || found.RequiresPAR {
 		pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params})
@@ -139,9 +146,13 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 	return claims.meet(p.Require)
 }
 
+func (p *flow) maxAge() (time.Duration, bool) {
+	return Claims{"max_age": p.AuthParams["max_age"]}.seconds("max_age")
+}
+
 // checkAuthTime holds the provider to max_age, which anyone can take out of the login's URL.
 func (p *flow) checkAuthTime(id *token, asked time.Time) error {
-	maxAge, set := Claims{"max_age": p.AuthParams["max_age"]}.seconds("max_age")
+	maxAge, set := p.maxAge()
 	if set && id.AuthTime.AsTime().Before(asked.Add(-maxAge-clockSlack)) { // One that is missing is the zero time.
 		return &providers.Refusal{Reason: "max_age"}
 	}

@@ -20,6 +20,8 @@ type Options struct {
 	Client      *outside.Client
 	Log         *slog.Logger
 	RedirectURI string
+	// Wanted are the claims that the site keeps or has rules about, which each refresh reads anew.
+	Wanted []string
 	// Issuer is nil for plain OAuth 2.
 	Issuer *Issuer
 	// FetchSecret is asked for the client secret where ClientSecret is empty.

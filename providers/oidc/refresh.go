@@ -13,6 +13,7 @@ import (
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/providers"
 )
 
@@ -23,13 +24,20 @@ const reviewTimeout = 4 * time.Second
 var loginClaims = []string{"acr", "amr", "auth_time"}
 
 func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (providers.Tokens, error) {
+	renewed, err := p.RefreshIdentity(ctx, identity)
+	return renewed.Tokens, err
+}
+
+// RefreshIdentity is Refresh, and also returns the claims that could be read
+// anew, each under its whole name. One that has gone is there as nil.
+func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity) (providers.Identity, error) {
 	found, err := p.endpoints(ctx)
 	if err != nil {
-		return providers.Tokens{}, err
+		return providers.Identity{}, err
 	}
 	if p.credentialsRefused.Load() {
 		if err := p.tryCredentials(ctx, found); blamed(err) == theClient {
-			return providers.Tokens{}, err
+			return providers.Identity{}, err
 		}
 	}
 	params := url.Values{"refresh_token": {identity.Tokens.Refresh}}
@@ -38,22 +46,21 @@ func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (provid
 	}
 	tokens, err := p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly})
 	if err != nil {
-		return providers.Tokens{}, p.refreshError(ctx, found, err)
+		return providers.Identity{}, p.refreshError(ctx, found, err)
 	}
 
 	login := &Login{Identity: identity}
-	login.Identity.Tokens = tokens
+	login.Identity.Tokens, login.Identity.Claims = tokens, map[string]any{}
 	if login.IDToken, err = p.refreshedIDToken(ctx, found, login.Identity); login.IDToken == nil {
 		login.Identity.Tokens.ID = ""
 	}
 	if err == nil {
 		err = p.review(ctx, found, login, identity.Tokens.ID)
 	}
-	tokens.ID = login.Identity.Tokens.ID
 	if err != nil {
-		return tokens, fmt.Errorf("%w: %w", providers.ErrEnded, err)
+		return login.Identity, fmt.Errorf("%w: %w", providers.ErrEnded, err)
 	}
-	return tokens, nil
+	return login.Identity, nil
 }
 
 // refreshError makes ErrEnded of a definite refusal of the grant, and of nothing else.
@@ -128,32 +135,36 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 			return err
 		}
 	}
-	undecided := maps.Clone(p.Require)
-	decide := func(claims Claims) error {
-		present := map[string][]string{}
-		for name, allowed := range undecided {
-			if claims.has(name) {
-				present[name] = allowed
-				delete(undecided, name)
+	undecided := slices.AppendSeq(slices.Clone(p.Wanted), maps.Keys(p.Require))
+	// settle takes the named claims from a source, where one that is absent has gone.
+	settle := func(source Claims, names []string) error {
+		required := map[string][]string{}
+		for _, name := range names {
+			if login.Identity.Claims[name], _ = claims.Find(source, name); p.Require[name] != nil {
+				required[name] = p.Require[name]
 			}
 		}
-		return claims.meet(present)
+		return source.meet(required)
+	}
+	decide := func(source Claims) error {
+		present := slices.DeleteFunc(slices.Clone(undecided), func(name string) bool { return !source.has(name) })
+		undecided = slices.DeleteFunc(undecided, source.has)
+		return settle(source, present)
 	}
 	if err := decide(login.IDToken); err != nil {
 		return err
 	}
-	for _, name := range loginClaims {
-		delete(undecided, name)
-	}
+	undecided = slices.DeleteFunc(undecided, func(name string) bool { return slices.Contains(loginClaims, name) })
 	if len(undecided) > 0 && found.Userinfo != "" {
 		userinfo, err := p.userinfo(ctx, found, login.Identity.Tokens.Access)
-		names := slices.Collect(maps.Keys(undecided))
 		// The earlier ID token has a cookie of its own, and deleting that must gain nothing.
-		dropped := login.IDToken != nil && (earlier == nil || slices.ContainsFunc(names, earlier.has))
-		unchanged := login.IDToken == nil && !slices.ContainsFunc(names, func(name string) bool { return !earlier.has(name) })
+		dropped := login.IDToken != nil && (earlier == nil || slices.ContainsFunc(undecided, earlier.has))
+		unchanged := login.IDToken == nil && !slices.ContainsFunc(undecided, func(name string) bool { return !earlier.has(name) })
 		switch subject := p.subjectOf(userinfo); {
 		case errors.Is(err, errNotForUserinfo) && (dropped || unchanged):
 			// The ID tokens are the source, and decide.
+		case errors.Is(err, errNotForUserinfo) && !slices.ContainsFunc(undecided, func(name string) bool { return p.Require[name] != nil }):
+			return nil // Such a provider says so at every refresh, and the session keeps what it has.
 		case err != nil:
 			if dropped {
 				login.Identity.Tokens.ID = "" // Keep the earlier one, so that the next refresh sees the loss too.
@@ -173,7 +184,7 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 			return err
 		}
 	}
-	return Claims{}.meet(undecided) // Dex leaves out a list that has become empty.
+	return settle(nil, undecided) // Dex leaves out a list that has become empty.
 }
 
 func (p *flow) reviewAuthorisation(ctx context.Context, found metadata, login *Login) error {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"slices"
 	"time"
 
@@ -32,7 +33,9 @@ type Options struct {
 	Offline bool
 	// Institution, if set, is asked about in place of all other checks.
 	Institution string
-	Transport   http.RoundTripper
+	// Path, if set, has its rule explained in place of all other checks.
+	Path      *url.URL
+	Transport http.RoundTripper
 }
 
 type status string
@@ -68,6 +71,11 @@ func outcome(topic string, err error, success, remedy string) line {
 
 // Run writes a report on settings that have been read.
 func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer) error {
+	for _, site := range cfg.Sites {
+		if err := site.CheckRuleProviders(nil); err != nil {
+			return err
+		}
+	}
 	client := &outside.Client{Transport: options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP}
 	clients := pool.New(client, slog.New(slog.DiscardHandler), nil)
 
@@ -89,7 +97,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 		})
 	}
 	switch {
-	case options.Institution != "":
+	case options.Institution != "" || options.Path != nil:
 	case cfg.Redis.Connect != nil:
 		run(&reports[0], oneLine(redisProbe(cfg.Redis)))
 	case cfg.DataDir != "":
@@ -98,11 +106,15 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 		reports[0] = append(reports[0], memoryAlone)
 	}
 	for i, site := range cfg.Sites {
+		if options.Path != nil {
+			reports[i+1] = pathLines(site, options.Path)
+			continue
+		}
 		if options.Institution != "" {
 			run(&reports[i+1], oneLine(institutionProbe(site, clients, options.Institution)))
 			continue
 		}
-		reports[i+1] = facts(site)
+		reports[i+1] = append(facts(site), ruleWarnings(site)...)
 		run(&reports[i+1], probes(site, clients)...)
 	}
 	_ = group.Wait() // A probe's failure is its line.

@@ -1,8 +1,7 @@
-package middleware
+package rules
 
 import (
 	"iter"
-	"net/http"
 	"net/url"
 	"path"
 	"regexp"
@@ -12,7 +11,7 @@ import (
 )
 
 // maxDecodings is more than any real chain of proxies does.
-const maxDecodings = 4
+const maxDecodings = 5
 
 var (
 	percentEscape = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
@@ -20,37 +19,46 @@ var (
 )
 
 // Readings yields, in lower case, each path that some server behind us may
-// take a decoded path for: decoded again, with \ for /, without ;parameters,
+// take a path for: decoded, also more than once, with \ for /, without ;parameters,
 // with and without dot segments resolved. A guard must hold for all of them.
-func Readings(decoded string) iter.Seq[string] {
+func Readings(p string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		if isPlain(decoded) {
-			yield(decoded)
+		if isPlain(p) {
+			yield(p)
 			return
 		}
 		for range maxDecodings {
-			for _, reading := range readingsOnce(decoded) {
+			for _, reading := range readingsOnce(p) {
 				if !yield(reading) {
 					return
 				}
 			}
-			again := decodeLeniently(decoded)
-			if again == decoded {
+			again := decodeLeniently(p)
+			if again == p {
 				return
 			}
-			decoded = again
+			p = again
 		}
 	}
 }
 
-// Climbs reports whether any reading of a decoded path has a ".." segment.
-func Climbs(decoded string) bool {
-	for reading := range Readings(decoded) {
-		if strings.Contains(reading+"/", "/../") {
+// Climbs reports whether any reading of a path has a ".." segment.
+func Climbs(p string) bool {
+	for reading := range Readings(p) {
+		if climbs(reading) {
 			return true
 		}
 	}
 	return false
+}
+
+func climbs(reading string) bool {
+	return strings.HasSuffix(reading, "/..") || strings.Contains(reading, "/../")
+}
+
+// mayClimb also counts a ".." that is left when Next.js takes its suffix off a page.
+func mayClimb(reading string) bool {
+	return strings.Contains(reading, "/..") && slices.ContainsFunc(strings.Split(reading, "/"), func(segment string) bool { return covers("..", segment) })
 }
 
 // isPlain is true of most paths, which have only one reading.
@@ -106,7 +114,7 @@ func withoutNextForms(reading string) string {
 	return reading
 }
 
-func protectedPrefix(configured string) string {
+func prefixOf(configured string) string {
 	return strings.TrimSuffix(readingsOnce(decodeLeniently(configured))[1], "/")
 }
 
@@ -120,12 +128,16 @@ func covers(prefix, reading string) bool {
 	return slices.Contains([]string{"", ".", ".json", ".html", ".rsc", ".prefetch.rsc", ".segments", ".txt"}, suffix)
 }
 
-var assetExtensions = []string{
-	".css", ".js", ".mjs", ".map", ".ico", ".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".avif",
-	".woff", ".woff2", ".ttf", ".otf", ".mp3", ".mp4", ".webm", ".wasm", ".webmanifest", ".txt",
-}
-
-func isStaticAsset(method, p string) bool {
-	return (method == http.MethodGet || method == http.MethodHead) &&
-		(strings.HasPrefix(p, "/_next/static/") || p == "/_next/image" || slices.Contains(assetExtensions, path.Ext(p)))
+// canRemain reports whether dropping some of a reading's segments and ;parameters could bring it under prefix.
+func canRemain(prefix, reading string) bool {
+	wanted := strings.Split(prefix, "/")[1:]
+	for segment := range strings.SplitSeq(reading, "/") {
+		if end := strings.IndexAny(segment, ";?#\x00"); end >= 0 {
+			segment = segment[:end]
+		}
+		if len(wanted) > 0 && covers(wanted[0], segment) {
+			wanted = wanted[1:]
+		}
+	}
+	return len(wanted) == 0
 }

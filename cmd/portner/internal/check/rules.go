@@ -1,0 +1,90 @@
+package check
+
+import (
+	"cmp"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/rules"
+)
+
+// ruleWarnings finds the rules that no login of the site can meet.
+func ruleWarnings(site *config.Site) (lines []line) {
+	types := map[string]string{}
+	for _, id := range []string{config.UniloginID, config.AdgangsplatformenID} {
+		if site.HasLogin(id) {
+			types[id] = id
+		}
+	}
+	for _, p := range site.Providers {
+		types[p.ID] = p.Type
+	}
+	for _, rule := range site.Rules {
+		var obstacles []string
+		candidates := slices.DeleteFunc(slices.Sorted(maps.Keys(types)), func(id string) bool { return len(rule.Providers) > 0 && !slices.Contains(rule.Providers, id) })
+		for _, id := range candidates {
+			if why := obstacle(site, rule, id, types[id]); why != "" {
+				obstacles = append(obstacles, id+" "+why)
+			}
+		}
+		if len(obstacles) > 0 && len(obstacles) == len(candidates) {
+			lines = append(lines, line{warning, "rule " + rule.Path, "can never be met: " + strings.Join(obstacles, "; "), "change the rule at " + rule.Place + ", or that login"})
+		}
+	}
+	return lines
+}
+
+func obstacle(site *config.Site, rule config.Rule, id, kind string) string {
+	stepsUp := len(rule.ACR) > 0 || rule.MaxAge > 0
+	switch {
+	case kind == config.AdgangsplatformenID && (stepsUp || len(rule.Require) > 0):
+		return "gives no claims"
+	case kind == config.TypeOAuth2 && stepsUp:
+		return "is plain OAuth 2, with no ID token to tell acr or auth_time"
+	}
+	// A login has one acr, so a provider's own demand on it can shut a rule's out.
+	if i := slices.IndexFunc(site.Providers, func(p config.Provider) bool { return p.ID == id }); i >= 0 && len(rule.ACR) > 0 {
+		if admitted := site.Providers[i].Require["acr"]; admitted != nil && !slices.ContainsFunc(rule.ACR, func(acr string) bool { return slices.Contains(admitted, acr) }) {
+			return "requires another acr of every login"
+		}
+	}
+	return ""
+}
+
+// pathLines says which rule decides a path.
+func pathLines(site *config.Site, target *url.URL) (lines []line) {
+	deciding := rules.New(site).Deciding(cmp.Or(target.RawPath, target.EscapedPath()))
+	if len(deciding) == 0 {
+		return []line{{status: info, topic: "no rule", text: "anyone gets in"}}
+	}
+	for _, rule := range deciding {
+		lines = append(lines, line{status: info, topic: "rule " + rule.Path, text: describe(rule.Rule) + " (" + rule.Place + ")"})
+	}
+	if len(lines) > 1 {
+		lines = append(lines, line{status: info, text: "the path can be read or reached in several ways, so it must pass all of these"})
+	}
+	return lines
+}
+
+func describe(rule config.Rule) string {
+	if rule.Public {
+		return "anyone gets in"
+	}
+	needs := []string{"needs a login"}
+	if len(rule.Providers) > 0 {
+		needs[0] += " with " + strings.Join(rule.Providers, " or ")
+	}
+	for _, claim := range slices.Sorted(maps.Keys(rule.Require)) {
+		needs = append(needs, claim+" "+strings.Join(rule.Require[claim], " or "))
+	}
+	if len(rule.ACR) > 0 {
+		needs = append(needs, "acr "+strings.Join(rule.ACR, " or "))
+	}
+	if rule.MaxAge > 0 {
+		needs = append(needs, "made within "+rule.MaxAge.String())
+	}
+	return strings.Join(needs, ", ")
+}
