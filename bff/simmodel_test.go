@@ -41,6 +41,8 @@ type login struct {
 	// admin, mfa and a known auth_time are what the rules ask for. demoted is when admin was taken away at the provider.
 	admin, mfa, timed bool
 	demoted           time.Time
+	// displaced means that a later CMS cookie has taken the place of its own in some browser.
+	displaced bool
 	// refused means that the provider will say no when it is next asked.
 	refused bool
 	// mayEnd is a cause that allows a logout without demanding one.
@@ -226,8 +228,8 @@ func (m *model) over(l *login, v visit) string {
 		return "it has expired"
 	case m.maxAge > 0 && !l.seen.IsZero() && by(l.seen.Add(m.maxAge)) && (l.provider != patron || m.calm() && !l.forgotten):
 		return "it is too old"
-	// The last condition is the exception "A CMS cookie without its session".
-	case m.idle > 0 && !l.touched.IsZero() && by(l.touched.Add(m.idle+time.Minute)) && v.sent.login == l:
+	// The last two conditions are the exception "A CMS cookie without its session".
+	case m.idle > 0 && !l.touched.IsZero() && by(l.touched.Add(m.idle+time.Minute)) && v.sent.login == l && !l.displaced:
 		return "it has been idle"
 	// Waiting until here is the exception "The provider is asked only at a refresh".
 	case l.refused && v.upkeep && by(l.issued.Add(untilDue+15*time.Second)) && v.allWell:

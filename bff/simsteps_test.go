@@ -206,7 +206,7 @@ func (w *simWorld) beginLogin(b *simBrowser, s step) {
 	w.pass(time.Second) // Nobody types a password faster.
 	if p.provider == patron {
 		if before := w.carriedBy(b.Browser).atCMS; before != nil {
-			before.mayEnd = true
+			before.mayEnd, before.displaced = true, true
 		}
 		b.callback = tab.Get(w.URLs.CMS + "/choose?user=" + p.id).Location()
 		cookie := b.Jar.Get(w.CMS.CookieName).Value

@@ -109,7 +109,7 @@ func decodeLeniently(text string) string {
 func withoutNextForms(reading string) string {
 	if rest, ok := strings.CutPrefix(reading, "/_next/data/"); ok {
 		_, page, _ := strings.Cut(rest, "/")
-		return "/" + page
+		return withoutNextForms("/" + page)
 	}
 	return reading
 }
