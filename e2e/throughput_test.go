@@ -28,6 +28,14 @@ const (
 	uncachedCookies = 5000
 )
 
+const benchmarkRules = `identity_token: true
+rules:
+  - {path: /, access: login}
+  - {path: /public, access: public}
+  - {path: /admin, require: {groups: admin}}
+  - {path: /pay, acr: [mfa], max_age: 10m}
+  - {path: /user/profile, require: {has_license: true}, providers: [unilogin]}`
+
 // realisticTokens makes the broker issue a 1,400-byte access token and an 800-byte refresh token.
 func (w *world) realisticTokens() {
 	w.Broker.Adjust(func(rules *standin.Rules) {
@@ -114,6 +122,10 @@ func BenchmarkThroughput(b *testing.B) {
 	portner, withRedis, uncached := gateway(w.address), gateway(freeAddress(), "PORTNER_REDIS_URL=redis://"+store), gateway(freeAddress())
 	browser := w.loggedIn(pupil, "pupil")
 	cookies := func() string { return write(b, "cookies", browser.Jar.Header(browser.Get("/").URL)) }
+	withRules := gateway(freeAddress(), "PORTNER_CONFIG="+write(b, "portner.yaml", benchmarkRules))
+	ruled := journey.NewBrowser(b, w.via(withRules), w.URLs.Site)
+	ruled.Login(pupil, "pupil")
+	ruledCookies := func() string { return write(b, "ruled", ruled.Jar.Header(ruled.Get("/").URL)) }
 	forge, manyFile := w.forger(browser), write(b, "many", "")
 	manyCookies := func() string { // New ones for each round.
 		var many []byte
@@ -141,6 +153,7 @@ func BenchmarkThroughput(b *testing.B) {
 		compare(b, []*load{
 			{name: "ceiling", server: ceiling, path: work[0], text: work[1], cookies: cookies},
 			{name: "Portner", server: portner, path: work[0], text: work[1], cookies: cookies},
+			{name: "Portner with rules and the identity token", server: withRules, path: work[0], text: work[1], cookies: ruledCookies},
 			{name: "Portner with Redis", server: withRedis, path: work[0], text: work[1], cookies: cookies},
 			{name: "Portner, no cookie cached", server: uncached, path: work[0], text: work[1], cookies: manyCookies},
 			{name: "oauth2-proxy", server: oauth2Proxy, path: work[2], text: work[3], cookies: rivalCookies},
@@ -164,11 +177,11 @@ func compare(b *testing.B, loads []*load) {
 		}
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%s\trequests/s\tlowest\thighest\tof ceiling\t× oauth2-proxy\tp99 ms\tpeak MB\n", loads[0].path)
+	fmt.Fprintf(table, "\n%s\trequests/s\tlowest\thighest\tof ceiling\tof Portner\t× oauth2-proxy\tp99 ms\tpeak MB\n", loads[0].path)
 	for _, l := range loads {
 		rate := median(l.rates)
-		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.0f\t%.2f\t%.1f\t%.1f\t%.1f\n", l.name, rate, slices.Min(l.rates), slices.Max(l.rates),
-			rate/median(loads[0].rates), rate/median(loads[len(loads)-1].rates), median(l.latency), l.server.memory(b, "VmHWM"))
+		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.0f\t%.2f\t%.2f\t%.1f\t%.1f\t%.1f\n", l.name, rate, slices.Min(l.rates), slices.Max(l.rates),
+			rate/median(loads[0].rates), rate/median(loads[1].rates), rate/median(loads[len(loads)-1].rates), median(l.latency), l.server.memory(b, "VmHWM"))
 	}
 	_ = table.Flush()
 }

@@ -26,9 +26,10 @@ var serverSteps = []func(string) string{
 	func(p string) string { return strings.ReplaceAll(p, "\t", "") },
 	func(p string) string { before, _, _ := strings.Cut(p, "?"); return before },
 	func(p string) string { return new(url.URL).ResolveReference(&url.URL{Path: p}).Path },
+	withoutNextForms,
 	func(p string) string {
-		return strings.TrimSuffix(strings.TrimSuffix(withoutNextForms(p), ".json"), ".rsc")
-	},
+		return regexp.MustCompile(`^([^.]*|.*/\.*)\.(json|rsc)$`).ReplaceAllString(p, "$1")
+	}, // One suffix, once.
 }
 
 var pieces = []string{
