@@ -8,6 +8,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/web"
 )
@@ -41,7 +42,7 @@ func (h *Handlers) answerError(c echo.Context, err error) error {
 	if c.Response().Committed {
 		return nil
 	}
-	if !wantsPage(r, failure) {
+	if !wantsPage(r, v, failure) {
 		return h.errorJSON(c, failure)
 	}
 	page := web.Problem{Reason: "broken"}
@@ -57,8 +58,8 @@ func (h *Handlers) answerError(c echo.Context, err error) error {
 	return h.render(c, failure.Code, page)
 }
 
-func wantsPage(r *http.Request, failure *echo.HTTPError) bool {
-	forPrograms := strings.HasPrefix(r.URL.Path, servicePrefix) || strings.HasPrefix(r.URL.Path, "/auth/backchannel-logout/")
+func wantsPage(r *http.Request, v *middleware.Visit, failure *echo.HTTPError) bool {
+	forPrograms := v.Service != nil || strings.HasPrefix(r.URL.Path, config.ServicePrefix) || strings.HasPrefix(r.URL.Path, "/auth/backchannel-logout/")
 	return !forPrograms && !middleware.IsScript(r) && failure.Code != http.StatusUnauthorized
 }
 

@@ -7,6 +7,7 @@ package api
 
 import (
 	"github.com/portner/portner/internal/adoption"
+	"github.com/portner/portner/internal/apitoken"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/web"
@@ -19,6 +20,7 @@ type Handlers struct {
 	Logouts  *lifecycle.Logout
 	Adoption *adoption.Adoption
 	Access   *middleware.Access
+	Tokens   *apitoken.Source
 	Pages    *web.Pages
 	Proxies  middleware.Proxies
 }

@@ -10,12 +10,11 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
 
 const (
-	servicePrefix = "/ap-service/"
 	// A service has this long to begin its answer, and then this long to end it.
 	serviceAnswerTimeout = 30 * time.Second
 	serviceBodyTimeout   = 10 * time.Minute
@@ -25,30 +24,26 @@ var (
 	errServiceTimeout = errors.New("the service took too long")
 	errCrossOrigin    = echo.NewHTTPError(http.StatusForbidden, "cross_origin")
 	errBadPath        = echo.NewHTTPError(http.StatusBadRequest, "invalid_path")
-	errNoToken        = echo.NewHTTPError(http.StatusServiceUnavailable, "no_library_token")
 )
 
 // Service passes a request on to a configured API, with a bearer token.
 func (h *Handlers) Service(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
-	path := strings.TrimPrefix(escapedPath(r), servicePrefix)
-	name, _, _ := strings.Cut(path, "/")
-	service, ok := h.Site.Services[name]
+	authorize, socket := libraryAuthorization, false
+	if v.Service.Token != "" {
+		authorize, socket = h.chosenAuthorization, strings.EqualFold(r.Header.Get("Upgrade"), "websocket")
+	}
 	switch {
-	case !ok:
-		return echo.ErrNotFound
 	case r.Method == http.MethodTrace || r.Method == http.MethodConnect: // TRACE would echo the token.
 		return echo.ErrMethodNotAllowed
-	case v.CrossOriginWrite():
+	case v.CrossOriginWrite(), socket && fromAnotherOrigin(r, h.Site.URL("")):
 		return errCrossOrigin
-	case middleware.Climbs(r.URL.Path):
+	case rules.Climbs(r.URL.Path):
 		return errBadPath
-	case service.RequireLogin && v.Session == nil:
-		return middleware.ErrLoginRequired
 	}
-	authorization := authorizationFor(service, r, v)
-	if authorization == "" && h.Site.CMS != nil {
-		return errNoToken
+	authorization, err := authorize(c)
+	if err != nil {
+		return err
 	}
 
 	ctx, cancel := context.WithCancelCause(r.Context())
@@ -57,17 +52,23 @@ func (h *Handlers) Service(c echo.Context) error {
 	defer limit.Stop()
 	c.SetRequest(r.WithContext(ctx))
 
-	target := below(service.URL, path[len(name):], r)
-	return h.proxy(c, target, func(out *http.Request) {
-		// A WebSocket is a GET that writes, which the origin check would miss.
-		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer", "Connection", "Upgrade"} {
+	return h.proxy(c, below(v.Service.URL, v.Service.Rest, r), func(out *http.Request) {
+		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer"} {
 			out.Header.Del(name)
+		}
+		if !socket { // No other upgrade has had its origin checked.
+			out.Header.Del("Connection")
+			out.Header.Del("Upgrade")
 		}
 		if authorization != "" {
 			out.Header.Set("Authorization", authorization)
 		}
 	}, func(answer *http.Response) {
-		limit.Reset(serviceBodyTimeout)
+		if answer.StatusCode == http.StatusSwitchingProtocols {
+			limit.Stop()
+		} else {
+			limit.Reset(serviceBodyTimeout)
+		}
 		confine(answer.Header)
 		if !v.Jar.Changed() {
 			answer.Header.Set("Cache-Control", "private, no-store")
@@ -75,27 +76,10 @@ func (h *Handlers) Service(c echo.Context) error {
 	})
 }
 
-func authorizationFor(service config.Service, r *http.Request, v *middleware.Visit) string {
-	token := v.LibraryToken
-	if !service.LibraryToken {
-		if own := r.Header.Get("Authorization"); own != "" && !addedByBrowser(own) {
-			return own
-		}
-		if v.Session != nil && v.Session.PatronToken != "" {
-			token = v.Session.PatronToken
-		}
-	}
-	if token == "" {
-		return ""
-	}
-	return "Bearer " + token
-}
-
-// addedByBrowser knows the credentials that a browser sends unasked. They are for
-// whatever guards this site, such as a staging password, and no business of a service's.
-func addedByBrowser(authorization string) bool {
-	scheme, _, _ := strings.Cut(authorization, " ")
-	return slices.Contains([]string{"basic", "digest", "negotiate", "ntlm"}, strings.ToLower(scheme))
+// fromAnotherOrigin is for a WebSocket, which is a GET that writes. Browsers
+// always name its origin, so one with none is from some other program.
+func fromAnotherOrigin(r *http.Request, own string) bool {
+	return slices.ContainsFunc(r.Header["Origin"], func(origin string) bool { return origin != own })
 }
 
 // originHeaders would speak for our whole origin.

@@ -129,7 +129,7 @@ func (g *Gateway) load() (*config.Config, error) {
 		taken[p.ID] = true
 	}
 	for _, site := range cfg.Sites {
-		err = errors.Join(err, site.CheckRuleProviders(added))
+		err = errors.Join(err, site.CheckRuleProviders(added), site.SettleServiceProviders(added))
 	}
 	return cfg, err
 }

@@ -43,11 +43,13 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 	if h.Site.Upstream == nil {
 		frontend = h.BuiltIn
 	}
-	routes := []struct {
+	toService := func(find echo.MiddlewareFunc) steps { return steps{find, libraryToken, use} }
+	type route struct {
 		path    string
 		steps   steps
 		handler echo.HandlerFunc
-	}{
+	}
+	routes := []route{
 		{"/auth/login", steps{read, foreground, libraryToken, use}, h.Chooser},
 		{"/auth/login/:provider", steps{read, foreground, limited, libraryToken, use}, h.Login},
 		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, libraryToken, readOnly}, h.Callback},
@@ -65,8 +67,13 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/assets/forget.css", steps{read}, h.Forget},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
-		{"/ap-service/*", steps{libraryToken, use}, h.Service},
+		{"/ap-service/*", toService(api.ServiceByName), h.Service},
 		{"/*", steps{classify, libraryToken, use, requireForPage, api.MarkPage}, frontend},
+	}
+	for name, service := range h.Site.Services {
+		if own := toService(api.ServiceByPath(name)); service.Path != "" {
+			routes = append(routes, route{service.Path, own, h.Service}, route{service.Path + "/*", own, h.Service})
+		}
 	}
 
 	always := steps{middleware.Open(h.Site)}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/portner/portner/api"
 	"github.com/portner/portner/internal/adoption"
+	"github.com/portner/portner/internal/apitoken"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/identity"
 	"github.com/portner/portner/internal/ledger"
@@ -84,7 +85,7 @@ func newHandlers(site *lifecycle.Site) *api.Handlers {
 	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
 	adopter := adoption.New(site, login, logout)
 	site.Adoption, site.Identity = adopter, identity.New(site.Site, site.CacheSize)
-	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Access: middleware.NewAccess(site)}
+	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Tokens: apitoken.New(site), Access: middleware.NewAccess(site)}
 }
 
 func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*lifecycle.Provider) {
@@ -92,9 +93,11 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 		logins = append(logins, &lifecycle.Provider{ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site)})
 	}
 	if site.CMS != nil {
+		fbs, toFBS := site.Services["fbs"], *client
+		toFBS.InsecureAllowHTTP = client.InsecureAllowHTTP || fbs.InsecureAllowHTTP
 		logins = append(logins, &lifecycle.Provider{
 			ID: config.AdgangsplatformenID, FailedPath: site.Paths.AdgangsplatformenFailed, Token: lifecycle.PatronToken,
-			Provider: adgangsplatformen.New(shared.CMS(site.CMS), client, site.Services["fbs"].URL.String()),
+			Provider: adgangsplatformen.New(shared.CMS(site.CMS), &toFBS, fbs.URL.String()),
 		})
 	}
 	tokenUse := map[bool]lifecycle.TokenUse{true: lifecycle.ExposedToken, false: lifecycle.PrivateToken}

@@ -29,6 +29,8 @@ type Visit struct {
 	LoginURL string
 	// LibraryToken is empty at a site with no CMS.
 	LibraryToken string
+	// Service is nil unless the request is for one.
+	Service *Service
 
 	request *http.Request
 	stored  *sessions.Session

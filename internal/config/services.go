@@ -1,12 +1,17 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"net/url"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
 )
+
+// ServicePrefix and a service's name are a path to it.
+const ServicePrefix = "/ap-service/"
 
 // Service is an API behind /ap-service.
 type Service struct {
@@ -18,6 +23,9 @@ type Service struct {
 	Token, Provider, Audience string
 	Scopes                    []string
 	InsecureAllowHTTP         bool
+
+	// source is where its provider, or else its token, is written.
+	source *node
 }
 
 // The tokens that a service can get.
@@ -68,17 +76,116 @@ func (s scope) services(key string) map[string]Service {
 		entry.require("it is where the service "+name+" is", "url")
 		var service Service
 		entry.read(service.settings())
+		entry.checkToken(&service)
+		for _, other := range slices.Sorted(maps.Keys(services)) {
+			if service.Path != "" && strings.EqualFold(service.Path, services[other].Path) {
+				entry.fail("path", "the service %s has this path too, and case does not count; give each its own", other)
+			}
+		}
+		service.source = cmp.Or(entry.find("provider"), entry.find("token"))
 		services[name] = service
 	}
 	return services
 }
 
 func (s scope) serviceURL(key string) *url.URL {
+	if allowed, _ := Bool(s.text("insecure_allow_http")); allowed {
+		defer func(others bool) { s.insecureAllowHTTP = others }(s.insecureAllowHTTP)
+		s.insecureAllowHTTP = true
+	}
 	address, _ := url.Parse(s.base(key))
 	return address
 }
 
-func (s scope) servicePath(key string) string { return strings.TrimRight(s.text(key), "/") }
+var (
+	// plainPath has nothing that needs an escape, or that the router takes for a pattern.
+	plainPath = regexp.MustCompile(`^(/[\w.~-]+)+$`)
+	ownPrefix = regexp.MustCompile(`(?i)^/(auth|ap-service)(/|$)`)
+)
+
+func (s scope) servicePath(key string) string {
+	text := s.text(key)
+	trimmed := strings.TrimSuffix(text, "/")
+	switch {
+	case text == "":
+	case text == "/":
+		s.fail(key, "/ would leave nothing for the frontend; use a path such as /api")
+	case !plainPath.MatchString(trimmed) || path.Clean(trimmed) != trimmed:
+		s.fail(key, "%q is not a plain path such as /api; it covers what is below it, with no wildcard", text)
+	case ownPrefix.MatchString(trimmed):
+		s.fail(key, "/auth and /ap-service are Portner's own; use a path such as /api")
+	}
+	return trimmed
+}
+
+// checkToken refuses the keys that the service's token would leave without effect.
+func (s scope) checkToken(service *Service) {
+	if blank := s.owner.empty["token"]; blank != nil && service.Token == "" {
+		s.problems.at(blank, "has no value; give it one, or remove the key")
+	}
+	if service.Token == "" && s.has("token") {
+		return // It is misspelt, which has been said.
+	}
+	if service.LibraryToken && service.Token != "" {
+		s.fail("library_token", "token: %s keeps the library's token from this service; remove one of the two", service.Token)
+	}
+	if service.Provider != "" && !service.needsProvider() {
+		s.fail("provider", "is only for token: user, exchange or client; set one of them, or remove this key. A rule can limit who gets in")
+	}
+	for _, key := range []string{"audience", "scopes"} {
+		if s.has(key) && !service.fetchesToken() {
+			s.fail(key, "is only for token: exchange or client; set one of them, or remove this key")
+		}
+	}
+}
+
+func (s *Service) fetchesToken() bool  { return s.Token == TokenExchange || s.Token == TokenClient }
+func (s *Service) needsProvider() bool { return s.Token == TokenUser || s.fetchesToken() }
+
+// SettleServiceProviders gives each service its provider, and checks that it has
+// that kind of token. It is a step of its own, since a Go program can add providers.
+func (s *Site) SettleServiceProviders(added []string) error {
+	logins := slices.DeleteFunc([]string{UniloginID, AdgangsplatformenID}, func(id string) bool { return !s.HasLogin(id) })
+	for _, p := range s.Providers {
+		logins = append(logins, p.ID)
+	}
+	logins = append(logins, added...)
+
+	var problems Problems
+	for _, name := range slices.Sorted(maps.Keys(s.Services)) {
+		service := s.Services[name]
+		if service.Provider == "" && service.needsProvider() && len(logins) == 1 {
+			service.Provider = logins[0]
+			s.Services[name] = service
+		}
+		if problem := s.providerProblem(service, logins); problem != "" {
+			problems.at(service.source, "the service %s at %s %s", name, s.Name, problem)
+		}
+	}
+	if len(problems) > 0 {
+		return problems
+	}
+	return nil
+}
+
+func (s *Site) providerProblem(service Service, logins []string) string {
+	i := slices.IndexFunc(s.Providers, func(p Provider) bool { return p.ID == service.Provider })
+	switch choices := strings.Join(logins, ", "); {
+	case len(logins) == 0 && (service.needsProvider() || service.Token == TokenIdentity):
+		return "needs a login for its token, and the site has none; add one under providers"
+	case !service.needsProvider():
+	case service.Provider == "":
+		return "must say whose token it gets; set provider to one of " + choices
+	case !slices.Contains(logins, service.Provider):
+		return "names a provider that the site does not have; set provider to one of " + choices
+	case !service.fetchesToken():
+	case i < 0 || s.Providers[i].Type == TypeLoginGov:
+		return "cannot get token: " + service.Token + " from " + service.Provider + "; name a provider of type oidc or oauth2, or use token: user or identity"
+	case service.Token == TokenClient && s.Providers[i].TokenAuth == AuthNone:
+		return "needs a client with credentials; give the provider " + service.Provider + " a client_secret or a private_key"
+	}
+	return ""
+}
 
 func justURL(value *node) *node {
 	return &node{name: value.name, place: value.place, fields: map[string]*node{"url": value}}

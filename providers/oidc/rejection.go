@@ -97,7 +97,7 @@ func blamed(err error) culprit {
 }
 
 var standardCodes = []string{
-	"invalid_grant", "invalid_request", "invalid_client", "invalid_scope", "invalid_token", "insufficient_scope",
+	"invalid_grant", "invalid_request", "invalid_client", "invalid_scope", "invalid_token", "insufficient_scope", "invalid_target",
 	"unauthorized_client", "unsupported_grant_type", "unsupported_response_type", "unsupported_token_type",
 	"access_denied", "server_error", "temporarily_unavailable", "login_required", "consent_required", "interaction_required",
 }

@@ -1,0 +1,74 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/internal/apitoken"
+	"github.com/portner/portner/middleware"
+	"github.com/portner/portner/providers"
+)
+
+var (
+	errNoLibraryToken = echo.NewHTTPError(http.StatusServiceUnavailable, "no_library_token")
+	errNoToken        = echo.NewHTTPError(http.StatusServiceUnavailable, "no_token")
+	errTokenRefused   = echo.NewHTTPError(http.StatusForbidden, "token_refused")
+)
+
+// chosenAuthorization is for a service whose settings say which token it gets.
+func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
+	v := middleware.VisitOf(c)
+	if err := h.Access.IdentifyForService(c); err != nil {
+		return "", err
+	}
+	token, err := h.Tokens.Token(c.Request().Context(), &v.Visit, v.User(), v.Service.Name)
+	switch _, refused := errors.AsType[*providers.Refusal](err); {
+	case err == nil:
+		return asBearer(token), nil
+	case errors.Is(err, apitoken.ErrLogin):
+		return "", middleware.ErrLoginRequired
+	case refused:
+		v.Log().Info("the provider refused a token for a service", "service", v.Service.Name, "error", err)
+		return "", errTokenRefused
+	}
+	return "", errNoToken.WithInternal(err)
+}
+
+// libraryAuthorization is for any other: the caller's own, else the patron's token or the library's.
+func libraryAuthorization(c echo.Context) (string, error) {
+	v := middleware.VisitOf(c)
+	if v.Service.RequireLogin && v.Session == nil {
+		return "", middleware.ErrLoginRequired
+	}
+	token := v.LibraryToken
+	if !v.Service.LibraryToken {
+		if own := c.Request().Header.Get("Authorization"); own != "" && !addedByBrowser(own) {
+			return own, nil
+		}
+		if v.Session != nil && v.Session.PatronToken != "" {
+			token = v.Session.PatronToken
+		}
+	}
+	if token == "" && v.Site.CMS != nil {
+		return "", errNoLibraryToken
+	}
+	return asBearer(token), nil
+}
+
+func asBearer(token string) string {
+	if token == "" {
+		return ""
+	}
+	return "Bearer " + token
+}
+
+// addedByBrowser knows the credentials that a browser sends unasked. They are for
+// whatever guards this site, such as a staging password, and no business of a service's.
+func addedByBrowser(authorization string) bool {
+	scheme, _, _ := strings.Cut(authorization, " ")
+	return slices.Contains([]string{"basic", "digest", "negotiate", "ntlm"}, strings.ToLower(scheme))
+}

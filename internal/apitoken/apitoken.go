@@ -1,0 +1,73 @@
+// Package apitoken finds the token that a service's settings ask for.
+//
+//	user      the session's own
+//	exchange  fetched in exchange for that, and kept while both are good
+//	client    fetched with the client's credentials, for all visitors
+//	identity  signed by package identity
+//
+// It only reads sessions: no failure here ends one.
+package apitoken
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+// ErrLogin means that a new login would help. A *providers.Refusal means that
+// the provider denies this user the token, and any other error that none is to be had.
+var ErrLogin = errors.New("a login is needed")
+
+// Source has the tokens of one site's services.
+type Source struct {
+	site *lifecycle.Site
+	// They are apart so that a crowd of users cannot push out the client's.
+	exchanged, own cached.Map[key, fetched]
+}
+
+// New returns the Source of a site.
+func New(site *lifecycle.Site) *Source {
+	return &Source{site, cached.NewMap[key, fetched](site.CacheSize), cached.NewMap[key, fetched](len(site.Services) + 1)}
+}
+
+// Token returns the token for the named service, which is empty for config.TokenNone.
+// user is the visit's session, or who its bearer token stands for, or nil.
+func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Session, name string) (string, error) {
+	switch service := s.site.Services[name]; service.Token {
+	case config.TokenUser:
+		return s.accessToken(v.Session, service.Provider)
+	case config.TokenExchange:
+		return s.exchange(ctx, v.Session, name)
+	case config.TokenClient:
+		return s.clientToken(ctx, name)
+	case config.TokenIdentity:
+		if user == nil {
+			return "", ErrLogin
+		}
+		return s.site.Identity.Token(user, name)
+	}
+	return "", nil
+}
+
+func (s *Source) accessToken(current *session.Session, provider string) (string, error) {
+	if current == nil || current.Type != provider {
+		return "", ErrLogin
+	}
+	if current.Token() == "" {
+		return "", fmt.Errorf("the provider %s gave the session no access token", provider)
+	}
+	if time.Now().Before(current.Expires) {
+		return current.Token(), nil
+	}
+	if _, renewable := s.site.RefreshAt(current); renewable {
+		return "", fmt.Errorf("%w: the access token has expired, and is not yet refreshed", providers.ErrUnavailable)
+	}
+	return "", ErrLogin // The session has outlived its only token.
+}

@@ -1,0 +1,99 @@
+package apitoken
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+const (
+	// renewLead is how long before its end a token is replaced, or the last third if that is shorter.
+	renewLead = 30 * time.Second
+	// assumedLife is for a token whose provider names none.
+	assumedLife = time.Minute
+	// refusalLife spares the provider a question for each request of a user whom it has refused.
+	refusalLife = 10 * time.Second
+)
+
+// issuer is a provider that has tokens for APIs. The settings let no other be asked.
+type issuer interface {
+	// ExchangeToken fails with ErrEnded if subjectToken is no longer good, and with a *Refusal if it is.
+	ExchangeToken(ctx context.Context, subjectToken, audience string, scopes []string) (providers.Tokens, error)
+	ClientToken(ctx context.Context, audience string, scopes []string) (providers.Tokens, error)
+}
+
+// A service has one provider, one audience and one list of scopes, so its name stands for them all.
+type key struct {
+	service string
+	// subject is a digest of the session's id and access token; zero for the client's own.
+	subject [16]byte
+}
+
+// fetched is a token, or the provider's definite no.
+type fetched struct {
+	token   string
+	expires time.Time
+	refusal error
+}
+
+// exchange finds a token only by way of a live access token, so none is used
+// after a logout or a refresh, however long the provider lets it last.
+func (s *Source) exchange(ctx context.Context, current *session.Session, name string) (string, error) {
+	service := s.site.Services[name]
+	subjectToken, err := s.accessToken(current, service.Provider)
+	if err != nil {
+		return "", err
+	}
+	entry := s.exchanged.At(key{name, digest.Sum(current.Meta.ID, subjectToken)})
+	token, err := s.get(ctx, entry, service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
+		return from.ExchangeToken(ctx, subjectToken, service.Audience, service.Scopes)
+	})
+	if errors.Is(err, providers.ErrEnded) || s.site.Ledger.Lookup(current).Revoked() { // A logout may have come meanwhile.
+		return "", ErrLogin
+	}
+	return token, err
+}
+
+func (s *Source) clientToken(ctx context.Context, name string) (string, error) {
+	service := s.site.Services[name]
+	return s.get(ctx, s.own.At(key{service: name}), service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
+		return from.ClientToken(ctx, service.Audience, service.Scopes)
+	})
+}
+
+func (s *Source) get(ctx context.Context, entry *cached.Value[fetched], provider string, ask func(context.Context, issuer) (providers.Tokens, error)) (string, error) {
+	from, ok := s.site.Provider(provider).Provider.(issuer)
+	if !ok {
+		return "", fmt.Errorf("the provider %s has no tokens for APIs", provider)
+	}
+	found, err := entry.Get(ctx, func(ctx context.Context) (cached.Answer[fetched], error) { return toKeep(ask(ctx, from)) })
+	switch {
+	case err != nil:
+		return "", err
+	case found.refusal != nil:
+		return "", found.refusal
+	case !time.Now().Before(found.expires):
+		return "", errors.New("the provider's token expired as soon as it came")
+	}
+	return found.token, nil
+}
+
+// toKeep makes an answer of a refusal: it replaces the last token, which an outage leaves in use.
+func toKeep(issued providers.Tokens, err error) (cached.Answer[fetched], error) {
+	if _, refused := errors.AsType[*providers.Refusal](err); refused || errors.Is(err, providers.ErrEnded) {
+		return cached.Answer[fetched]{Value: fetched{refusal: err}, Fresh: refusalLife}, nil
+	}
+	if issued.Expires.IsZero() {
+		issued.Expires = time.Now().Add(assumedLife)
+	}
+	life := time.Until(issued.Expires)
+	lead := min(renewLead, life/3)
+	// The last of its life is left for the way to the service.
+	return cached.Answer[fetched]{Value: fetched{token: issued.Access, expires: issued.Expires}, Fresh: life - lead, Stale: lead * 9 / 10}, err
+}

@@ -1,0 +1,23 @@
+package middleware
+
+import (
+	"github.com/labstack/echo/v4"
+
+	"github.com/portner/portner/internal/config"
+)
+
+// Service is the API that a request is for.
+type Service struct {
+	config.Service
+	Name string
+	// Rest is what follows the service's own part of the path, still escaped. It is empty or starts with a slash.
+	Rest string
+}
+
+// IdentifyForService finds the user where the service's own settings need one, with or without a rule.
+func (a *Access) IdentifyForService(c echo.Context) error {
+	if v := VisitOf(c); v.User() == nil && (v.Service.RequireLogin || v.Service.Token == config.TokenIdentity) {
+		return a.authenticate(c)
+	}
+	return nil
+}
