@@ -69,6 +69,9 @@ func (h *Handlers) Service(c echo.Context) error {
 		} else {
 			limit.Reset(serviceBodyTimeout)
 		}
+		if answer.StatusCode == http.StatusUnauthorized {
+			h.Tokens.Doubt(v.Session, v.Service.Name)
+		}
 		confine(answer.Header)
 		if !v.Jar.Changed() {
 			answer.Header.Set("Cache-Control", "private, no-store")

@@ -1,7 +1,10 @@
 package bff
 
 import (
+	"fmt"
 	"net/http"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -68,5 +71,69 @@ func TestAServiceGetsTheUsersTokenAndNoOther(t *testing.T) {
 		for who, b := range map[string]*journey.Browser{"a visitor": r.browser(), "another provider's user": other(), "a copy after logout": copied} {
 			equal(t, who, b.Get("/api/x", "Authorization", "Bearer own").Status, http.StatusUnauthorized)
 		}
+	})
+}
+
+func TestAWrongServiceStopsStartUp(t *testing.T) {
+	const logins = `providers:
+  staff: {type: oidc, issuer: "https://id.test", client_id: a, client_secret: b}
+  public: {type: oidc, issuer: "https://id.test", client_id: c}
+services:
+  first: {url: "http://first.test", path: /first, insecure_allow_http: true}
+  second: {url: "https://second.test", `
+	r := newRig(t)
+	r.options.ConfigFile = filepath.Join(t.TempDir(), "portner.yaml")
+	for settings, want := range map[string]string{
+		"token: usr":                            "did you mean user?",
+		"token: ":                               "has no value",
+		"token: user":                           "set provider to one of unilogin, adgangsplatformen, staff, public",
+		"token: user, provider: stuff":          "a provider that the site does not have",
+		"token: exchange, provider: unilogin":   "name a provider of type oidc or oauth2",
+		"token: client, provider: public":       "a client_secret or a private_key",
+		"token: identity, provider: staff":      "is only for token: user, exchange or client",
+		"token: none, audience: a":              "is only for token: exchange or client",
+		"scopes: [a]":                           "is only for token: exchange or client",
+		"token: none, library_token: true":      "remove one of the two",
+		"path: /":                               "nothing for the frontend",
+		"path: api":                             "not a plain path",
+		"path: /api/*":                          "not a plain path",
+		"path: '/api/:id'":                      "not a plain path",
+		"path: /a/../auth":                      "not a plain path",
+		"path: //":                              "not a plain path",
+		"path: /Auth/x":                         "Portner's own",
+		"path: /ap-service":                     "Portner's own",
+		"path: /First/":                         "the service first has this path too",
+		"}\n  third: {url: 'http://third.test'": "needs https",
+	} {
+		r.writeConfig(logins + settings + "}")
+		_, err := New(r.options)
+		contains(t, fmt.Sprint(err), "portner.yaml:"+strconv.Itoa(6+strings.Count(settings, "\n")), want)
+		lacks(t, fmt.Sprint(err), "portner.yaml:5")
+	}
+}
+
+func TestASitesOnlyProviderNeedsNoNaming(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.echoService()
+		r.options.Environ = append(service("api", "TOKEN=user"), "PORTNER_BASE_URL="+site, "PORTNER_SESSION_SECRET="+r.Secret)
+		r.withStaff()
+		b := r.loggedIn(staff, "staff")
+		equal(t, "token", any(tokenAt(t, b, "/ap-service/api")), r.sealed(b)["access_token"])
+
+		added := r.gateway.current.Load().byBaseURL[site].Site.Provider(staff).Provider
+		r.options.Providers = []Provider{{ID: "own", Provider: added}}
+		_, err := New(r.options)
+		contains(t, fmt.Sprint(err), "PORTNER_SERVICE_API_TOKEN", "set provider to one of staff, own")
+		r.restart("PORTNER_SERVICE_API_PROVIDER=own")
+		equal(t, "another provider's user", b.Get("/ap-service/api").Status, http.StatusUnauthorized)
+	})
+}
+
+func TestPlainHTTPToFBSAlsoBringsThePatronsName(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		name := r.patron().Session().User["name"]
+		r.net.Serve("http://fbs.test", r.API)
+		r.restart("PORTNER_SERVICE_FBS_URL=http://fbs.test", "PORTNER_SERVICE_FBS_INSECURE_ALLOW_HTTP=yes")
+		equal(t, "name", name != nil && r.patron().Session().User["name"] == name, true)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
@@ -19,6 +20,8 @@ const (
 	assumedLife = time.Minute
 	// refusalLife spares the provider a question for each request of a user whom it has refused.
 	refusalLife = 10 * time.Second
+	// trustedFor keeps a service that answers 401 to everything from causing a fetch each time.
+	trustedFor = time.Minute
 )
 
 // issuer is a provider that has tokens for APIs. The settings let no other be asked.
@@ -35,11 +38,15 @@ type key struct {
 	subject [16]byte
 }
 
+func exchangeKey(current *session.Session, name string) key {
+	return key{name, digest.Sum(current.Meta.ID, current.Token())}
+}
+
 // fetched is a token, or the provider's definite no.
 type fetched struct {
-	token   string
-	expires time.Time
-	refusal error
+	token         string
+	came, expires time.Time
+	refusal       error
 }
 
 // exchange finds a token only by way of a live access token, so none is used
@@ -50,7 +57,7 @@ func (s *Source) exchange(ctx context.Context, current *session.Session, name st
 	if err != nil {
 		return "", err
 	}
-	entry := s.exchanged.At(key{name, digest.Sum(current.Meta.ID, subjectToken)})
+	entry := s.exchanged.At(exchangeKey(current, name))
 	token, err := s.get(ctx, entry, service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
 		return from.ExchangeToken(ctx, subjectToken, service.Audience, service.Scopes)
 	})
@@ -65,6 +72,22 @@ func (s *Source) clientToken(ctx context.Context, name string) (string, error) {
 	return s.get(ctx, s.own.At(key{service: name}), service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
 		return from.ClientToken(ctx, service.Audience, service.Scopes)
 	})
+}
+
+// Doubt is for when the named service has answered 401. The provider may have
+// revoked the token or changed its keys, so the next request fetches a new one.
+func (s *Source) Doubt(current *session.Session, name string) {
+	forget := func(from cached.Map[key, fetched], k key) {
+		if last := from.At(k).Last(); last.token != "" && time.Since(last.came) > trustedFor {
+			from.Forget(k)
+		}
+	}
+	switch s.site.Services[name].Token {
+	case config.TokenExchange:
+		forget(s.exchanged, exchangeKey(current, name))
+	case config.TokenClient:
+		forget(s.own, key{service: name})
+	}
 }
 
 func (s *Source) get(ctx context.Context, entry *cached.Value[fetched], provider string, ask func(context.Context, issuer) (providers.Tokens, error)) (string, error) {
@@ -95,5 +118,5 @@ func toKeep(issued providers.Tokens, err error) (cached.Answer[fetched], error) 
 	life := time.Until(issued.Expires)
 	lead := min(renewLead, life/3)
 	// The last of its life is left for the way to the service.
-	return cached.Answer[fetched]{Value: fetched{token: issued.Access, expires: issued.Expires}, Fresh: life - lead, Stale: lead * 9 / 10}, err
+	return cached.Answer[fetched]{Value: fetched{token: issued.Access, came: time.Now(), expires: issued.Expires}, Fresh: life - lead, Stale: lead * 9 / 10}, err
 }

@@ -9,6 +9,7 @@ import (
 	"crypto/hkdf"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"sync"
@@ -20,6 +21,7 @@ import (
 
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/session"
 )
 
@@ -37,7 +39,8 @@ type Signer struct {
 	signed *lru.Cache[cacheKey, token]
 }
 
-// A session's user changes only with its generation. A bearer token's user has no session id.
+// A session's user changes only with its generation. A bearer token's user has no
+// session id, and has its fields in that place, since two tokens of one subject can differ.
 type cacheKey struct {
 	audience, provider, subject, session string
 	generation                           int64
@@ -82,6 +85,13 @@ func (s *Signer) Keys() (set jose.JSONWebKeySet) {
 // Token returns a token about user for an audience, and signs one only if the last is running out.
 func (s *Signer) Token(user *session.Session, audience string) (string, error) {
 	key := cacheKey{audience, user.Type, user.Meta.Subject, user.Meta.ID, user.Meta.Generation}
+	if key.session == "" {
+		fields, err := json.Marshal(user.User)
+		if err != nil {
+			return "", fmt.Errorf("identity token: %w", err)
+		}
+		key.session = digest.Text(string(fields))
+	}
 	if last, ok := s.signed.Get(key); ok && time.Until(last.expires) > minLeft {
 		return last.compact, nil
 	}

@@ -68,6 +68,8 @@ type Rules struct {
 	KeepRefreshToken bool
 	// Brokered answers the standard logout with a page that only a browser could act on.
 	Brokered bool
+	// APIs are the audiences that it has tokens for.
+	APIs map[string]APIRules
 	// Clock is how far ahead the broker's clock is.
 	Clock time.Duration
 
@@ -78,14 +80,14 @@ type Rules struct {
 	// SignUserinfo, if set, makes a JWT of that answer.
 	SignUserinfo func(claims Object) string
 	// Edit, if set, may change each document before it is signed or sent: discovery, callback,
-	// id_token, access_token, token, refresh, introspection, userinfo and error.
+	// id_token, access_token, token, refresh, api_token, introspection, userinfo and error.
 	Edit func(document string, fields Object)
 	// Forge, if set, makes ID tokens in place of the broker's key.
 	Forge func(claims Object) string
 }
 
 // Tally counts what a broker has seen.
-type Tally struct{ Discoveries, KeyFetches, Exchanges, Refreshes, Reuses, Revocations, Logouts int }
+type Tally struct{ Discoveries, KeyFetches, Exchanges, Refreshes, Reuses, Revocations, Logouts, TokenExchanges, ClientTokens int }
 
 // Broker is an OpenID provider.
 type Broker struct {

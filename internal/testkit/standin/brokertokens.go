@@ -112,6 +112,12 @@ func (b *Broker) token(w http.ResponseWriter, r *http.Request) {
 			writeJSON(w, http.StatusOK, b.edited("token", b.issue(g.login)))
 			return
 		}
+	case "urn:ietf:params:oauth:grant-type:token-exchange":
+		b.exchangeToken(w, form)
+		return
+	case "client_credentials":
+		b.clientToken(w, form)
+		return
 	case "refresh_token":
 		b.tally.Refreshes++
 		if g, ok := b.tokens.Get(form.Get("refresh_token")); ok && g.refresh && b.spend(g) {
