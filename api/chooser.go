@@ -20,11 +20,24 @@ func (h *Handlers) Chooser(c echo.Context) error {
 	if v.Session != nil {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
+	if h.skipsChooser(v) {
+		return middleware.Redirect(c, h.Site.URL(choice(h.Site.Providers[0], returnTo).URL))
+	}
 	var page web.Chooser
 	for _, p := range h.Site.Providers {
 		page.Choices = append(page.Choices, choice(p, returnTo))
 	}
 	return h.render(c, http.StatusOK, page)
+}
+
+// skipsChooser is false wherever a single sign-on at the provider could undo
+// the end of a session, or repeat a refusal, with nobody having asked for it.
+func (h *Handlers) skipsChooser(v *middleware.Visit) bool {
+	if !h.Site.SkipChooser || len(h.Site.Providers) != 1 || v.CookiesWithheld {
+		return false
+	}
+	_, failed := v.Jar.Failure()
+	return !failed && !v.Cookies.Ended() && v.Cookies.Next() == nil
 }
 
 // Providers lists the logins, for a frontend's own login sheet.

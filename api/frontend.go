@@ -6,7 +6,6 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/middleware"
-	"github.com/portner/portner/session"
 )
 
 // Frontend passes a request on to the site's frontend.
@@ -33,7 +32,7 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		if v.HeadersOnly {
 			dropContent(answer)
 		}
-		session.DropOwnCookies(answer.Header) // The app's own login code may still be running.
+		v.Jar.DropOwnCookies(answer.Header) // The app's own login code may still be running.
 		if v.Jar.Changed() {
 			dropCacheHeaders(answer.Header)
 		} else if v.Protected {

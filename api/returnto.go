@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/middleware"
 )
 
@@ -66,6 +67,9 @@ func (h *Handlers) landing(v *middleware.Visit, returnTo string) string {
 }
 
 func takeAppReturnTo(v *middleware.Visit) (returnTo string) {
+	if v.Site.CookieName != config.DefaultCookieName {
+		return "" // The frontend is not that app, so the cookie is not meant for us.
+	}
 	for _, cookie := range v.Jar.Foreign(func(name string) bool { return name == appReturnCookie }) {
 		v.Jar.Delete(appReturnCookie)
 		if decoded, err := url.PathUnescape(cookie.Value); err == nil && returnTo == "" {

@@ -40,7 +40,9 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		requireForPage = h.Access.RequireOrPreflight
 	}
 	frontend := h.Frontend
-	if h.Site.Upstream == nil {
+	if h.Site.StaticDir != "" {
+		frontend = h.Static
+	} else if h.Site.Upstream == nil {
 		frontend = h.BuiltIn
 	}
 	toService := func(find echo.MiddlewareFunc) steps { return steps{find, libraryToken, use} }

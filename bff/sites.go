@@ -70,7 +70,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
 			CacheSize:  max(cacheSize/len(cfg.Sites), minCacheSize),
 		})
-		handlers.Pages, handlers.Proxies = web.New(site.Look, libraryName), cfg.TrustedProxies
+		handlers.Pages, handlers.Proxies = web.New(site, libraryName), cfg.TrustedProxies
 		next.byHost[site.Name], next.byBaseURL[site.URL("")] = router(cfg, handlers, cms, throttle), handlers
 	}
 	if len(cfg.Sites) == 1 {

@@ -6,16 +6,12 @@ import (
 	"crypto/sha512"
 	"encoding/hex"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/portner/portner/internal/digest"
 )
 
 const (
-	attemptPrefix = ownPrefix + "login."
-	// attemptPath keeps these cookies off every page request.
-	attemptPath = "/auth/"
 	// attemptLife leaves a child time to ask the teacher for a password.
 	attemptLife     = 30 * time.Minute
 	maxAttempts     = 6
@@ -56,20 +52,22 @@ func (a Attempt) derive(purpose string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func (a Attempt) cookieName() string { return attemptPrefix + digest.Text(a.Seed)[:8] }
-
 // Attempts is the logins that a browser has under way.
 type Attempts struct{ jar *Jar }
 
 // Attempts returns the logins under way.
 func (j *Jar) Attempts() Attempts { return Attempts{j} }
 
+func (a Attempts) cookieName(attempt Attempt) string {
+	return a.jar.names.attempt + digest.Text(attempt.Seed)[:8]
+}
+
 // All returns the logins that this browser has begun, newest first.
 func (a Attempts) All() []Attempt {
 	var attempts []Attempt
 	for _, sent := range a.jar.sent {
 		var attempt Attempt
-		if isAttempt(sent.name) && a.jar.store.attempts.Open(sent.value, &attempt) && sent.name == attempt.cookieName() {
+		if a.jar.names.isAttempt(sent.name) && a.jar.store.attempts.Open(sent.value, &attempt) && sent.name == a.cookieName(attempt) {
 			attempts = append(attempts, attempt)
 		}
 	}
@@ -85,22 +83,22 @@ func (a Attempts) Add(attempt Attempt) error {
 		return err
 	}
 	var kept []string
-	size := len(attempt.cookieName()) + len(seal)
+	size := len(a.cookieName(attempt)) + len(seal)
 	for _, earlier := range a.All() {
-		name := earlier.cookieName()
+		name := a.cookieName(earlier)
 		size += len(a.jar.sent[slices.IndexFunc(a.jar.sent, func(sent cookie) bool { return sent.name == name })].raw)
 		if size <= maxAttemptBytes && len(kept)+1 < maxAttempts {
 			kept = append(kept, name)
 		}
 	}
 	a.drop(func(name string) bool { return !slices.Contains(kept, name) })
-	a.jar.put(change{attempt.cookieName(), seal, a.jar.options(attemptPath, attemptLife)})
+	a.jar.put(change{a.cookieName(attempt), seal, a.jar.options(a.jar.names.attemptPath, attemptLife)})
 	return nil
 }
 
 // Drop removes an attempt that has had its callback.
 func (a Attempts) Drop(attempt Attempt) {
-	a.drop(func(name string) bool { return name == attempt.cookieName() })
+	a.drop(func(name string) bool { return name == a.cookieName(attempt) })
 }
 
 // DropAll leaves no login for the next person at this browser to finish.
@@ -108,14 +106,8 @@ func (a Attempts) DropAll() { a.drop(func(string) bool { return true }) }
 
 func (a Attempts) drop(matches func(name string) bool) {
 	for _, sent := range a.jar.sent {
-		if isAttempt(sent.name) && matches(sent.name) {
-			a.jar.put(change{sent.name, "", a.jar.options(attemptPath, -time.Second)})
+		if a.jar.names.isAttempt(sent.name) && matches(sent.name) {
+			a.jar.put(change{sent.name, "", a.jar.options(a.jar.names.attemptPath, -time.Second)})
 		}
 	}
-}
-
-// isAttempt checks the whole name, because deleting a cookie echoes it.
-func isAttempt(name string) bool {
-	id, ok := strings.CutPrefix(name, attemptPrefix)
-	return ok && len(id) == 8 && !strings.ContainsFunc(id, func(r rune) bool { return r <= ' ' || r > '~' })
 }

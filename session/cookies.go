@@ -44,13 +44,14 @@ func (c *Cookies) AllSent() []*Session {
 func (c *Cookies) Set(s *Session) error {
 	switch {
 	case s == nil:
-		c.Revert()
-		c.next = nil
-		c.Jar.deleteSent(belongsToSession)
+		if sent := c.Sent(); sent != nil && !c.Jar.store.merelyRanOut(sent) {
+			c.noteEnd()
+		}
+		c.deleteSent()
 		return nil
 	case s == c.Sent() && !c.found[0].outdated && c.bareIDToken() == "":
 		c.Revert()
-		if !c.Jar.sent.has(typeCookie, s.Type) {
+		if !c.Jar.sent.has(c.Jar.names.sessionType, s.Type) {
 			c.setType(s.Type)
 		}
 		return nil
@@ -60,7 +61,7 @@ func (c *Cookies) Set(s *Session) error {
 
 // Revert takes back all changes to the session's cookies.
 func (c *Cookies) Revert() {
-	c.Jar.changes = slices.DeleteFunc(c.Jar.changes, func(ch change) bool { return belongsToSession(ch.name) })
+	c.Jar.changes = slices.DeleteFunc(c.Jar.changes, func(ch change) bool { return c.Jar.names.belongsToSession(ch.name) })
 	if c.next = nil; len(c.found) > 0 {
 		c.next = c.found[0]
 	}
@@ -68,10 +69,17 @@ func (c *Cookies) Revert() {
 
 // Clear deletes the session's cookies, also those that were not sent.
 func (c *Cookies) Clear() {
-	_ = c.Set(nil) // Deleting cannot fail.
-	for _, name := range []string{CookieName, typeCookie, idTokenCookie} {
+	c.noteEnd()
+	c.deleteSent()
+	for _, name := range []string{c.Jar.names.session, c.Jar.names.sessionType, c.Jar.names.idToken} {
 		c.Jar.Delete(name)
 	}
+}
+
+func (c *Cookies) deleteSent() {
+	c.Revert()
+	c.next = nil
+	c.Jar.deleteSent(c.Jar.names.belongsToSession)
 }
 
 type sealedIDToken struct {
@@ -90,10 +98,11 @@ func (c *Cookies) writeSession(s *Session) error {
 			return err
 		}
 		// An ID token too large to keep costs only the hint at logout.
-		parts = append(parts, change{idTokenCookie, sealed, c.Jar.store.options}.split()...)
+		parts = append(parts, change{c.Jar.names.idToken, sealed, c.Jar.store.options}.split()...)
 	}
 
-	_ = c.Set(nil)
+	c.noteLogin(s)
+	c.deleteSent()
 	for _, part := range parts {
 		c.Jar.put(part)
 	}
@@ -105,7 +114,7 @@ func (c *Cookies) writeSession(s *Session) error {
 func (c *Cookies) setType(sessionType string) {
 	readable := c.Jar.store.options
 	readable.HttpOnly = false
-	c.Jar.put(change{typeCookie, sessionType, readable})
+	c.Jar.put(change{c.Jar.names.sessionType, sessionType, readable})
 }
 
 // WithIDToken returns s with its ID token, if the browser holds one for it.
@@ -114,7 +123,7 @@ func (c *Cookies) WithIDToken(s *Session) *Session {
 		return s
 	}
 	full := *s
-	for seal := range c.Jar.sent.values(idTokenCookie) {
+	for seal := range c.Jar.sent.values(c.Jar.names.idToken) {
 		var sealed sealedIDToken
 		if c.Jar.store.idTokens.Open(seal, &sealed) && sealed.Session == s.Meta.ID {
 			full.IDToken = sealed.Token
@@ -136,9 +145,9 @@ func (c *Cookies) bareIDToken() string {
 	var bare string
 	for _, sent := range c.Jar.sent {
 		switch {
-		case isForm(sent.name, idTokenCookie) && strings.HasPrefix(sent.value, iron.Prefix):
+		case isForm(sent.name, c.Jar.names.idToken) && strings.HasPrefix(sent.value, iron.Prefix):
 			return ""
-		case sent.name == idTokenCookie && strings.Count(sent.value, ".") == 2:
+		case sent.name == c.Jar.names.idToken && strings.Count(sent.value, ".") == 2:
 			bare = sent.value
 		}
 	}

@@ -73,7 +73,7 @@ func FuzzCookieHeader(f *testing.F) {
 				t.Errorf("after a logout the frontend is sent %q", seal)
 			}
 		}) {
-			if name, _, _ := strings.Cut(line, "="); !isOwn(name) || len(line) > maxCookieSize {
+			if name, _, _ := strings.Cut(line, "="); !store.names.isOwn(name) || len(line) > maxCookieSize {
 				t.Errorf("wrote %q", line)
 			}
 		}

@@ -1,6 +1,9 @@
 package session
 
 import (
+	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/portner/portner/session/iron"
@@ -13,14 +16,27 @@ type Examined struct {
 	FromApp bool
 }
 
-// Examine opens the session in a Cookie header, whatever its site, or says why it cannot.
-func Examine(header string, secrets []string) (found Examined, err error) {
-	err = iron.ErrMalformed
-	for seal := range parseCookies(header).values(CookieName) {
-		if found.Opened, err = iron.Open(seal, secrets, time.Now()); err == nil {
-			found.Session, found.FromApp, err = parse(found.Plaintext)
-			break
+// Examine opens the session in a Cookie header, whatever its site and name, or says why it cannot.
+func Examine(header string, secrets []string) (Examined, error) {
+	cookies, candidates := parseCookies(header), []string{CookieName}
+	for _, sent := range cookies {
+		name := strings.TrimSuffix(sent.name, ".0")
+		if strings.HasPrefix(sent.value, iron.Prefix) && !slices.Contains(candidates, name) {
+			candidates = append(candidates, name)
 		}
 	}
-	return found, err
+	failure := iron.ErrMalformed
+	for _, name := range candidates {
+		for seal := range cookies.values(name) {
+			opened, err := iron.Open(seal, secrets, time.Now())
+			if err == nil {
+				session, fromApp, err := parse(opened.Plaintext)
+				return Examined{opened, session, fromApp}, err
+			}
+			if !errors.Is(failure, iron.ErrExpired) && !errors.Is(err, iron.ErrMalformed) {
+				failure = err // The one that says most.
+			}
+		}
+	}
+	return Examined{}, failure
 }

@@ -4,10 +4,7 @@ import (
 	"time"
 )
 
-const (
-	failureCookie = ownPrefix + "failure"
-	failureLife   = 5 * time.Minute
-)
+const failureLife = 5 * time.Minute
 
 // Failure tells the error page what went wrong. It travels in a cookie so that
 // the page's URL stays fixed, and nobody can link to words of their choosing.
@@ -23,14 +20,14 @@ type Failure struct {
 func (j *Jar) SetFailure(failure Failure) error {
 	seal, err := j.store.failures.Seal(failure, failureLife)
 	if err == nil {
-		j.put(change{failureCookie, seal, j.options("/", failureLife)})
+		j.put(change{j.names.failure, seal, j.options("/", failureLife)})
 	}
 	return err
 }
 
 // Failure returns the note of a login that just failed, if there is one.
 func (j *Jar) Failure() (failure Failure, ok bool) {
-	for seal := range j.sent.values(failureCookie) {
+	for seal := range j.sent.values(j.names.failure) {
 		if j.store.failures.Open(seal, &failure) {
 			return failure, true
 		}
@@ -40,5 +37,5 @@ func (j *Jar) Failure() (failure Failure, ok bool) {
 
 // DropFailure removes the note.
 func (j *Jar) DropFailure() {
-	j.deleteSent(func(name string) bool { return name == failureCookie })
+	j.deleteSent(func(name string) bool { return name == j.names.failure })
 }

@@ -47,16 +47,16 @@ func (c *Cookies) rewritten() string {
 	}
 	if c.next != nil {
 		header.Grow(len(c.next.seal) + 256) // The others are usually few and small.
-		add(CookieName+"=", c.next.seal)
+		add(c.Jar.names.session+"=", c.next.seal)
 	}
 	for _, sent := range c.Jar.sent {
 		changed := slices.ContainsFunc(c.Jar.changes, func(ch change) bool { return ch.name == sent.name })
-		if !changed && !isForm(sent.name, CookieName) && !c.stray(sent) {
+		if !changed && !isForm(sent.name, c.Jar.names.session) && !c.stray(sent) {
 			add(sent.raw)
 		}
 	}
 	for _, ch := range c.Jar.changes {
-		if !ch.deletes() && !isForm(ch.name, CookieName) && !onlyOurs(ch.name) {
+		if !ch.deletes() && !isForm(ch.name, c.Jar.names.session) && !c.Jar.names.onlyOurs(ch.name) {
 			add(ch.name, "=", ch.value)
 		}
 	}
@@ -65,26 +65,21 @@ func (c *Cookies) rewritten() string {
 
 // tidy reports whether the header can pass as it came, which is the usual case.
 func (c *Cookies) tidy() bool {
-	return !c.Jar.Changed() && !slices.ContainsFunc(c.Jar.sent, c.stray) && (c.next == nil || c.Jar.sent.has(CookieName, c.next.seal))
-}
-
-// onlyOurs are no use to the frontend, and Node refuses headers beyond 16 kB.
-func onlyOurs(name string) bool {
-	return isForm(name, idTokenCookie) || strings.HasPrefix(name, ownPrefix)
+	return !c.Jar.Changed() && !slices.ContainsFunc(c.Jar.sent, c.stray) && (c.next == nil || c.Jar.sent.has(c.Jar.names.session, c.next.seal))
 }
 
 // stray reports whether a cookie is only ours, has one of the session's names without
 // being the session's, or hides such a name where a laxer parser would find it.
 func (c *Cookies) stray(sent cookie) bool {
 	switch {
-	case onlyOurs(sent.name):
+	case c.Jar.names.onlyOurs(sent.name):
 		return true
-	case !belongsToSession(sent.name):
-		return belongsToSession(strings.TrimFunc(sent.name, func(r rune) bool { return r <= ' ' || r > '~' }))
+	case !c.Jar.names.belongsToSession(sent.name):
+		return c.Jar.names.belongsToSession(strings.TrimFunc(sent.name, func(r rune) bool { return r <= ' ' || r > '~' }))
 	case c.next == nil:
 		return true
-	case sent.name == typeCookie:
+	case sent.name == c.Jar.names.sessionType:
 		return sent.value != c.next.session.Type
 	}
-	return isForm(sent.name, CookieName) && sent.value != c.next.seal
+	return isForm(sent.name, c.Jar.names.session) && sent.value != c.next.seal
 }

@@ -125,12 +125,15 @@ func (c change) split() []change {
 	return parts
 }
 
+// DropOwnCookies is Jar.DropOwnCookies for a site with the default names.
+func DropOwnCookies(header http.Header) { (&Jar{names: namesFor(CookieName)}).DropOwnCookies(header) }
+
 // DropOwnCookies removes from a response whatever would set one of Portner's cookies.
-func DropOwnCookies(header http.Header) {
+func (j *Jar) DropOwnCookies(header http.Header) {
 	lines := slices.DeleteFunc(header["Set-Cookie"], func(line string) bool {
 		// A browser sends a nameless "=go-session=x" back as "go-session=x".
 		cookies := parseCookies(strings.TrimLeft(line, "= \t"))
-		return len(cookies) > 0 && isOwn(cookies[0].name)
+		return len(cookies) > 0 && j.names.isOwn(cookies[0].name)
 	})
 	if header["Set-Cookie"] = lines; len(lines) == 0 {
 		delete(header, "Set-Cookie")

@@ -10,28 +10,10 @@ import (
 	"github.com/gorilla/sessions"
 )
 
-const (
-	typeCookie    = CookieName + ":type"
-	idTokenCookie = CookieName + ":id_token"
-	libraryCookie = "go-tokens:library-token"
-	// ownPrefix starts the cookies that the Next.js app knows nothing of.
-	ownPrefix = "portner-"
-)
-
-func isOwn(name string) bool {
-	return belongsToSession(name) || name == libraryCookie || strings.HasPrefix(name, ownPrefix)
-}
-
-func belongsToSession(name string) bool {
-	return isForm(name, CookieName) || isForm(name, idTokenCookie) || name == typeCookie
-}
-
-// isForm reports whether name is the cookie called whole, or a part of it.
-func isForm(name, whole string) bool { return name == whole || isPart(name, whole) }
-
 // Jar is the cookies that a browser sent with one request, and the changes that the response will make.
 type Jar struct {
 	store   *Store
+	names   *names
 	header  string
 	sent    cookieList
 	changes []change
@@ -41,7 +23,7 @@ type Jar struct {
 func (j *Jar) Foreign(wanted func(name string) bool) []http.Cookie {
 	var foreign []http.Cookie
 	for _, sent := range j.sent {
-		if wanted(sent.name) && !isOwn(sent.name) {
+		if wanted(sent.name) && !j.names.isOwn(sent.name) {
 			foreign = append(foreign, http.Cookie{Name: sent.name, Value: sent.value}) //nolint:gosec // Read, not set.
 		}
 	}
@@ -53,11 +35,11 @@ func (j *Jar) Changed() bool { return len(j.changes) > 0 }
 
 // SetLibraryToken brings the browser to hold the site's library token.
 func (j *Jar) SetLibraryToken(token string, expires time.Time) {
-	if j.sent.has(libraryCookie, token) {
+	if j.sent.has(j.names.library, token) {
 		return
 	}
 	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`",;\%`, r) }) {
-		if token = url.PathEscape(token); j.sent.has(libraryCookie, token) {
+		if token = url.PathEscape(token); j.sent.has(j.names.library, token) {
 			return
 		}
 	}
@@ -65,7 +47,7 @@ func (j *Jar) SetLibraryToken(token string, expires time.Time) {
 	if left < time.Second {
 		left = time.Minute // The token stays good for a while, and the CMS has no newer one.
 	}
-	j.put(change{libraryCookie, token, j.options("/", left)})
+	j.put(change{j.names.library, token, j.options("/", left)})
 }
 
 // Delete removes a cookie that was set for the whole site.

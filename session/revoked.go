@@ -8,7 +8,6 @@ import (
 )
 
 const (
-	revokedCookie = ownPrefix + "retired"
 	// revokedLife outlasts Drupal's default session cookie of 23 days.
 	revokedLife = 30 * 24 * time.Hour
 	maxRevoked  = 17
@@ -29,7 +28,7 @@ func (l RevocationList) Has(digest string) bool { return slices.Contains(l.sent(
 
 func (l RevocationList) sent() (digests []string) {
 	for _, sent := range l.jar.sent {
-		if sent.name == revokedCookie && len(digests) < maxRevoked {
+		if sent.name == l.jar.names.revoked && len(digests) < maxRevoked {
 			digests = append(digests, digestText.FindAllString(sent.value, maxRevoked)...)
 		}
 	}
@@ -42,7 +41,7 @@ func (l RevocationList) Add(digests ...string) {
 		return
 	}
 	for _, pending := range l.jar.changes {
-		if pending.name == revokedCookie {
+		if pending.name == l.jar.names.revoked {
 			digests = slices.Concat(digests, digestText.FindAllString(pending.value, -1))
 		}
 	}
@@ -64,8 +63,8 @@ func (l RevocationList) write(digests []string) {
 		}
 	}
 	if len(kept) == 0 {
-		l.jar.Delete(revokedCookie)
+		l.jar.Delete(l.jar.names.revoked)
 		return
 	}
-	l.jar.put(change{revokedCookie, strings.Join(kept, "."), l.jar.options("/", revokedLife)})
+	l.jar.put(change{l.jar.names.revoked, strings.Join(kept, "."), l.jar.options("/", revokedLife)})
 }

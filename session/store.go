@@ -18,12 +18,13 @@ import (
 	"github.com/portner/portner/session/iron"
 )
 
-// CookieName is the name of the session's cookie.
-const CookieName = "go-session"
+// CookieName is the default name of the session's cookie, and always gorilla's name for the session.
+const CookieName = config.DefaultCookieName
 
 // Store is one site's gorilla store, with the iron seal as its codec.
 type Store struct {
 	site    *config.Site
+	names   *names
 	cache   *Cache
 	options sessions.Options
 
@@ -40,6 +41,7 @@ func NewStore(site *config.Site, cache *Cache) *Store {
 	}
 	return &Store{
 		site:  site,
+		names: namesFor(site.CookieName),
 		cache: cache,
 		options: sessions.Options{
 			Path:     "/",
@@ -75,8 +77,8 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 		return stored, fmt.Errorf("the store holds %q, not %q", CookieName, name)
 	}
 	header := strings.Join(r.Header["Cookie"], "; ")
-	cookies := &Cookies{Jar: Jar{store: s, header: header, sent: parseCookies(header)}}
-	for sealed := range cookies.Jar.sent.values(name) {
+	cookies := &Cookies{Jar: Jar{store: s, names: s.names, header: header, sent: parseCookies(header)}}
+	for sealed := range cookies.Jar.sent.values(s.names.session) {
 		if found := s.lookUp(sealed); found != nil {
 			cookies.found = append(cookies.found, found)
 		}
@@ -119,7 +121,7 @@ func (s *Store) seal(session *Session) (sealed string, parts []change, err error
 	if sealed, err = s.sessions.Seal(&document, Lifetime); err != nil {
 		return "", nil, err
 	}
-	if parts = (change{CookieName, sealed, s.options}).split(); parts == nil {
+	if parts = (change{s.names.session, sealed, s.options}).split(); parts == nil {
 		return "", nil, fmt.Errorf("the session is too large: its seal of %d bytes does not fit in %d cookies", len(sealed), maxParts)
 	}
 	return sealed, parts, nil
@@ -136,7 +138,8 @@ func (s *Store) open(sealed string) *opened {
 		return nil
 	}
 	// The app's cookie names no site, so only a secret that is ours alone can vouch for it.
-	if fromApp && !s.site.SharedSecrets[s.sessions[plain.Secret]] {
+	// Under another name than the app's, such a seal is some other program's.
+	if fromApp && s.names.session == CookieName && !s.site.SharedSecrets[s.sessions[plain.Secret]] {
 		session.takeOver(s.site.Name)
 	}
 	if session.Meta.Site != s.site.Name {

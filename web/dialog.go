@@ -1,6 +1,6 @@
 package web
 
-import "strings"
+import "cmp"
 
 // IdleDialog is the words and colours of the guard's warning before an idle timeout.
 type IdleDialog struct {
@@ -16,10 +16,7 @@ type IdleDialog struct {
 
 // IdleDialog returns the dialog in the language of the page that it covers, or else in the site's.
 func (p *Pages) IdleDialog(pageLanguage string) *IdleDialog {
-	words := Words{p.look.Language}
-	if base, _, _ := strings.Cut(strings.ToLower(pageLanguage), "-"); texts[base] != nil {
-		words = Words{base}
-	}
+	words := p.wordsIn(cmp.Or(p.texts.Match(pageLanguage[:min(len(pageLanguage), maxAcceptLanguage)]), p.look.Language))
 	return &IdleDialog{
 		Language: words.Language, Title: words.T("idle.title"), Lead: words.T("idle.lead"),
 		Stay: words.T("idle.stay"), Leave: words.T("action.logout"), Failed: words.T("idle.failed"),

@@ -1,5 +1,5 @@
-// Package web is what Portner itself shows a browser: its pages, their Danish
-// and English texts, and the browser client. All of it is embedded.
+// Package web is what Portner itself shows a browser: its pages, in the
+// words of package texts, and the browser client. All of it is embedded.
 package web
 
 import (
@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/texts"
 	"github.com/portner/portner/session"
 )
 
@@ -22,7 +23,7 @@ import (
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
 	"connect-src 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-//go:embed templates texts assets
+//go:embed templates assets
 var files embed.FS
 
 var templates = sync.OnceValue(func() *template.Template {
@@ -31,15 +32,21 @@ var templates = sync.OnceValue(func() *template.Template {
 
 // Pages renders the pages of one site.
 type Pages struct {
-	look config.Look
+	look  config.Look
+	host  string
+	texts texts.Catalog
 	// libraryName is nil for a site with no CMS.
 	libraryName func(context.Context) string
 	assets      map[string]asset
 }
 
 // New returns the pages of a site.
-func New(look config.Look, libraryName func(context.Context) string) *Pages {
-	return &Pages{look: look, libraryName: libraryName, assets: siteAssets(look)}
+func New(site *config.Site, libraryName func(context.Context) string) *Pages {
+	wording := texts.Neutral
+	if site.IsLibrary() {
+		wording = texts.Library
+	}
+	return &Pages{look: site.Look, host: site.Name, texts: wording.With(site.Look.Texts), libraryName: libraryName, assets: siteAssets(site.Look)}
 }
 
 // Page is one of the pages below.
@@ -104,7 +111,7 @@ func (p *Pages) Render(w http.ResponseWriter, r *http.Request, status int, page 
 	if data.Site == "" && p.libraryName != nil {
 		data.Site = p.libraryName(r.Context())
 	}
-	data.Site = cmp.Or(data.Site, data.T("site"))
+	data.Site = cmp.Or(data.Site, data.T("site"), p.host)
 
 	var body bytes.Buffer
 	if err := templates().ExecuteTemplate(&body, page.template(), data); err != nil {

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"encoding/json"
 	"net/http"
 
 	"golang.org/x/text/language"
@@ -10,40 +9,47 @@ import (
 
 const maxAcceptLanguage = 256
 
-var texts = map[string]map[string]string{"da": loadTexts("da"), "en": loadTexts("en")}
-
-func loadTexts(language string) (loaded map[string]string) {
-	if err := json.Unmarshal(mustRead("texts/"+language+".json"), &loaded); err != nil {
-		panic(err)
-	}
-	return loaded
+// Words is the texts of one language.
+type Words struct {
+	Language string
+	// own is those of the texts that the operator wrote in this language.
+	texts, own map[string]string
 }
 
-// Words is the texts of one language.
-type Words struct{ Language string }
-
-// Words returns the visitor's best language of the two, or else the site's.
+// Words returns the visitor's best language of those that the site has, or else the site's.
 func (p *Pages) Words(r *http.Request) Words {
 	accepted := r.Header.Get("Accept-Language")
 	tags, _, _ := language.ParseAcceptLanguage(accepted[:min(len(accepted), maxAcceptLanguage)])
 	for _, tag := range tags {
-		if base, confidence := tag.Base(); confidence == language.Exact && texts[base.String()] != nil {
-			return Words{base.String()}
+		if found := p.texts.Match(tag.String()); found != "" {
+			return p.wordsIn(found)
 		}
 	}
-	return Words{p.look.Language}
+	return p.wordsIn(p.look.Language)
+}
+
+func (p *Pages) wordsIn(language string) Words {
+	return Words{language, p.texts[language], p.look.Texts[language]}
 }
 
 // T returns a text, or "" if there is none.
-func (w Words) T(key string) string { return texts[w.Language][key] }
+func (w Words) T(key string) string { return w.texts[key] }
 
 // Label names a login.
-func (w Words) Label(c Choice) string { return cmp.Or(c.Label, w.T("login."+c.ID+".label"), c.ID) }
+func (w Words) Label(c Choice) string { return cmp.Or(w.ofLogin(c.ID+".label", c.Label), c.ID) }
 
 // Description says who a login is for.
-func (w Words) Description(c Choice) string { return cmp.Or(c.Description, w.T("login."+c.ID+".for")) }
+func (w Words) Description(c Choice) string { return w.ofLogin(c.ID+".for", c.Description) }
+
+// ofLogin lets a translation win over the provider's setting, which is for all languages.
+func (w Words) ofLogin(key, setting string) string {
+	return cmp.Or(w.own["login."+key], setting, w.T("login."+key))
+}
 
 // Explain returns one part of a problem's text: its title, what happened, or what next.
 func (w Words) Explain(p Problem, part string) string {
-	return cmp.Or(w.T("problem."+p.Reason+"."+part), w.T("problem.refused."+part))
+	if text, ok := w.texts["problem."+p.Reason+"."+part]; ok {
+		return text
+	}
+	return w.T("problem.refused." + part)
 }

@@ -1,17 +1,6 @@
 package web
 
-import (
-	"maps"
-	"slices"
-	"testing"
-)
-
-func TestBothLanguagesHaveEveryText(t *testing.T) {
-	danish, english := slices.Sorted(maps.Keys(texts["da"])), slices.Sorted(maps.Keys(texts["en"]))
-	if !slices.Equal(danish, english) {
-		t.Errorf("Danish has %v\nEnglish has %v", danish, english)
-	}
-}
+import "testing"
 
 func TestTextIsReadableOnTheBrandColour(t *testing.T) {
 	for color, want := range map[string]string{"000000": "#fff", "ffffff": "#000", "0000ff": "#fff", "ff0000": "#000", "747474": "#fff", "777777": "#000"} {

@@ -31,9 +31,9 @@ func main() {
 func rootCommand(environ []string) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "portner",
-		Short: "A login gateway for a Next-style frontend",
-		Long: "Portner stands in front of a frontend and logs its visitors in: with Unilogin,\n" +
-			"Adgangsplatformen, or any OpenID Connect or OAuth 2 provider.\n\nNew here? Try `portner demo`.",
+		Short: "A login gateway for a web app",
+		Long: "Portner stands in front of a frontend and logs its visitors in: with any OpenID Connect\n" +
+			"or OAuth 2 provider, Unilogin, or Adgangsplatformen.\n\nNew here? Try `portner demo`.",
 		Version:           buildVersion(),
 		SilenceUsage:      true,
 		SilenceErrors:     true,
@@ -41,7 +41,7 @@ func rootCommand(environ []string) *cobra.Command {
 	}
 	root.AddCommand(serveCommand(environ), demoCommand(environ), checkCommand(environ), inspectCommand(environ), &cobra.Command{
 		Use:   "secret",
-		Short: "Print a new secret, for GO_SESSION_SECRET",
+		Short: "Print a new secret, for PORTNER_SESSION_SECRET (or GO_SESSION_SECRET)",
 		Args:  cobra.NoArgs,
 		Run:   func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), rand.Text()+rand.Text()) },
 	}, &cobra.Command{

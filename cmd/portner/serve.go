@@ -21,7 +21,8 @@ func serveCommand(environ []string) *cobra.Command {
 		Use:   "serve",
 		Short: "Run the gateway",
 		Long: "Run the gateway, with settings from variables, a YAML file, or both. The least it needs\n" +
-			"is DPL_GO_BASE_URL, GO_SESSION_SECRET and one login; docs/configuration.md has the rest.\n\n" +
+			"is PORTNER_BASE_URL, PORTNER_SESSION_SECRET and one login. DPL_GO_BASE_URL and\n" +
+			"GO_SESSION_SECRET are other names for the two; docs/configuration.md has the rest.\n\n" +
 			"It logs JSON to standard error. SIGHUP reloads the files; SIGTERM lets requests finish.",
 		Example: "  portner serve --env-file .env\n  portner serve --config portner.yaml",
 		Args:    cobra.NoArgs,

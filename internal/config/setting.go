@@ -78,9 +78,9 @@ func spellings() (all []spelling) {
 
 // bothNames names a setting that the operator has not used under either.
 func bothNames(key string) string {
-	for _, s := range spellings() {
-		if s.key == key {
-			return s.variable + " (" + key + ")"
+	for _, d := range allSettings() {
+		if d.key == key && len(d.variables) > 0 {
+			return strings.Join(d.variables, " or ") + " (" + key + ")"
 		}
 	}
 	return key

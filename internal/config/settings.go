@@ -28,14 +28,14 @@ func (c *Config) settings() []setting {
 
 func (s *Site) settings() []setting {
 	return []setting{
-		bind("base_url", &s.BaseURL, scope.origin, "The site's public URL, with no path").env("DPL_GO_BASE_URL", "PORTNER_BASE_URL").needed("it is the site's public URL"),
-		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("GO_SESSION_SECRET", "PORTNER_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
+		bind("base_url", &s.BaseURL, scope.origin, "The site's public URL, with no path").env("PORTNER_BASE_URL", "DPL_GO_BASE_URL").needed("it is the site's public URL"),
+		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("PORTNER_SESSION_SECRET", "GO_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
 		bind("old_session_secrets", &s.oldSecrets, scope.oldSecrets, "Secrets that still open cookies, comma-separated").orFile(),
 		bind("upstream", &s.Upstream, scope.upstream, "The frontend's URL. Default none"),
 		bind("static_dir", &s.StaticDir, scope.folder, "[A built single-page app](frontend.md#a-single-page-app) to serve, in place of an upstream. Default none"),
-		bind("cookie_name", &s.CookieName, scope.cookieName, "The session cookie's name, which the related ones follow. With `__Host-`, all of Portner's cookies have that prefix. Changing it logs everyone out").byDefault("go-session"),
+		bind("cookie_name", &s.CookieName, scope.cookieName, "The session cookie's name, which the related ones follow. With `__Host-`, all of Portner's cookies have that prefix. Changing it logs everyone out").byDefault(DefaultCookieName),
 		bind("identity_token", &s.IdentityToken, scope.flag, "Send the frontend [a signed `X-Portner-Identity`](apis.md#the-identity-token)"),
-		bind("skip_chooser", &s.SkipChooser, scope.flag, "With one login, an anonymous visit to a protected path goes straight to it"),
+		bind("skip_chooser", &s.SkipChooser, scope.flag, "With one login, an anonymous visit to a protected path [goes straight to it](routes.md#skipping-the-chooser)"),
 		bind("protected_paths", &s.ProtectedPaths, scope.protectedPaths, "Paths that need a login, each with all below it, or `none`. The default holds only where there are no `rules`").byDefault("/user/profile"),
 		bind("idle_timeout", &s.IdleTimeout, scope.duration, "Such as `30m`. Ends a session that sees no page or API call; polling and prefetching do not count. It can be a tenth late, at most a minute. Default none"),
 		bind("max_session_age", &s.MaxSessionAge, scope.duration, "Such as `8h`. Ends a session this long after its login, however it is used. For a login made at the CMS or by the app, it counts from when Portner first saw it. Default none"),
@@ -49,7 +49,7 @@ func (s *Site) settings() []setting {
 
 func (s *Site) pageSettings() []setting {
 	return []setting{
-		bind("site_name", &s.Look.Name, scope.text, "The name on Portner's pages. Default: the library's name from the CMS"),
+		bind("site_name", &s.Look.Name, scope.text, "The name on Portner's pages. Default: the library's name from the CMS, or the host of a site that is no library"),
 		bind("texts_file", &s.Look.Texts, scope.texts, "A JSON file that [changes the pages' texts, or adds a language](frontend.md#texts). Default none"),
 		bind("language", &s.Look.Language, s.Look.readLanguage, "`da`, `en` or one from `texts_file`, for a browser that asks for none of them").byDefault("da"),
 		bind("color", &s.Look.Color, scope.color, "The pages' colour, in quotes in YAML. Text on it turns black or white, whichever reads best").byDefault("#1d5c63"),

@@ -70,8 +70,12 @@ func (l *loader) variableLayer() *node {
 	known := []string{configVariable}
 	for _, s := range spellings() {
 		known = append(known, s.variable)
-		if n := l.variable(s.variable); n != nil {
+		switch n, other := l.variable(s.variable), layer.fields[s.key]; {
+		case n == nil:
+		case other == nil:
 			layer.set(s.key, n)
+		case other.text != n.text:
+			l.problems.at(other, "%s is another name for it, and has another value; keep one", n.name)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(l.variables)) {

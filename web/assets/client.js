@@ -30,9 +30,9 @@ let rechecks = 0;
 const listeners = new Set();
 const tabs = new BroadcastChannel("portner");
 
-/** @returns {string} */
+/** @returns {string} the cookie `<cookie_name>:type`, whatever that name is */
 function typeCookie() {
-  return /(?:^|; )go-session:type=([^;]*)/.exec(document.cookie)?.[1] ?? "";
+  return Array.from(document.cookie.matchAll(/(?:^|; )[\w-]+:type=([^;]*)/g), (match) => match[1]).join();
 }
 
 /**

@@ -37,9 +37,9 @@ function markedLogin() {
   return load.serverTiming?.find(({ name }) => name === "portner-login")?.description ?? "";
 }
 
-/** @returns {string | undefined} */
+/** @returns {string} the cookie `<cookie_name>:type`, whatever that name is */
 function typeCookie() {
-  return /(?:^|; )go-session:type=([^;]*)/.exec(document.cookie)?.[1];
+  return Array.from(document.cookie.matchAll(/(?:^|; )[\w-]+:type=([^;]*)/g), (match) => match[1]).join();
 }
 
 /** @returns {BroadcastChannel} where each tab says which login it has seen */

@@ -35,13 +35,13 @@ func facts(site *config.Site) (lines []line) {
 		register("redirect URI", site.CallbackURL(p.ID))
 	}
 	if len(lines) == 0 {
-		lines = append(lines, line{failure, "logins", "there is no way to log in", "set DPL_CMS_BASE_URL or UNILOGIN_WELLKNOWN_URL, or add a provider"})
+		lines = append(lines, line{failure, "logins", "there is no way to log in", "add a provider to the YAML file; for a library, set DPL_CMS_BASE_URL or UNILOGIN_WELLKNOWN_URL"})
 	}
 	if len(site.Providers) > 0 {
 		register("after logout URI", site.URL(site.Paths.AfterLogout))
 	}
 	if !outside.Secure(site.BaseURL) {
-		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in DPL_GO_BASE_URL"})
+		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in base_url (PORTNER_BASE_URL or DPL_GO_BASE_URL)"})
 	}
 	if site.HalfUnilogin {
 		lines = append(lines, line{failure, config.UniloginID, config.HalfUniloginCause, config.HalfUniloginRemedy})

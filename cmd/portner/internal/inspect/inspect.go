@@ -19,8 +19,8 @@ import (
 const maxInput = 128 << 10
 
 var explanations = map[error]string{
-	iron.ErrMalformed: "this is not a whole seal; give the go-session cookie, or all of its parts",
-	iron.ErrBadMAC:    "no configured secret opens this; it has another secret, was changed, or is not the go-session cookie",
+	iron.ErrMalformed: "this is not a whole seal; give the session's cookie, or all of its parts",
+	iron.ErrBadMAC:    "no configured secret opens this; it has another secret, was changed, or is not the session's cookie",
 	iron.ErrExpired:   "the cookie is genuine, but has expired",
 }
 

@@ -1,0 +1,96 @@
+package static
+
+import (
+	"cmp"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"mime"
+	"net/http"
+	"os"
+	"path"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// maxSummed is the largest file whose ETag comes from its content.
+const maxSummed = 4 << 20
+
+// File is an open file of the app.
+type File struct {
+	content              *os.File
+	name, encoding, etag string
+}
+
+// Describe sets the headers of the answer.
+func (f *File) Describe(header http.Header) {
+	extension := strings.ToLower(path.Ext(f.name))
+	header.Set("Content-Type", cmp.Or(contentTypes[extension], mime.TypeByExtension(extension), "application/octet-stream"))
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("ETag", f.etag)
+	header.Add("Vary", "Accept-Encoding")
+	if f.encoding != "" {
+		header.Set("Content-Encoding", f.encoding)
+	}
+	if header.Set("Cache-Control", "no-cache"); isHashed(f.name) {
+		header.Set("Cache-Control", "public, max-age=31536000, immutable")
+	}
+}
+
+// Send answers with the file, a range of it, or 304.
+func (f *File) Send(w http.ResponseWriter, r *http.Request) {
+	http.ServeContent(w, r, "", time.Time{}, f.content)
+}
+
+// Close closes the file.
+func (f *File) Close() error { return f.content.Close() }
+
+// etagOf prefers content to time: replicas differ in their files' times, and reproducible builds do not differ at all.
+func etagOf(file *os.File) (string, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return "", err
+	}
+	if info.Size() > maxSummed {
+		return fmt.Sprintf(`"%x-%x"`, info.Size(), info.ModTime().UnixNano()), nil
+	}
+	sum := crc32.NewIEEE()
+	_, err = io.Copy(sum, io.NewSectionReader(file, 0, info.Size()))
+	return fmt.Sprintf(`"%x-%x"`, info.Size(), sum.Sum32()), err
+}
+
+var bundled = regexp.MustCompile(`^(?:assets|static)/.*[.-]([\w-]{8}|[0-9a-f]{16,32})(?:\.chunk)?\.(?:m?js|css|woff2?|wasm)$`)
+
+// isHashed knows a bundler's file by its hash. In doubt it says no, which costs only a 304.
+func isHashed(name string) bool {
+	match := bundled.FindStringSubmatch(name)
+	if match == nil {
+		return false
+	}
+	hash := match[1]
+	hasLetter, hasCapital := strings.ToLower(hash) != strings.ToUpper(hash), strings.ToLower(hash) != hash
+	if hasCapital {
+		return !capitalisedWords.MatchString(hash)
+	}
+	return hasLetter && strings.Trim(hash, "0123456789abcdef") == ""
+}
+
+var capitalisedWords = regexp.MustCompile(`^[a-z]*([A-Z][a-z]{2,})+\d*$`)
+
+// coding is a kind of compressed copy.
+type coding struct{ name, suffix string }
+
+// codings has the best first.
+var codings = []coding{{"br", ".br"}, {"gzip", ".gz"}}
+
+func (c coding) acceptedBy(acceptEncoding string) bool {
+	for offer := range strings.SplitSeq(acceptEncoding, ",") {
+		if name, parameters, err := mime.ParseMediaType(offer); err == nil && name == c.name {
+			weight, _ := strconv.ParseFloat(cmp.Or(parameters["q"], "1"), 64)
+			return weight > 0
+		}
+	}
+	return false
+}
