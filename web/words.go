@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"net/http"
+	"strings"
 
 	"golang.org/x/text/language"
 )
@@ -12,8 +13,8 @@ const maxAcceptLanguage = 256
 // Words is the texts of one language.
 type Words struct {
 	Language string
-	// own is those of the texts that the operator wrote in this language.
-	texts, own map[string]string
+	// own and ownBase are what the operator wrote in this language, and in the one that it is a variant of.
+	texts, own, ownBase map[string]string
 }
 
 // Words returns the visitor's best language of those that the site has, or else the site's.
@@ -29,7 +30,8 @@ func (p *Pages) Words(r *http.Request) Words {
 }
 
 func (p *Pages) wordsIn(language string) Words {
-	return Words{language, p.texts[language], p.look.Texts[language]}
+	base, _, _ := strings.Cut(language, "-")
+	return Words{language, p.texts[language], p.look.Texts[language], p.look.Texts[base]}
 }
 
 // T returns a text, or "" if there is none.
@@ -43,7 +45,7 @@ func (w Words) Description(c Choice) string { return w.ofLogin(c.ID+".for", c.De
 
 // ofLogin lets a translation win over the provider's setting, which is for all languages.
 func (w Words) ofLogin(key, setting string) string {
-	return cmp.Or(w.own["login."+key], setting, w.T("login."+key))
+	return cmp.Or(w.own["login."+key], w.ownBase["login."+key], setting, w.T("login."+key))
 }
 
 // Explain returns one part of a problem's text: its title, what happened, or what next.

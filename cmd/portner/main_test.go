@@ -76,6 +76,7 @@ func TestInspect(t *testing.T) {
 	document := []byte(`{"isLoggedIn":true,"type":"unilogin","access_token":"hunter2","refresh_token":"hunter2","user":{"username":"elev\u001b"}}`)
 	seal, environ := iron.Seal(document, secret, time.Time{}), []string{"GO_SESSION_SECRET=" + secret}
 	for _, input := range []string{
+		"__Host-portner-failure=" + iron.Seal(document, "another", time.Time{}) + "; __Host-app.0=" + seal[:99] + "; __Host-app.1=" + seal[99:],
 		seal + "\n", "go-session=" + seal, "Cookie: a=b; go-session=" + seal + "; c=d", "go-session.0=" + seal[:99] + "\r\ngo-session.1=" + seal[99:],
 	} {
 		out := portner(t, input, environ, "inspect")

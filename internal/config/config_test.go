@@ -3,6 +3,7 @@ package config
 import (
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -26,7 +27,7 @@ func load(t *testing.T, files map[string]string, environ ...string) (*Config, er
 	t.Helper()
 	t.Chdir(t.TempDir())
 	for name, content := range files {
-		if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(name), 0o700), os.WriteFile(name, []byte(content), 0o600)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -161,7 +162,7 @@ func TestAllProblemsComeAtOnce(t *testing.T) {
 	if want := (Problems{
 		"portner.yaml:2: sesion_secret: unknown key; did you mean session_secret?",
 		"PORTNER_UPSTRAEM: unknown variable; did you mean PORTNER_UPSTREAM?",
-		"DPL_GO_BASE_URL (base_url) is missing: it is the site's public URL",
+		"PORTNER_BASE_URL or DPL_GO_BASE_URL (base_url) is missing: it is the site's public URL",
 		"GO_SESSION_SECRET: has 7 characters and needs 32; make one with `portner secret`",
 		`portner.yaml:1: idle_timeout: "30" needs a number with s, m or h, such as 30m`,
 		"NEXT_PUBLIC_GO_GRAPHQL_CONSUMER_USER_NAME (cms_user) is missing: Portner logs in to the CMS with it",

@@ -56,7 +56,7 @@ func TestEveryYAMLExampleInTheDocsLoads(t *testing.T) {
 		for _, name := range regexp.MustCompile(`\$\{(\w+)\}`).FindAllStringSubmatch(example, -1) {
 			environ = append(environ, name[1]+"="+secret+name[1])
 		}
-		if _, err := load(t, map[string]string{"portner.yaml": example, "key.pem": standin.PrivatePEM(standin.ClientKey())}, environ...); err != nil {
+		if _, err := load(t, map[string]string{"portner.yaml": example, "dist/index.html": "", "key.pem": standin.PrivatePEM(standin.ClientKey())}, environ...); err != nil {
 			t.Errorf("%s\n%v", example, err)
 		}
 	}
