@@ -11,6 +11,7 @@ const provider = new Provider(issuer.origin, {
   jwks: { keys: [key("rsa", { modulusLength: 2048 }), key("ec", { namedCurve: "P-256" })] },
   cookies: { keys: ["only for this test"] },
   claims: { openid: ["sub", "has_license"], profile: ["name"] },
+  scopes: ["openid", "offline_access", "read"],
   conformIdTokenClaims: false,
   findAccount: (_, sub) => ({ accountId: sub, claims: () => ({ sub, name: "Test Bruger", has_license: "true" }) }),
   extraTokenClaims: () => ({ uniid: "pupil0001", institution_ids: "[101047]" }),
@@ -20,6 +21,7 @@ const provider = new Provider(issuer.origin, {
   ttl: { AccessToken: 3, IdToken: 600, RefreshToken: 600, Grant: 600, Session: 600, Interaction: 600 },
   features: {
     devInteractions: { enabled: false },
+    clientCredentials: { enabled: true },
     introspection: { enabled: true },
     revocation: { enabled: true },
     backchannelLogout: { enabled: true },
