@@ -37,6 +37,9 @@ func (h *Handlers) Failure(c echo.Context) error {
 		failure = h.failureAt(c.Request().URL.Path)
 	}
 	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", failure.ReturnTo)}
+	if failure.Reason == "step-up" {
+		page.ChooseURL = "" // The session was kept, so the chooser would only lead back here.
+	}
 	if p := h.Site.Provider(failure.Provider); p != nil && !failure.Refused && failure.Reason != "too large" {
 		page.RetryURL = choice(p, failure.ReturnTo).URL
 	}

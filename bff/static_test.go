@@ -99,3 +99,17 @@ func TestADeploySwapsTheBuiltApp(t *testing.T) {
 		equal(t, "after", b.Get("/", "If-None-Match", before).Body, "newer")
 	})
 }
+
+func TestAPublicRuleOpensNoFileBesideItsFolder(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		beside := []string{"public.json", "public.html", "Public/a.txt", "pub lic/a.txt", "public;a/a.txt", "%70ublic/a.txt", "_next/data/a/public/a.txt"}
+		files := map[string]string{"index.html": "shell"}
+		for _, name := range beside {
+			files[name] = "hidden"
+		}
+		r.configure("static_dir: " + writeFolder(t, files) + "\nrules: [{path: /, access: login}, {path: /public, access: public}]")
+		for _, name := range beside {
+			equal(t, name, r.browser().Get("/"+strings.NewReplacer("%", "%25", " ", "%20").Replace(name)).Status, http.StatusFound)
+		}
+	})
+}

@@ -70,6 +70,7 @@ func (c *Cookies) Revert() {
 // Clear deletes the session's cookies, also those that were not sent.
 func (c *Cookies) Clear() {
 	c.noteEnd()
+	c.Jar.DropFailure() // It may speak of this session.
 	c.deleteSent()
 	for _, name := range []string{c.Jar.names.session, c.Jar.names.sessionType, c.Jar.names.idToken} {
 		c.Jar.Delete(name)

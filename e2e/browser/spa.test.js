@@ -29,7 +29,7 @@ for (const [name, content] of Object.entries({
     providers: { staff: { type: "oidc", label: "Staff login", issuer, scopes: ["profile"], logout_url: "none", revoke: false, ...client } },
     rules: [
       { path: "/", access: "login" }, { path: "/public", access: "public" }, { path: "/assets", access: "public" },
-      { path: "/admin", require: { groups: "admin" } },
+      { path: "/admin", require: { groups: "admin" } }, { path: "/pay", acr: ["mfa"] },
     ],
   }),
 })) {
@@ -88,4 +88,12 @@ test("a page that a rule forbids offers a logout", async (t) => {
   assert.equal((await page.goto("/admin")).status(), 403);
   await page.click("#logout");
   await heading(page, /^Log in$/);
+});
+
+test("a step-up that the provider cannot give leads back to the app", async (t) => {
+  const page = await loggedIn(t);
+  await page.goto("/pay");
+  if (page.url().startsWith(issuer)) await page.click("#user");
+  await page.getByRole("link", { name: "Go to the front page" }).click();
+  await heading(page, /^\/ for Test Bruger/);
 });
