@@ -45,7 +45,9 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 	} else if h.Site.Upstream == nil {
 		frontend = h.BuiltIn
 	}
-	toService := func(find echo.MiddlewareFunc) steps { return steps{find, libraryToken, use} }
+	toService := func(find echo.MiddlewareFunc) steps {
+		return steps{find, h.Access.ClassifyService, libraryToken, use, require}
+	}
 	type route struct {
 		path    string
 		steps   steps

@@ -95,6 +95,29 @@ func TestRulesCoverBearerTokens(t *testing.T) {
 	}, withFrontend)
 }
 
+func TestRulesCoverAServiceByBothWaysToIt(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.echoService()
+		r.withRules(someRules+`
+  - {path: /api/open, access: public}
+  - {path: /api/desk, require: {groups: desk}}
+  - {path: /ap-service/demo/pay, acr: [mfa]}`, "accept_bearer: {audience: portner}", "expose_token: true")
+		atDesk, guest := r.loggedIn(staff, "staff"), r.loggedIn(staff, "guest")
+		asPage := []string{"Sec-Fetch-Mode", "navigate", "Sec-Fetch-Dest", "document", "Accept", "text/html"}
+		for _, api := range []string{"/api", "/ap-service/demo"} {
+			paths := []string{api + "/open/a", api, api + "/desk/a.png", api + "/%64esk", api + "/open/../desk", api + "/pay"}
+			equal(t, "anonymous", statuses(r.browser(), nil, paths...), "[200 401 401 401 401 401]")
+			equal(t, "as a page", statuses(r.browser(), asPage, paths...), "[200 302 302 302 302 302]")
+			equal(t, "at the desk", statuses(atDesk, nil, paths...), "[200 200 200 200 400 401]")
+			equal(t, "a guest", statuses(guest, nil, paths...), "[200 200 403 403 403 401]")
+			equal(t, "a guest's token", statuses(r.browser(), []string{"Authorization", "Bearer " + guest.Session().AccessToken}, paths...), "[200 200 403 403 403 401]")
+			equal(t, "a preflight", r.browser().Do(http.MethodOptions, api+"/desk", "", "Origin", site, "Access-Control-Request-Method", "GET").Status, http.StatusUnauthorized)
+			contains(t, guest.Get(api+"/desk").Body, `{"error":"forbidden"}`)
+			contains(t, guest.Get(api+"/pay").Body, `"error":"step_up_required"`, "/auth/login/staff?for=")
+		}
+	}, "PORTNER_SERVICE_DEMO_PATH=/api", "PORTNER_SERVICE_DEMO_URL=https://echo.test")
+}
+
 func TestOnlyWhatIsChosenOrNamedIsKept(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		var told []byte

@@ -75,7 +75,7 @@ func (a *Access) Require(next echo.HandlerFunc) echo.HandlerFunc {
 		switch err := a.Admit(c, r.URL.RequestURI()); {
 		case err == nil:
 			return next(c)
-		case v.LoginURL != "" && !IsScript(r):
+		case v.LoginURL != "" && !v.WantsJSON():
 			c.Response().Header().Del("WWW-Authenticate")
 			return Redirect(c, v.LoginURL)
 		default:
@@ -115,7 +115,7 @@ func (a *Access) Admit(c echo.Context, returnTo string) error {
 		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
 	default:
 		query := url.Values{"for": {v.path}}
-		if !IsScript(v.request) {
+		if !v.WantsJSON() {
 			query = url.Values{"returnTo": {returnTo}}
 		}
 		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())

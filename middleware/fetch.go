@@ -49,6 +49,11 @@ func IsScript(r *http.Request) bool {
 	return isBackground(r) || has(r, "X-Requested-With") || strings.Contains(accept, "json") && !strings.Contains(accept, "html")
 }
 
+// WantsJSON is IsScript, but whoever calls a service counts as a script unless a browser opens it as a page.
+func (v *Visit) WantsJSON() bool {
+	return IsScript(v.request) || v.Service != nil && !OpensPage(v.request)
+}
+
 // withholdsCookies is true where SameSite=Lax keeps our cookies back.
 func withholdsCookies(r *http.Request) bool {
 	if r.Header.Get("Sec-Fetch-Site") != "cross-site" {

@@ -21,3 +21,14 @@ func (a *Access) IdentifyForService(c echo.Context) error {
 	}
 	return nil
 }
+
+// ClassifyService is Classify for a request whose service has been found.
+func (a *Access) ClassifyService(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		v := VisitOf(c)
+		v.path = config.ServicePrefix + v.Service.Name + v.Service.Rest
+		v.Demands = a.site.Rules.ForService(v.Service.Name, v.Service.Rest)
+		v.Protected = len(v.Demands) > 0
+		return next(c)
+	}
+}

@@ -58,6 +58,11 @@ type Demands []*Rule
 // For returns the demands on a path, which is escaped as the client sent it.
 func (s *Set) For(path string) Demands { return s.Deciding(path).withoutPublic() }
 
+// ForService returns the demands on what follows a service's name or path.
+func (s *Set) ForService(name, rest string) Demands {
+	return s.decidingService(name, rest).withoutPublic()
+}
+
 // All returns the demands on a path that may be any.
 func (s *Set) All() Demands { return Demands(slices.Clone(s.rules)).withoutPublic() }
 
@@ -71,7 +76,7 @@ func (s *Set) Deciding(path string) Demands {
 		return nil // Whoever is sent there has no session.
 	}
 	if name, rest := s.serviceAt(path); name != "" && !Climbs(path) {
-		return s.forService(name, rest)
+		return s.decidingService(name, rest)
 	}
 	return s.deciding(path)
 }
@@ -108,13 +113,11 @@ func (s *Set) floor(path string) *Rule {
 	return nil
 }
 
-const servicePrefix = "/ap-service/"
-
 // serviceAt returns the service that a path leads to, if any, and what follows its name or path.
 func (s *Set) serviceAt(path string) (name, rest string) {
 	rest = path
 	for candidate, service := range s.site.Services {
-		after, ok := strings.CutPrefix(path, servicePrefix)
+		after, ok := strings.CutPrefix(path, config.ServicePrefix)
 		if ok {
 			after, ok = below(after, candidate)
 		} else if service.Path != "" {
@@ -132,9 +135,9 @@ func below(path, prefix string) (rest string, ok bool) {
 	return rest, ok && (rest == "" || rest[0] == '/')
 }
 
-// forService decides what follows a service's name or path, by both ways to it.
-func (s *Set) forService(name, rest string) (deciding Demands) {
-	paths := []string{servicePrefix + name + rest}
+// decidingService decides what follows a service's name or path, by both ways to it.
+func (s *Set) decidingService(name, rest string) (deciding Demands) {
+	paths := []string{config.ServicePrefix + name + rest}
 	if own := s.site.Services[name].Path; own != "" {
 		paths = append(paths, own+rest)
 	} else if len(s.site.Rules) == 0 {
