@@ -21,8 +21,11 @@ const FailurePath = "/auth/error"
 // movedParam marks a login that has been sent to the base URL, which a proxy that rewrites Host would hide.
 const movedParam = "moved"
 
-// forParam names the path whose rules a login must meet, where that is not returnTo.
+// forParam names the path whose rules a login must meet, in place of returnTo. No redirect leads to it.
 const forParam = "for"
+
+// againParam starts a login beside a session that has no token for a service.
+const againParam = "again"
 
 func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 	if p := h.Site.Provider(c.Param("provider")); p != nil {
@@ -38,15 +41,16 @@ func (h *Handlers) Login(c echo.Context) error {
 		return err
 	}
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	wanted := cmp.Or(localTarget(c.QueryParam(forParam)), returnTo)
+	wanted := cmp.Or(c.QueryParam(forParam), returnTo)
 	wanted, _, _ = strings.Cut(config.PathOf(wanted), "#")
 	demands := h.Site.Rules.For(wanted)
-	if s := v.Session; s != nil && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
+	again := c.QueryParams().Has(againParam) && h.Site.SendsTokenOf(p.ID) && !p.Adopts() && !v.FromAnotherSite()
+	if s := v.Session; s != nil && !again && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
 		// The attempt's cookie must be set where the callback will come.
-		query := url.Values{movedParam: {"1"}, forParam: c.QueryParams()[forParam]}
+		query := url.Values{movedParam: {"1"}, forParam: c.QueryParams()[forParam], againParam: c.QueryParams()[againParam]}
 		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
 			query.Set("returnTo", returnTo)
 		}

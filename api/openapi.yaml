@@ -96,6 +96,7 @@ paths:
         - $ref: "#/components/parameters/Provider"
         - $ref: "#/components/parameters/ReturnTo"
         - {name: for, in: query, description: "The path whose rules the login must meet, if not returnTo.", schema: {type: string}}
+        - {name: again, in: query, description: "From a service's loginUrl: log in even if there is a session.", schema: {type: string}}
       responses:
         "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
@@ -192,7 +193,7 @@ paths:
         - {name: X-Forwarded-Uri, in: header, description: The original path and query., schema: {type: string}}
         - name: Sec-Portner-Relay
           in: header
-          description: Asks for X-Portner-Cookie, and for X-Portner-Set-Cookie-1, -2, ... in place of Set-Cookie.
+          description: Asks for X-Portner-Identity and X-Portner-Cookie, and for X-Portner-Set-Cookie-1, -2, ... in place of Set-Cookie.
           schema: {type: string}
       responses:
         "200":
@@ -203,6 +204,7 @@ paths:
             X-Portner-Subject: {schema: {type: string}}
             X-Portner-Name: {schema: {type: string}}
             X-Portner-Email: {schema: {type: string}}
+            X-Portner-Identity: {description: "With identity_token and Sec-Portner-Relay.", schema: {type: string}}
         "401":
           description: There is neither.
           headers:

@@ -30,6 +30,9 @@ func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
 	case err == nil:
 		return asBearer(token), nil
 	case errors.Is(err, apitoken.ErrLogin):
+		if v.Session != nil { // The chooser would send them straight back.
+			v.LoginURL = h.Site.URL("/auth/login/" + v.Service.Provider + "?" + againParam + "=1")
+		}
 		return "", middleware.ErrLoginRequired
 	case refused:
 		v.Log().Info("the provider refused a token for a service", "service", v.Service.Name, "error", err)

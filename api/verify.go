@@ -11,8 +11,8 @@ import (
 	"github.com/portner/portner/middleware"
 )
 
-// relayHeader asks for the cookies in headers that nginx can read. Scripts
-// cannot send a header that starts with Sec-, so HttpOnly still holds.
+// relayHeader asks for the identity token, and for the cookies in headers that nginx
+// can read. Scripts cannot send a header that starts with Sec-, so they get neither.
 const relayHeader = "Sec-Portner-Relay"
 
 // Verify is forward auth: 200 with the identity, 401, or 403 for a user whom a rule keeps out.
@@ -35,6 +35,8 @@ func (h *Handlers) Verify(c echo.Context) error {
 			header.Set("X-Portner-Set-Cookie-"+strconv.Itoa(i+1), line)
 		}
 		header.Del("Set-Cookie")
+	} else {
+		header.Del("X-Portner-Identity")
 	}
 	if failure, ok := errors.AsType[*echo.HTTPError](err); ok {
 		return h.errorJSON(c, failure)

@@ -74,6 +74,8 @@ func TestUserFieldsCannotReplaceTheIdentityTokensOwn(t *testing.T) {
 func TestOnlyAUserHasAnIdentityToken(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		b := r.pupil()
+		equal(t, "for a script that asks as a proxy", r.patron().Get("/auth/verify").Header.Get("X-Portner-Identity"), "")
+		contains(t, r.patron().Get("/auth/verify", "Sec-Portner-Relay", "1").Header.Get("X-Portner-Identity"), "eyJ")
 		forged := []string{"X-Portner-Identity", frontendsToken(t, r.patron())}
 		equal(t, "a user who sends another's", r.verified(frontendsToken(t, b, forged...), site)["provider"], pupil)
 		copied := b.Copy()

@@ -70,6 +70,8 @@ func TestWhoGetsWhichPath(t *testing.T) {
 		equal(t, "a preflight's body", guest.Do(http.MethodOptions, "/desk", "", "Origin", site, "Access-Control-Request-Method", "GET").Body, "")
 		equal(t, "forward auth", guest.Get("/auth/verify", "X-Forwarded-Uri", "/desk").Status, http.StatusForbidden)
 		equal(t, "for a path that cannot be read", guest.Get("/auth/verify", "X-Forwarded-Uri", "/%zz").Status, http.StatusForbidden)
+		equal(t, "for no path", guest.Get("/auth/verify").Status, http.StatusForbidden)
+		equal(t, "beside a client's own header", guest.Get("/auth/verify", "X-Forwarded-Uri", "/", "X-Original-Uri", "/desk").Status, http.StatusForbidden)
 		equal(t, "by way of a service's name", guest.Get("/auth/verify", "X-Forwarded-Uri", "/ap-service/demo/../../desk").Status, http.StatusForbidden)
 	}, withFrontend)
 }
@@ -105,17 +107,38 @@ func TestRulesCoverAServiceByBothWaysToIt(t *testing.T) {
 		atDesk, guest := r.loggedIn(staff, "staff"), r.loggedIn(staff, "guest")
 		asPage := []string{"Sec-Fetch-Mode", "navigate", "Sec-Fetch-Dest", "document", "Accept", "text/html"}
 		for _, api := range []string{"/api", "/ap-service/demo"} {
-			paths := []string{api + "/open/a", api, api + "/desk/a.png", api + "/%64esk", api + "/open/../desk", api + "/pay"}
-			equal(t, "anonymous", statuses(r.browser(), nil, paths...), "[200 401 401 401 401 401]")
-			equal(t, "as a page", statuses(r.browser(), asPage, paths...), "[200 302 302 302 302 302]")
-			equal(t, "at the desk", statuses(atDesk, nil, paths...), "[200 200 200 200 400 401]")
-			equal(t, "a guest", statuses(guest, nil, paths...), "[200 200 403 403 403 401]")
-			equal(t, "a guest's token", statuses(r.browser(), []string{"Authorization", "Bearer " + guest.Session().AccessToken}, paths...), "[200 200 403 403 403 401]")
+			paths := []string{api + "/open/a", api, api + "/desk/a.png", api + "/%64esk", api + "//host/desk", api + "/open/../desk", api + "/pay"}
+			equal(t, "anonymous", statuses(r.browser(), nil, paths...), "[200 401 401 401 401 401 401]")
+			equal(t, "as a page", statuses(r.browser(), asPage, paths...), "[200 302 302 302 302 302 302]")
+			equal(t, "at the desk", statuses(atDesk, nil, paths...), "[200 200 200 200 200 400 401]")
+			equal(t, "a guest", statuses(guest, nil, paths...), "[200 200 403 403 403 403 401]")
+			equal(t, "a guest's token", statuses(r.browser(), []string{"Authorization", "Bearer " + guest.Session().AccessToken}, paths...), "[200 200 403 403 403 403 401]")
 			equal(t, "a preflight", r.browser().Do(http.MethodOptions, api+"/desk", "", "Origin", site, "Access-Control-Request-Method", "GET").Status, http.StatusUnauthorized)
 			contains(t, guest.Get(api+"/desk").Body, `{"error":"forbidden"}`)
 			contains(t, guest.Get(api+"/pay").Body, `"error":"step_up_required"`, "/auth/login/staff?for=")
 		}
 	}, "PORTNER_SERVICE_DEMO_PATH=/api", "PORTNER_SERVICE_DEMO_URL=https://echo.test")
+}
+
+func TestARuleForSomethingElseOpensNoService(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.echoService()
+		r.withRules("rules: [{path: /, access: login}, {path: /ap-service, access: public}, {path: /api/open, access: public}]")
+		equal(t, "anonymous", statuses(r.browser(), nil, "/api/open/a", "/ap-service/inner/a", "/api/a", "/ap-service/outer/open/a"), "[200 200 401 401]")
+	}, "PORTNER_SERVICE_OUTER_PATH=/api", "PORTNER_SERVICE_OUTER_URL=https://echo.test", "PORTNER_SERVICE_INNER_PATH=/api/open", "PORTNER_SERVICE_INNER_URL=https://echo.test")
+}
+
+func TestAServicesLoginURLWorksBesideAnotherSession(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.echoService()
+		r.withRules("services: {api: {url: 'https://echo.test', path: /api, token: user, provider: staff}}")
+		b := r.pupil()
+		var refusal struct{ LoginURL string }
+		_ = json.Unmarshal([]byte(b.Get("/api").Body), &refusal)
+		equal(t, "from another site", b.Get(refusal.LoginURL, "Sec-Fetch-Site", "cross-site").Location(), site+profilePage)
+		b.Visit(b.Callback(refusal.LoginURL, "staff"))
+		equal(t, "afterwards", b.Get("/api").Status, http.StatusOK)
+	})
 }
 
 func TestOnlyWhatIsChosenOrNamedIsKept(t *testing.T) {
@@ -210,6 +233,17 @@ func TestStepUp(t *testing.T) {
 	}, withFrontend)
 }
 
+func TestAStepUpForAnOddURLRevokesNothing(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.withRules(someRules).Adjust(func(rules *standin.Rules) { rules.RevokesAll = true })
+		b := r.loggedIn(staff, "staff")
+		time.Sleep(time.Second)
+		b.Visit(b.Callback("/pay//a", "staff"))
+		time.Sleep(untilDue)
+		equal(t, "after a refresh", b.Get("/pay").Status, http.StatusOK)
+	}, withFrontend)
+}
+
 func TestAFailedStepUpEndsOnAPageAndKeepsTheSession(t *testing.T) {
 	type failure struct {
 		path, user, says string
@@ -253,7 +287,9 @@ func TestAWrongRuleStopsStartUp(t *testing.T) {
 			"[{path: /a, providers: [nobody]}]":                `has no login "nobody"`,
 			"[{path: /auth/session, access: login}]":           "Portner's own routes",
 			"[{path: /a, access: login}, {path: /A/, acr: x}]": "keep one",
-			"{path: /a}":                                       "expected a list of rules",
+			"[]": "is empty",
+			"[{path: /, acr: x}]\nrefused_path: /?refused": "is also an error page",
+			"{path: /a}": "expected a list of rules",
 		} {
 			r.writeConfig("\nrules: " + rules)
 			_, err := New(r.options)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -40,27 +41,41 @@ func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// ClassifyForwarded is Classify for the path that a proxy asks about.
+// ClassifyForwarded is Classify for the path that a proxy asks about. A proxy sets
+// one of two headers and a client can add the other, so the rules for both hold.
 func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		v := VisitOf(c)
-		if target, err := url.ParseRequestURI(v.ForwardedURI()); err == nil {
-			a.classify(v, target)
-		} else {
-			v.Demands, v.Protected = a.site.Rules.All(), true // What cannot be read may be any path.
+		uris := v.forwardedURIs()
+		if len(uris) == 0 && len(a.site.Site.Rules) == 0 {
+			uris = []string{"/"}
+		}
+		for _, uri := range slices.Backward(uris) {
+			if target, err := url.ParseRequestURI(uri); err == nil {
+				a.classify(v, target)
+			} else {
+				uris = nil
+			}
+		}
+		if len(uris) == 0 { // What is not said, or cannot be read, may be any path.
+			v.Demands, v.Protected, v.asset = a.site.Rules.All(), true, false
 		}
 		return next(c)
 	}
 }
 
-// ForwardedURI is the path and query that a proxy asks about.
-func (v *Visit) ForwardedURI() string {
-	return cmp.Or(v.request.Header.Get("X-Forwarded-Uri"), v.request.Header.Get("X-Original-Uri"), "/")
+func (v *Visit) forwardedURIs() []string {
+	uris := slices.Concat(v.request.Header["X-Forwarded-Uri"], v.request.Header["X-Original-Uri"])
+	return slices.DeleteFunc(uris, func(uri string) bool { return uri == "" })
 }
 
+// ForwardedURI is the path and query that a proxy asks about.
+func (v *Visit) ForwardedURI() string { return cmp.Or(append(v.forwardedURIs(), "/")...) }
+
+// classify adds a path's demands to those that the visit has.
 func (a *Access) classify(v *Visit, target *url.URL) {
 	v.path = cmp.Or(target.RawPath, target.EscapedPath())
-	v.Demands = a.site.Rules.For(v.path)
+	v.Demands = append(a.site.Rules.For(v.path), v.Demands...)
 	v.Protected = len(v.Demands) > 0
 	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)
 }
@@ -116,7 +131,7 @@ func (a *Access) Admit(c echo.Context, returnTo string) error {
 	default:
 		query := url.Values{"for": {v.path}}
 		if !v.WantsJSON() {
-			query = url.Values{"returnTo": {returnTo}}
+			query.Set("returnTo", returnTo)
 		}
 		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())
 	}

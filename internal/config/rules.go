@@ -45,6 +45,9 @@ func (s scope) rules(key string) (rules []Rule) {
 	if list.fields != nil || list.text != "" {
 		s.fail(key, "expected a list of rules, each starting with a dash: - {path: /admin, access: login}")
 	}
+	if s.has(key) && list.fields == nil && list.text == "" && len(list.items) == 0 {
+		s.fail(key, "is empty; add a rule, or remove the key")
+	}
 	for _, entry := range list.items {
 		rule := Rule{Place: entry.place}
 		own := s.within(entry, keysOf(rule.settings()))
@@ -85,6 +88,9 @@ func (s scope) checkRules(site *Site) {
 	same := func(path string) string { return strings.ToLower(strings.TrimSuffix(path, "/")) }
 	all := site.AllRules()
 	for i, rule := range site.Rules {
+		if !rule.Public && site.Paths.IsErrorPage(rule.Path) {
+			s.problems.add(rule.Place, "rules", "%s is also an error page, which is open to all; give that page a path of its own", rule.Path)
+		}
 		// A protected path beside a stricter rule for the same one says nothing new.
 		if j := slices.IndexFunc(all[i+1:], func(other Rule) bool {
 			return same(other.Path) == same(rule.Path) && (rule.Public || other.Place != "protected_paths")

@@ -190,3 +190,13 @@ func (s *Site) providerProblem(service Service, logins []string) string {
 func justURL(value *node) *node {
 	return &node{name: value.name, place: value.place, fields: map[string]*node{"url": value}}
 }
+
+// SendsTokenOf reports whether a service needs the access tokens of a provider's users.
+func (s *Site) SendsTokenOf(provider string) bool {
+	for _, service := range s.Services {
+		if service.Provider == provider && (service.Token == TokenUser || service.Token == TokenExchange) {
+			return true
+		}
+	}
+	return false
+}

@@ -72,7 +72,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 		// An attempt has one session id, so that no replay of it outlives a logout.
 		meta := session.Meta{ID: digest.Text("login", attempt.State())}
 		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, meta)
-		if err != nil && v.Session != nil && v.Session.Type == p.ID && (attempt.ACR != "" || attempt.MaxAge > 0) {
+		if kept := v.Session; err != nil && kept != nil && kept.Type == p.ID && (who.Subject == "" || who.Subject == kept.Meta.Subject) {
 			who.Tokens = providers.Tokens{} // Revoking them could end the session that a failed step-up must keep.
 		}
 		l.Record(ctx, v, p, who, err)
@@ -82,7 +82,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 		return err
 	}
 	s, _ := result.(*session.Session)
-	if err := l.Install(ctx, v, s); err != nil {
+	if err := l.install(ctx, v, s, attempt.Began); err != nil {
 		return err
 	}
 	// Sending the visitor on would only bring them back here.
@@ -146,6 +146,11 @@ func (l *Login) Record(ctx context.Context, v *Visit, p *Provider, who providers
 // Install gives the browser its new session. Whoever just proved who they are
 // is the one at the keyboard, so any session that it replaces ends.
 func (l *Login) Install(ctx context.Context, v *Visit, s *session.Session) error {
+	return l.install(ctx, v, s, 0)
+}
+
+// install is Install for a login whose attempt began at a time, in Unix milliseconds.
+func (l *Login) install(ctx context.Context, v *Visit, s *session.Session, began int64) error {
 	s = v.amended(s)
 	if err := v.Cookies.Set(s); err != nil {
 		v.Log().Error("cannot write the session", "error", err)
@@ -154,7 +159,7 @@ func (l *Login) Install(ctx context.Context, v *Visit, s *session.Session) error
 	for _, replaced := range v.Cookies.AllSent() {
 		// Adopting the same outside login again replaces nothing.
 		if replaced.Meta.ID != s.Meta.ID && (s.Meta.Binding == "" || !SameLogin(replaced, s)) {
-			l.endReplaced(ctx, v, replaced, s)
+			l.endReplaced(ctx, v, replaced, s, began)
 		}
 	}
 	v.Session = s
@@ -162,7 +167,7 @@ func (l *Login) Install(ctx context.Context, v *Visit, s *session.Session) error
 	return nil
 }
 
-func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session) {
+func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session, began int64) {
 	if l.Site.Ledger.Lookup(replaced).Revocation == ledger.Revoked {
 		return
 	}
@@ -172,8 +177,10 @@ func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session
 		return
 	}
 	l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(replaced), Replaced)
-	// Two tabs can share one session at the provider, and the new login needs it.
-	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession {
+	// The new login may need what a revocation ends. Two tabs can share one session at
+	// the provider, and after a step-up some providers would end both of the user's grants.
+	steppedUp := replaced.Meta.Started < began && replaced.Meta.Subject != "" && replaced.Meta.Subject == by.Meta.Subject
+	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession && !steppedUp {
 		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, IdentityOf(replaced))
 	}
 }

@@ -144,9 +144,9 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 }
 
 // canWait reports whether putting off a refresh costs less than the risk of
-// spending its token twice. A token that no script uses may even expire.
+// spending its token twice. A token that no script or service uses may even expire.
 func (r *Refresh) canWait(s *session.Session) bool {
-	if r.site.Provider(s.Type).Token == PrivateToken && s.Meta.Issued != 0 {
+	if r.site.Provider(s.Type).Token == PrivateToken && !r.site.SendsTokenOf(s.Type) && s.Meta.Issued != 0 {
 		return time.Since(time.UnixMilli(s.Meta.Issued)) < time.Until(s.RefreshExpires)
 	}
 	return time.Until(firstExpiry(s)) > 2*refreshPause

@@ -58,11 +58,6 @@ type Demands []*Rule
 // For returns the demands on a path, which is escaped as the client sent it.
 func (s *Set) For(path string) Demands { return s.Deciding(path).withoutPublic() }
 
-// ForService returns the demands on what follows a service's name or path.
-func (s *Set) ForService(name, rest string) Demands {
-	return s.decidingService(name, rest).withoutPublic()
-}
-
 // All returns the demands on a path that may be any.
 func (s *Set) All() Demands { return Demands(slices.Clone(s.rules)).withoutPublic() }
 
@@ -113,46 +108,7 @@ func (s *Set) floor(path string) *Rule {
 	return nil
 }
 
-// serviceAt returns the service that a path leads to, if any, and what follows its name or path.
-func (s *Set) serviceAt(path string) (name, rest string) {
-	rest = path
-	for candidate, service := range s.site.Services {
-		after, ok := strings.CutPrefix(path, config.ServicePrefix)
-		if ok {
-			after, ok = below(after, candidate)
-		} else if service.Path != "" {
-			after, ok = below(path, service.Path)
-		}
-		if ok && len(after) < len(rest) { // One service's path may lie below another's.
-			name, rest = candidate, after
-		}
-	}
-	return name, rest
-}
-
 func below(path, prefix string) (rest string, ok bool) {
 	rest, ok = strings.CutPrefix(path, prefix)
 	return rest, ok && (rest == "" || rest[0] == '/')
 }
-
-// decidingService decides what follows a service's name or path, by both ways to it.
-func (s *Set) decidingService(name, rest string) (deciding Demands) {
-	paths := []string{config.ServicePrefix + name + rest}
-	if own := s.site.Services[name].Path; own != "" {
-		paths = append(paths, own+rest)
-	} else if len(s.site.Rules) == 0 {
-		return nil // By themselves, protected_paths are about the frontend alone.
-	}
-	specific := false
-	for _, path := range paths {
-		here := s.deciding(path)
-		specific = specific || len(here) > 0 && !slices.ContainsFunc(here, isRoot)
-		deciding = append(deciding, here...)
-	}
-	if specific { // The other way's path lies under / too, and that must not outweigh a rule for this one.
-		deciding = slices.DeleteFunc(deciding, isRoot)
-	}
-	return deciding
-}
-
-func isRoot(rule *Rule) bool { return rule.prefix == "" }
