@@ -26,10 +26,11 @@ for (const [name, content] of Object.entries({
   "portner.yaml": JSON.stringify({
     listen: `127.0.0.1:${port}`, base_url: base, session_secret: crypto.randomUUID(),
     static_dir: "dist", cookie_name: "__Host-app", skip_chooser: true,
-    providers: { staff: { type: "oidc", label: "Staff login", issuer, scopes: ["profile"], logout_url: "none", revoke: false, ...client } },
+    providers: { staff: { type: "oidc", label: "Staff login", issuer, scopes: ["profile"], claims: ["picture"], logout_url: "none", revoke: false, ...client } },
+    services: { api: { url: issuer, path: "/api", token: "user" } },
     rules: [
       { path: "/", access: "login" }, { path: "/public", access: "public" }, { path: "/assets", access: "public" },
-      { path: "/admin", require: { groups: "admin" } }, { path: "/pay", acr: ["mfa"] },
+      { path: "/desk", require: { groups: "desk" } }, { path: "/admin", require: { groups: "admin" } }, { path: "/pay", acr: ["mfa"] },
     ],
   }),
 })) {
@@ -71,6 +72,16 @@ test("a built app with __Host- cookies, where a logout holds against a single si
   await heading(other, /^Log in$/);
   await other.click(".choices a");
   await heading(other, /^\/invoices for Test Bruger/);
+});
+
+test("the app gets its claims, its API and its group's path, and no token", async (t) => {
+  const page = await loggedIn(t);
+  const get = (path) => page.evaluate(async (path) => (await fetch(path)).text(), path);
+  const session = await get("/auth/session");
+  assert.equal(JSON.parse(session).user.picture, "/me.png");
+  assert.doesNotMatch(session, /token|desk/i);
+  assert.equal(JSON.parse(await get("/api/me")).sub, "user-1"); // The provider's userinfo plays the API.
+  assert.equal((await page.goto("/desk")).status(), 200);
 });
 
 test("the client finds the type cookie under its other name", async (t) => {
