@@ -56,6 +56,9 @@ type Identity struct {
 	// Claims are all that the provider said, as JSON has them. The gateway keeps
 	// only what its settings and rules name.
 	Claims map[string]any
+	// FromUserinfo names the claims that userinfo was the last to give. The gateway
+	// hands them back at a refresh, where it tells what their absence means.
+	FromUserinfo []string
 }
 
 // Tokens are what a provider issued. Without a refresh token the session ends

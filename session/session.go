@@ -81,6 +81,8 @@ type Meta struct {
 	// Asked is a digest of all that the rules named then.
 	Grants string `json:"grants,omitempty"`
 	Asked  string `json:"asked,omitempty"`
+	// FromUserinfo names the claims that userinfo was the last to give, one on each line.
+	FromUserinfo string `json:"from_userinfo,omitempty"`
 	// Authenticated is when the user last proved who they are, where a rule asks.
 	Authenticated int64 `json:"authenticated,omitempty"`
 }
@@ -93,7 +95,8 @@ type Tokens struct {
 	Issued         time.Time `json:"issued"`
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
-	// Claims is nil where a refresh cannot change them.
+	FromUserinfo   string    `json:"from_userinfo,omitempty"`
+	// Claims is nil where the replica that refreshed follows none.
 	Claims *Claims `json:"claims,omitempty"`
 }
 
@@ -139,6 +142,8 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	if next.ExposedToken != "" {
 		next.ExposedToken = tokens.Access
 	}
+	// Tokens that do not vouch for a grant leave none: it may have been lost since this cookie was written.
+	next.Meta.Grants, next.Meta.Asked, next.Meta.FromUserinfo = "", "", tokens.FromUserinfo
 	if c := tokens.Claims; c != nil {
 		next.User, next.Meta.Grants, next.Meta.Asked = c.User, c.Grants, c.Asked
 	}

@@ -3,6 +3,7 @@ package lifecycle
 import (
 	"cmp"
 	"maps"
+	"strings"
 	"time"
 
 	"github.com/portner/portner/internal/claims"
@@ -34,16 +35,16 @@ func (site *Site) newSession(p *Provider, who providers.Identity, meta session.M
 		}
 	}
 	maps.Copy(s.User, p.chosen(who.Claims))
-	site.Rules.AtLogin(s, who.Claims)
 
 	if _, refreshable := p.Provider.(providers.Refresher); !refreshable {
 		who.Tokens.Refresh = ""
 	}
-	tokens := completeTokens(who.Tokens, &session.Session{})
+	tokens := completeTokens(who, &session.Session{})
 	if tokens.Refresh == "" && p.SessionLifetime > 0 {
 		tokens.RefreshExpires = tokens.Issued.Add(p.SessionLifetime)
 	}
 	s = s.WithTokens(tokens, 0)
+	site.Rules.AtLogin(s, who.Claims)
 	switch p.Token {
 	case PatronToken:
 		s.PatronToken, s.AccessToken = s.AccessToken, ""
@@ -68,7 +69,7 @@ func (p *Provider) chosen(all map[string]any) map[string]any {
 // claimsAfter returns what a refresh makes of a session's claims, given those that it could read.
 func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.Claims {
 	p := site.Provider(s.Type)
-	if len(site.WantedClaims(p.Claims)) == 0 {
+	if len(site.WantedClaims(p.Claims)) == 0 && s.Meta.Grants == "" {
 		return nil
 	}
 	after := &session.Claims{User: map[string]any{}}
@@ -84,13 +85,14 @@ func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.
 }
 
 // completeTokens fills in what a provider left out, from the session so far.
-func completeTokens(issued providers.Tokens, earlier *session.Session) session.Tokens {
-	now := time.Now()
+func completeTokens(who providers.Identity, earlier *session.Session) session.Tokens {
+	issued, now := who.Tokens, time.Now()
 	tokens := session.Tokens{
 		Access:  cmp.Or(issued.Access, earlier.AccessToken),
 		Refresh: cmp.Or(issued.Refresh, earlier.RefreshToken),
 		ID:      cmp.Or(issued.ID, earlier.IDToken),
 		Issued:  now, Expires: issued.Expires, RefreshExpires: issued.RefreshExpires,
+		FromUserinfo: strings.Join(who.FromUserinfo, "\n"),
 	}
 	if tokens.Expires.IsZero() {
 		if tokens.Expires = now.Add(assumedRefreshableLife); tokens.Refresh == "" {
@@ -122,6 +124,9 @@ func IdentityOf(s *session.Session) providers.Identity {
 		Subject: s.Meta.Subject, SessionID: s.Meta.ProviderSession,
 		Name: s.Text("name"), Username: s.Text("username"), Email: s.Text("email"),
 		Tokens: providers.Tokens{Access: s.Token(), Refresh: s.RefreshToken, ID: s.IDToken, Expires: s.Expires, RefreshExpires: s.RefreshExpires},
+	}
+	if s.Meta.FromUserinfo != "" {
+		who.FromUserinfo = strings.Split(s.Meta.FromUserinfo, "\n")
 	}
 	if s.Pupil != nil {
 		who.Institutions = s.Pupil.Institutions

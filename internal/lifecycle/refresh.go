@@ -156,20 +156,19 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Ses
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	renewed, err := refreshAt(ctx, r.site.Provider(s.Type), IdentityOf(s))
-	issued := renewed.Tokens
 	switch r.site.Audit.refresh(log, s, err); {
 	case err == nil:
-		tokens := completeTokens(issued, s)
+		tokens := completeTokens(renewed, s)
 		tokens.Claims = r.site.claimsAfter(s, renewed.Claims)
 		return r.site.Ledger.Renew(s, tokens)
 	case !errors.Is(err, providers.ErrEnded):
 		return nil, err
-	case issued == providers.Tokens{}:
+	case renewed.Tokens == providers.Tokens{}:
 		return r.refused(log, s, err)
 	}
 	// The refresh token was good, so it is the user who was turned down.
 	r.end(log, s)
-	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(issued, s), 0)))
+	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(renewed, s), 0)))
 	return nil, err
 }
 

@@ -134,14 +134,13 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 	if err := p.addIntrospection(ctx, found, login); err != nil {
 		return err
 	}
-	claims, err := p.withUserinfo(ctx, found, id.all, tokens.Access)
-	if errors.Is(err, errNotForUserinfo) && !p.Strict {
-		claims, err = id.all, nil
-	}
-	if err != nil {
+	userinfo, err := p.userinfoOf(ctx, found, id.all.Text("sub"), tokens.Access)
+	if err != nil && (p.Strict || !errors.Is(err, errNotForUserinfo)) {
 		return err
 	}
+	claims := id.all.over(userinfo)
 	login.Identity = claims.identity(id.Subject)
+	login.Identity.FromUserinfo = only(p.followed(), userinfo.has)
 	login.Identity.SessionID, login.Identity.Tokens = cmp.Or(id.all.Text("sid"), id.all.Text("session_state")), tokens
 	return claims.meet(p.Require)
 }

@@ -126,7 +126,8 @@ func (p *flow) review(ctx context.Context, found metadata, login *Login, earlier
 }
 
 // reviewClaims lets each claim be decided by the first that has it: the new ID
-// token, userinfo, and, if no new one came, the earlier ID token.
+// token, userinfo, and, if no new one came, the earlier ID token. One that
+// userinfo used to give has gone when it answers without it.
 func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, earlierIDToken string) error {
 	var earlier Claims // It was verified before it was sealed.
 	if token, _, err := parse(earlierIDToken); err == nil {
@@ -135,56 +136,85 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 			return err
 		}
 	}
-	undecided := slices.AppendSeq(slices.Clone(p.Wanted), maps.Keys(p.Require))
-	// settle takes the named claims from a source, where one that is absent has gone.
-	settle := func(source Claims, names []string) error {
-		required := map[string][]string{}
+	who, undecided := &login.Identity, p.followed()
+	who.FromUserinfo = without(who.FromUserinfo, login.IDToken.has)
+	fromUserinfo := func(name string) bool { return slices.Contains(who.FromUserinfo, name) }
+	// decide takes the named claims from a source, where one that is absent has gone.
+	decide := func(source Claims, names []string) error {
 		for _, name := range names {
-			if login.Identity.Claims[name], _ = claims.Find(source, name); p.Require[name] != nil {
-				required[name] = p.Require[name]
-			}
+			who.Claims[name], _ = claims.Find(source, name)
 		}
-		return source.meet(required)
+		undecided = without(undecided, func(name string) bool { return slices.Contains(names, name) })
+		return source.meet(p.required(names))
 	}
-	decide := func(source Claims) error {
-		present := slices.DeleteFunc(slices.Clone(undecided), func(name string) bool { return !source.has(name) })
-		undecided = slices.DeleteFunc(undecided, source.has)
-		return settle(source, present)
-	}
-	if err := decide(login.IDToken); err != nil {
+	if err := decide(login.IDToken, only(undecided, login.IDToken.has)); err != nil {
 		return err
 	}
-	undecided = slices.DeleteFunc(undecided, func(name string) bool { return slices.Contains(loginClaims, name) })
+	undecided = without(undecided, func(name string) bool { return slices.Contains(loginClaims, name) })
 	if len(undecided) > 0 && found.Userinfo != "" {
-		userinfo, err := p.userinfo(ctx, found, login.Identity.Tokens.Access)
+		userinfo, err := p.userinfo(ctx, found, who.Tokens.Access)
 		// The earlier ID token has a cookie of its own, and deleting that must gain nothing.
 		dropped := login.IDToken != nil && (earlier == nil || slices.ContainsFunc(undecided, earlier.has))
-		unchanged := login.IDToken == nil && !slices.ContainsFunc(undecided, func(name string) bool { return !earlier.has(name) })
+		unchanged := login.IDToken == nil && len(without(undecided, earlier.has)) == 0
 		switch subject := p.subjectOf(userinfo); {
 		case errors.Is(err, errNotForUserinfo) && (dropped || unchanged):
 			// The ID tokens are the source, and decide.
-		case errors.Is(err, errNotForUserinfo) && !slices.ContainsFunc(undecided, func(name string) bool { return p.Require[name] != nil }):
-			return nil // Such a provider says so at every refresh, and the session keeps what it has.
+		case errors.Is(err, errNotForUserinfo):
+			if login.IDToken != nil { // Nor must putting back an older one. This doubt costs a claim, never the session.
+				for _, name := range without(undecided, fromUserinfo) {
+					who.Claims[name] = nil
+				}
+			}
+			if len(p.required(undecided)) == 0 {
+				return nil // Such a provider says so at every refresh.
+			}
+			return err
 		case err != nil:
 			if dropped {
-				login.Identity.Tokens.ID = "" // Keep the earlier one, so that the next refresh sees the loss too.
+				who.Tokens.ID = "" // Keep the earlier one, so that the next refresh sees the loss too.
 			}
 			return err
 		case subject == "":
 			return errors.New("userinfo: the answer names nobody")
-		case !sameUser(login.Identity.Subject, subject):
+		case !sameUser(who.Subject, subject):
 			return fmt.Errorf("userinfo: %w", errOtherUser)
-		}
-		if err := decide(userinfo); err != nil {
-			return err
+		default:
+			who.FromUserinfo = only(undecided, func(name string) bool { return userinfo.has(name) || fromUserinfo(name) })
+			if err := decide(userinfo, who.FromUserinfo); err != nil {
+				return err
+			}
 		}
 	}
 	if login.IDToken == nil {
-		if err := decide(earlier); err != nil {
+		// What the earlier one has is no news: the session keeps what it has, and regains nothing.
+		if err := earlier.meet(p.required(only(undecided, earlier.has))); err != nil {
 			return err
 		}
+		undecided = without(undecided, earlier.has)
 	}
-	return settle(nil, undecided) // Dex leaves out a list that has become empty.
+	return decide(nil, undecided) // Dex leaves out a list that has become empty.
+}
+
+// followed names the claims that each refresh reads anew.
+func (p *flow) followed() []string {
+	names := slices.AppendSeq(slices.Clone(p.Wanted), maps.Keys(p.Require))
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// required returns the part of Require that is about the named claims.
+func (p *flow) required(names []string) map[string][]string {
+	part := maps.Clone(p.Require)
+	maps.DeleteFunc(part, func(name string, _ []string) bool { return !slices.Contains(names, name) })
+	return part
+}
+
+func only(names []string, keep func(string) bool) []string {
+	return without(names, func(name string) bool { return !keep(name) })
+}
+
+func without(names []string, drop func(string) bool) []string {
+	return slices.DeleteFunc(slices.Clone(names), drop)
 }
 
 func (p *flow) reviewAuthorisation(ctx context.Context, found metadata, login *Login) error {

@@ -27,17 +27,26 @@ func (p *flow) subjectOf(userinfo Claims) string {
 
 // withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
 func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
+	userinfo, err := p.userinfoOf(ctx, found, known.Text("sub"), accessToken)
+	if err != nil {
+		return nil, err
+	}
+	return known.over(userinfo), nil
+}
+
+// userinfoOf returns no claims where there is no such endpoint.
+func (p *flow) userinfoOf(ctx context.Context, found metadata, subject, accessToken string) (Claims, error) {
 	if found.Userinfo == "" {
-		return known, nil
+		return nil, nil
 	}
 	userinfo, err := p.userinfo(ctx, found, accessToken)
 	if err != nil {
 		return nil, err
 	}
-	if userinfo.Text("sub") != known.Text("sub") {
+	if userinfo.Text("sub") != subject {
 		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
 	}
-	return known.over(userinfo), nil
+	return userinfo, nil
 }
 
 func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string) (Claims, error) {
