@@ -94,6 +94,13 @@ test("the client finds the type cookie under its other name", async (t) => {
   await heading(page, /for Test Bruger/);
 });
 
+test("a login that leads nowhere in particular ends on the app's front page", async (t) => {
+  const page = await newPage(t, base, { ignoreHTTPSErrors: true });
+  await page.goto("/auth/login");
+  await page.click("#user");
+  await heading(page, /^\/ for Test Bruger/);
+});
+
 test("a page that a rule forbids offers a logout", async (t) => {
   const page = await loggedIn(t);
   assert.equal((await page.goto("/admin")).status(), 403);

@@ -54,7 +54,7 @@ func (s *Site) pageSettings() []setting {
 		bind("language", &s.Look.Language, s.Look.readLanguage, "`da`, `en` or one from `texts_file`, for a browser that asks for none of them").byDefault("da"),
 		bind("color", &s.Look.Color, scope.color, "The pages' colour, in quotes in YAML. Text on it turns black or white, whichever reads best").byDefault("#1d5c63"),
 		bind("logo", &s.Look.Logo, s.Look.readLogo, "The path of an SVG, PNG, JPEG or WebP file"),
-		bind("after_login_path", &s.Paths.AfterLogin, scope.localPath, "Where a login ends").byDefault("/user/profile"),
+		bind("after_login_path", &s.Paths.AfterLogin, scope.afterLoginPath, "Where a login ends; `/` for a built app").byDefault("/user/profile"),
 		bind("after_logout_path", &s.Paths.AfterLogout, scope.localPath, "Where a logout ends").byDefault("/?reload-session=true"),
 		bind("refused_path", &s.Paths.Refused, scope.localPath, "Where a refused login ends").byDefault("/error/login-not-authorized"),
 		bind("unilogin_failed_path", &s.Paths.UniloginFailed, scope.localPath, "Where a failed Unilogin ends").byDefault("/error/login-failed-unilogin"),

@@ -84,6 +84,13 @@ func (s scope) oldSecrets(key string) []string {
 	return secrets
 }
 
+func (s scope) afterLoginPath(key string) string {
+	if !s.has(key) && s.has("static_dir") {
+		return "/" // A built app has no reason to know the default.
+	}
+	return s.localPath(key)
+}
+
 func (s scope) protectedPaths(key string) []string {
 	if s.find(key) == nil && !s.has("rules") {
 		return strings.Fields(s.reading.fallback)
