@@ -10,13 +10,12 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/testkit/journey"
-	"github.com/portner/portner/internal/testkit/standin"
 )
 
 // asApp restarts as a site that is no library, with the staff's login alone.
-func (r *rig) asApp(environ ...string) *standin.Broker {
+func (r *rig) asApp(environ ...string) {
 	r.options.Environ = append([]string{"PORTNER_BASE_URL=" + site, "PORTNER_SESSION_SECRET=" + r.Secret}, environ...)
-	return r.withStaff("require: {groups: desk}")
+	r.withStaff("require: {groups: desk}")
 }
 
 func writeFolder(t *testing.T, files map[string]string) string {

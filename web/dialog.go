@@ -16,7 +16,7 @@ type IdleDialog struct {
 
 // IdleDialog returns the dialog in the language of the page that it covers, or else in the site's.
 func (p *Pages) IdleDialog(pageLanguage string) *IdleDialog {
-	words := p.wordsIn(cmp.Or(p.texts.Match(pageLanguage[:min(len(pageLanguage), maxAcceptLanguage)]), p.look.Language))
+	words := Words{cmp.Or(p.texts.Match(pageLanguage[:min(len(pageLanguage), maxAcceptLanguage)]), p.look.Language), p}
 	return &IdleDialog{
 		Language: words.Language, Title: words.T("idle.title"), Lead: words.T("idle.lead"),
 		Stay: words.T("idle.stay"), Leave: words.T("action.logout"), Failed: words.T("idle.failed"),
