@@ -9,7 +9,7 @@ env:
 
 tasks:
   demo:
-    desc: Try both logins against stand-ins
+    desc: Try three logins against stand-ins
     cmd: go run ./cmd/portner demo {{.CLI_ARGS}}
 
   build:

@@ -3,6 +3,8 @@ package api
 import (
 	"net/http"
 	"path"
+	"slices"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 
@@ -14,7 +16,8 @@ import (
 
 const (
 	profilePath = "/user/profile"
-	// demoService is the service that the built-in profile page tries, where there is one.
+	adminPath   = "/admin"
+	// demoService is the service that the built-in profile page tries, unless the login has its own: demo-<provider>.
 	demoService = "demo"
 )
 
@@ -70,15 +73,29 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 		return h.Failure(c)
 	case path == "/" || path == config.PathOf(h.Site.Paths.AfterLogout):
 		return h.render(c, http.StatusOK, web.Front{LoggedIn: s != nil})
+	case path == adminPath && s != nil && h.hasAdminPage():
+		return h.render(c, http.StatusOK, web.Admin{})
 	case path != profilePath && path != config.PathOf(h.Site.Paths.AfterLogin):
 		return echo.ErrNotFound
 	case s == nil:
 		return middleware.Redirect(c, h.Site.LoginURL(path))
 	}
-	page := web.Profile{Session: s, Login: choice(h.Site.Provider(s.Type), "")}
+	page := web.Profile{Session: s, Login: choice(h.Site.Provider(s.Type), ""), LinksToAdmin: h.hasAdminPage()}
 	if at, ok := h.Site.RefreshAt(s); ok {
 		page.RefreshLead = s.Expires.Sub(at)
 	}
-	_, page.CallsAPI = h.Site.Services[demoService]
+	for _, name := range []string{demoService + "-" + s.Type, demoService} {
+		if _, ok := h.Site.Services[name]; ok {
+			page.APIURL = config.ServicePrefix + name + "/whoami"
+			break
+		}
+	}
 	return h.render(c, http.StatusOK, page)
+}
+
+// hasAdminPage is whether a rule keeps that page for users with some claim.
+func (h *Handlers) hasAdminPage() bool {
+	return slices.ContainsFunc(h.Site.Site.Rules, func(rule config.Rule) bool {
+		return strings.TrimSuffix(rule.Path, "/") == adminPath && len(rule.Require) > 0
+	})
 }

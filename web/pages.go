@@ -86,9 +86,13 @@ type Profile struct {
 	Login   Choice
 	// RefreshLead is how long before its token expires that the session is refreshed.
 	RefreshLead time.Duration
-	// CallsAPI makes the page try the service named "demo".
-	CallsAPI bool
+	// APIURL, if set, is what the page calls, to show the answer.
+	APIURL       string
+	LinksToAdmin bool
 }
+
+// Admin shows a site with no frontend that its rule for /admin let the user in.
+type Admin struct{}
 
 func (Chooser) template() string       { return "chooser" }
 func (ConfirmLogout) template() string { return "logout" }
@@ -96,6 +100,7 @@ func (Leaving) template() string       { return "leaving" }
 func (Problem) template() string       { return "problem" }
 func (Front) template() string         { return "front" }
 func (Profile) template() string       { return "profile" }
+func (Admin) template() string         { return "admin" }
 
 // view is what a template sees.
 type view struct {

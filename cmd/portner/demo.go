@@ -13,8 +13,9 @@ func demoCommand(environ []string) *cobra.Command {
 	var port uint16
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Try both logins against stand-ins on this machine",
-		Long: "Run the real gateway against stand-ins for Unilogin, STIL, the library's CMS and an API.\n" +
+		Short: "Try three logins against stand-ins on this machine",
+		Long: "Run the real gateway against stand-ins for Unilogin, STIL, the library's CMS, a staff login and two APIs.\n" +
+			"Without --upstream, /admin is for the staff's administrator alone.\n" +
 			"It needs no settings and no credentials, and listens on loopback only.",
 		Example: "  portner demo\n  portner demo --upstream http://localhost:3000",
 		Args:    cobra.NoArgs,

@@ -2,6 +2,9 @@ package main
 
 import (
 	"context"
+	"net/http"
+	"net/http/httptest"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -28,13 +31,16 @@ func portner(t *testing.T, input string, environ []string, args ...string) strin
 	return out.String()
 }
 
-func TestTheDemoHasBothLogins(t *testing.T) {
+// startDemo runs the demo until the test ends, and returns a way to open a new browser at it.
+func startDemo(t *testing.T, environ []string, args ...string) func() *journey.Browser {
+	t.Helper()
 	out := &journey.Log{}
-	root := rootCommand([]string{"PORTNER_REDIS_URL=not for the demo"})
-	root.SetArgs([]string{"demo", "--port", "0"})
+	root := rootCommand(environ)
+	root.SetArgs(append([]string{"demo", "--port", "0"}, args...))
 	root.SetOut(out)
 	root.SetErr(out)
-	ctx, stop := context.WithCancel(t.Context())
+	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
+	t.Cleanup(stop)
 	stopped := make(chan error, 1)
 	go func() { stopped <- root.ExecuteContext(ctx) }()
 
@@ -45,17 +51,52 @@ func TestTheDemoHasBothLogins(t *testing.T) {
 		}
 	}
 	transport := outside.NewTransport()
-	for provider, user := range map[string]string{"unilogin": "pupil", "adgangsplatformen": "patron"} {
-		b := journey.NewBrowser(t, transport, address)
-		b.Login(provider, user)
-		b.Is(provider)
-		journey.Contains(t, b.Get("/ap-service/demo/whoami").Body, "Token: ")
+	t.Cleanup(func() {
+		transport.CloseIdleConnections()
+		stop()
+		journey.Equal(t, "stopping", <-stopped, nil)
+	})
+	return func() *journey.Browser { return journey.NewBrowser(t, transport, address) }
+}
+
+func TestTheDemoHasThreeLoginsAndOneAdministrator(t *testing.T) {
+	temporary := t.TempDir()
+	t.Setenv("TMPDIR", temporary)
+	browser := startDemo(t, []string{"PORTNER_REDIS_URL=not for the demo"})
+	left, err := os.ReadDir(temporary)
+	journey.Equal(t, "listing", err, nil)
+	journey.Equal(t, "files left", len(left), 0)
+
+	for _, c := range []struct {
+		provider, user, service, owner string
+		atAdmin                        int
+	}{
+		{"unilogin", "pupil", "demo", "library", http.StatusForbidden},
+		{"adgangsplatformen", "patron", "demo", "Test Låner", http.StatusForbidden},
+		{"staff", "plain", "demo-staff", "Test Ansat", http.StatusForbidden},
+		{"staff", "admin", "demo-staff", "Test Leder", http.StatusOK},
+	} {
+		b, whoami := browser(), "/ap-service/"+c.service+"/whoami"
+		journey.Contains(t, b.Login(c.provider, c.user).Body, `data-url="`+whoami+`"`, `href="/admin"`)
+		b.Is(c.provider)
+		journey.Contains(t, b.Get(whoami).Body, "Token: "+c.owner)
+		journey.Equal(t, c.user+" at /admin", b.Get("/admin").Status, c.atAdmin)
 		b.Visit("/auth/logout")
 		b.Is("anonymous")
+		journey.Contains(t, b.Get("/admin").Location(), "/auth/login")
+		journey.Equal(t, "the staff's API", b.Get("/ap-service/demo-staff/whoami").Status, http.StatusUnauthorized)
 	}
-	transport.CloseIdleConnections()
-	stop()
-	journey.Equal(t, "stopping", <-stopped, nil)
+}
+
+func TestTheDemoLeavesAFrontendItsAdminPath(t *testing.T) {
+	frontend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTeapot) }))
+	defer frontend.Close()
+	for variable, protected := range map[string]string{"": "/user/profile", "/loans": "/loans"} {
+		b := startDemo(t, []string{"PORTNER_PROTECTED_PATHS=" + variable}, "--upstream", frontend.URL)()
+		for _, path := range []string{"/admin", "/user/profile", "/loans"} {
+			journey.Equal(t, path+" is open", b.Get(path).Status == http.StatusTeapot, path != protected)
+		}
+	}
 }
 
 func TestServeListsWhatIsMissing(t *testing.T) {

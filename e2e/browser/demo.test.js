@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { demo, logIn, logins, newPage, sees, session } from "./harness.js";
+import { administrator, demo, logIn, logins, newPage, plainUser, sees, session } from "./harness.js";
 
 const site = await demo();
 const withoutTokens = await demo([], { PORTNER_EXPOSE_TOKENS: "false" });
@@ -30,6 +30,44 @@ for (const login of logins) {
     });
   }
 }
+
+for (const [url, tokens] of [[site, ["adgangsplatformenLibraryToken"]], [withoutTokens, []]]) {
+  test(`an administrator calls the API and gets into /admin, while scripts have ${tokens[0] ?? "no token"}`, async (t) => {
+    const page = await newPage(t, url);
+    await page.goto("/admin");
+    await page.getByRole("link", { name: "Staff login" }).click();
+    await page.click(administrator.user);
+    await sees(page, "You got in");
+
+    await page.getByRole("link", { name: "See your profile" }).click();
+    await sees(page, administrator.api);
+    const seen = await session(page);
+    assert.deepEqual(seen.user.groups, ["admin"]);
+    assert.deepEqual(Object.keys(seen).filter((field) => /token/i.test(field)), tokens);
+    assert.equal(await page.evaluate(() => document.cookie), "go-session:type=staff");
+
+    const other = await page.context().newPage();
+    const guarded = other.waitForResponse("**/auth/guard.json*");
+    await other.goto("/admin");
+    await guarded;
+    await page.getByRole("button", { name: "Log out" }).click();
+    await sees(page, "You are not logged in");
+    await sees(other, "Choose the login");
+  });
+}
+
+test("a plain user calls the API, is refused at /admin, and can log out there", async (t) => {
+  const page = await newPage(t, site);
+  await logIn(page, plainUser);
+  await sees(page, plainUser.api);
+  const answer = page.waitForResponse(`${site}/admin`);
+  await page.getByRole("link", { name: "Try the admin page" }).click();
+  assert.equal((await answer).status(), 403);
+  await sees(page, "You do not have access to this page");
+  await page.getByRole("link", { name: "Log out" }).click();
+  await sees(page, "You are not logged in");
+  assert.equal((await session(page)).isLoggedIn, false);
+});
 
 test("the chooser works with the keyboard alone, and without scripts", async (t) => {
   const page = await newPage(t, site, { javaScriptEnabled: false });

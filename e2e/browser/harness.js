@@ -88,6 +88,9 @@ export const logins = [
   { type: "adgangsplatformen", label: "Library login", user: "#patron", name: "Test Låner", api: "Token: Test Låner" },
 ];
 
+export const administrator = { type: "staff", user: "#admin", api: "Token: Test Leder" };
+export const plainUser = { type: "staff", user: "#plain", api: "Token: Test Ansat" };
+
 export async function logIn(page, { type, user }) {
   await page.goto(`/auth/login/${type}`);
   await page.click(user);

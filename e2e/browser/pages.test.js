@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import axe from "axe-core";
-import { demo, freePort, logIn, logins, newPage, sees } from "./harness.js";
+import { administrator, demo, freePort, logIn, logins, newPage, plainUser, sees } from "./harness.js";
 
 const site = await demo();
 const yellow = await demo(["--upstream", `http://127.0.0.1:${await freePort()}`], { PORTNER_COLOR: "#ffd23f", PORTNER_LOGO: "web/assets/door.svg" });
@@ -23,6 +23,18 @@ const pages = {
     await page.goto(`/auth/callback/unilogin?${new URLSearchParams({
       state: new URL(page.url()).searchParams.get("state"), iss: page.url().split("/authorize")[0], error: "temporarily_unavailable",
     })}`);
+  },
+  async "profile-staff"(page) {
+    await logIn(page, administrator);
+    await sees(page, administrator.api);
+  },
+  admin: (page) => page.goto("/admin"),
+  async forbidden(page) {
+    await page.context().clearCookies();
+    await logIn(page, plainUser);
+    await sees(page, plainUser.api);
+    await page.goto("/admin");
+    await page.context().clearCookies();
   },
   async profile(page) {
     await logIn(page, logins[0]);

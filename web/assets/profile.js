@@ -24,7 +24,7 @@ function shortenTokens(field, value) {
  */
 async function callAPI(output) {
   try {
-    const response = await fetchWithToken("/ap-service/demo/whoami");
+    const response = await fetchWithToken(output.dataset.url ?? "");
     const answer = /** @type {{message: string}} */ (await response.json());
     output.textContent = response.ok ? answer.message : `${response.status}`;
   } catch {

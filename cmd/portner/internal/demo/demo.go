@@ -9,15 +9,12 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/portner/portner/api"
-	"github.com/portner/portner/bff"
 	"github.com/portner/portner/internal/server"
 	"github.com/portner/portner/internal/testkit/standin"
 )
@@ -32,18 +29,11 @@ type Options struct {
 	Environ  []string
 }
 
-// passedOn are the variables that the demo obeys. None can lead it to a real service.
-var passedOn = []string{
-	"GO_SESSION_SECRET", "PORTNER_EXPOSE_TOKENS", "PORTNER_IDLE_TIMEOUT", "PORTNER_PROTECTED_PATHS", "PORTNER_ACCESS_LOG",
-	"PORTNER_MAX_SESSION_AGE", "PORTNER_BROWSER_SESSION",
-	"PORTNER_SITE_NAME", "PORTNER_LANGUAGE", "PORTNER_COLOR", "PORTNER_LOGO", "PORTNER_AFTER_LOGIN_PATH", "PORTNER_AFTER_LOGOUT_PATH",
-}
-
 // Run serves the demo until ctx ends.
 func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) error {
 	var listeners []net.Listener
 	var urls []string
-	for _, port := range []int{options.Port, 0, 0, 0, 0} {
+	for _, port := range []int{options.Port, 0, 0, 0, 0, 0, 0} {
 		listener, err := listen(ctx, port)
 		if err != nil {
 			return err
@@ -53,16 +43,21 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 		listeners, urls = append(listeners, listener), append(urls, strings.Replace("http://"+listener.Addr().String(), "127.0.0.1", "localhost", 1))
 	}
 	world := standin.NewWorld(standin.URLs{Site: urls[0], Broker: urls[1], STIL: urls[2], CMS: urls[3], API: urls[4]})
-	world.Broker.Adjust(func(r *standin.Rules) { r.AccessLife = 90 * time.Second }) // A refresh each minute, to watch.
+	staff := standin.NewStaff(urls[5], urls[0]+"/auth/callback/staff")
+	for _, broker := range []*standin.Broker{world.Broker, staff} {
+		broker.Adjust(func(r *standin.Rules) { r.AccessLife = 90 * time.Second }) // A refresh each minute, to watch.
+	}
 
-	gateway, err := bff.New(bff.Options{Environ: environ(world, options), Logger: log})
+	client := staff.Rules()
+	gateway, err := newGateway(append(world.Environ(), "STAFF_ISSUER="+client.Issuer, "STAFF_API="+urls[6],
+		"STAFF_CLIENT_ID="+client.ClientID, "STAFF_CLIENT_SECRET="+client.ClientSecret), options, log)
 	if err != nil {
 		return err
 	}
 	// The stand-ins stop last, since the gateway may have a logout to finish.
 	standIns, stopStandIns := context.WithCancel(context.WithoutCancel(ctx))
 	var group errgroup.Group
-	for i, handler := range []http.Handler{world.Broker, world.STIL, world.CMS, world.API} {
+	for i, handler := range []http.Handler{world.Broker, world.STIL, world.CMS, world.API, staff, standin.StaffAPI{Broker: staff}} {
 		group.Go(func() error { return server.Serve(standIns, listeners[i+1], handler, log) })
 	}
 	fmt.Fprintf(out, "Portner's demo is running. Open\n\n    %s\n\nThe logins are stand-ins on this machine. Stop with Ctrl+C.\n", urls[0])
@@ -79,19 +74,4 @@ func listen(ctx context.Context, port int) (net.Listener, error) {
 		return listener, nil
 	}
 	return listen(ctx, 0)
-}
-
-func environ(world *standin.World, options Options) []string {
-	variables := append(world.Environ(), "PORTNER_ACCESS_LOG=false")
-	if options.Upstream != "" {
-		// A new frontend has no error pages yet.
-		variables = append(variables, "PORTNER_UPSTREAM="+options.Upstream, "PORTNER_REFUSED_PATH="+api.FailurePath,
-			"PORTNER_UNILOGIN_FAILED_PATH="+api.FailurePath, "PORTNER_ADGANGSPLATFORMEN_FAILED_PATH="+api.FailurePath)
-	}
-	for _, pair := range options.Environ {
-		if name, _, _ := strings.Cut(pair, "="); slices.Contains(passedOn, name) {
-			variables = append(variables, pair)
-		}
-	}
-	return variables
 }
