@@ -30,6 +30,7 @@ const pages = {
   },
   admin: (page) => page.goto("/admin"),
   async forbidden(page) {
+    await page.goto("about:blank"); // Or the guard would reload the last page.
     await page.context().clearCookies();
     await logIn(page, plainUser);
     await sees(page, plainUser.api);

@@ -34,7 +34,7 @@ rules:
   - {path: /admin, require: {groups: admin}}
 `
 
-const danishTexts = `{"da": {"login.staff.label": "Medarbejderlogin", "login.staff.for": "Til dig, der arbejder på biblioteket."}}`
+const danishTexts = `{"da": {"login.staff.label": "Personalelogin", "login.staff.for": "Til dig, der arbejder på biblioteket."}}`
 
 // passedOn are the variables that the demo obeys. None can lead it to a real service.
 var passedOn = []string{
