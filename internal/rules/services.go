@@ -40,7 +40,8 @@ func (s *Set) decidingService(name, rest string) Demands {
 			deciding = append(deciding, s.decidingBothWays(name, reading)...)
 		}
 	}
-	return deciding
+	// Each rule once, the longest first.
+	return slices.DeleteFunc(slices.Clone(s.rules), func(rule *Rule) bool { return !slices.Contains(deciding, rule) })
 }
 
 // decidingBothWays joins the rules for a service's name with those for its own path.
