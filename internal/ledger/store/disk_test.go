@@ -228,7 +228,7 @@ func TestAStartThatFailsSaysWhy(t *testing.T) {
 func TestDamageIsFoundOrHarmless(t *testing.T) {
 	const entries = 300
 	d, random, page := openDisk(t, t.TempDir(), quiet), rand.New(rand.NewPCG(1, 2)), os.Getpagesize()
-	d.fill(t, Revoked, entries, NewEntry(1, "", time.Hour))
+	d.fill(t, Revoked, entries, Entry{Version: 1, Expires: 1 << 60}) // The clock must not change what the damage hits.
 	whole, err := os.ReadFile(d.file.db.Path())
 	must(t, err)
 	var used int
@@ -248,6 +248,22 @@ func TestDamageIsFoundOrHarmless(t *testing.T) {
 			}
 		}
 		s.Close()
+	}
+}
+
+func TestADamagedBranchIsAnErrorAndNoCrash(t *testing.T) {
+	d := openDisk(t, t.TempDir(), quiet)
+	d.fill(t, Revoked, 300, NewEntry(1, "", time.Hour))
+	whole, err := os.ReadFile(d.file.db.Path())
+	must(t, err)
+	var root int
+	must(t, d.file.view(func(tx *bbolt.Tx) error { root = int(bucketOf(tx, Revoked).RootPage()); return nil }))
+	const header, element = 16, 16 // An element begins with its key's place and length, of 4 bytes each.
+	for _, field := range []int{0, 4, element, element + 4} {
+		raw := bytes.Clone(whole)
+		raw[root*os.Getpagesize()+header+field+3] ^= 0x10
+		_, err := OnDisk(folderWith(t, raw), quiet)
+		journey.Contains(t, fmt.Sprint(err), "damaged")
 	}
 }
 

@@ -39,6 +39,7 @@ func verifyContents(tx *bbolt.Tx) error {
 	case format.Sequence() > fileFormat:
 		return fmt.Errorf("%w, %d", errNewerFormat, format.Sequence())
 	}
+	tx.Cursor().Bucket().Stats() // It visits every bucket's pages, here where a fault is caught.
 	for kind := range kinds {
 		if err := verifyBucket(bucketOf(tx, kind)); err != nil {
 			return err
@@ -67,11 +68,17 @@ func pagesFit(tx *bbolt.Tx) bool {
 		return false
 	}
 	fit := true
-	for range tx.Check() {
+	for range tx.Check(bbolt.WithKVStringer(unread{})) {
 		fit = false
 	}
 	return fit
 }
+
+// unread keeps bbolt from quoting a key, whose damaged length may reach beyond the file.
+type unread struct{}
+
+func (unread) KeyToString([]byte) string   { return "" }
+func (unread) ValueToString([]byte) string { return "" }
 
 func verifyBucket(bucket *bbolt.Bucket) error {
 	if bucket == nil {
@@ -80,6 +87,9 @@ func verifyBucket(bucket *bbolt.Bucket) error {
 	var count uint64
 	err := bucket.ForEach(func(hash, raw []byte) error {
 		count++
+		if bucket.Get(hash) == nil { // A search reads the keys of the branches, which a walk passes by.
+			return fmt.Errorf("%w: an entry cannot be found by its key", errDamaged)
+		}
 		_, err := decode(hash, raw)
 		return err
 	})
