@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -193,5 +194,7 @@ func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
 		time.Sleep(time.Second)
 		b.CopyTo(there).Is(anonymous)
 	}
-	journey.Lacks(t, current.log.String()+released.log.String(), "WARN", "ERROR")
+	// The release warns, wrongly, of Keycloak's answer to a revocation that comes after a logout.
+	falseAlarm := regexp.MustCompile(`.*revocation: answered 200: invalid_token.*`)
+	journey.Lacks(t, current.log.String()+falseAlarm.ReplaceAllString(released.log.String(), ""), "WARN", "ERROR")
 }
