@@ -86,7 +86,7 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 	}
 	for _, name := range []string{demoService + "-" + s.Type, demoService} {
 		if _, ok := h.Site.Services[name]; ok {
-			page.APIURL = config.ServicePrefix + name + "/whoami"
+			page.CallsAPI, page.APIURL = true, config.ServicePrefix+name+"/whoami"
 			break
 		}
 	}

@@ -86,7 +86,8 @@ type Profile struct {
 	Login   Choice
 	// RefreshLead is how long before its token expires that the session is refreshed.
 	RefreshLead time.Duration
-	// APIURL, if set, is what the page calls, to show the answer.
+	// CallsAPI makes the page try APIURL, or else the service named "demo".
+	CallsAPI     bool
 	APIURL       string
 	LinksToAdmin bool
 }
