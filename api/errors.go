@@ -70,9 +70,9 @@ func (h *Handlers) errorJSON(c echo.Context, failure *echo.HTTPError) error {
 	}
 	if failure.Code == http.StatusUnauthorized {
 		body["loginUrl"] = h.Site.URL("/auth/login")
-	}
-	if v := middleware.VisitOf(c); failure.Code == http.StatusUnauthorized && v.Session != nil && v.LoginURL != "" {
-		body["loginUrl"] = v.LoginURL
+		if v := middleware.VisitOf(c); v.Session != nil && v.LoginURL != "" {
+			body["loginUrl"] = v.LoginURL
+		}
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return c.JSON(failure.Code, body)

@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
 
@@ -33,7 +34,7 @@ func localTarget(target string) string {
 	if _, err := url.PathUnescape(path); err != nil {
 		return ""
 	}
-	for reading := range middleware.Readings(path) {
+	for reading := range rules.Readings(path) {
 		// Coming back to one of these would loop, or undo the login.
 		for _, route := range []string{"/auth/login", "/auth/logout", "/auth/callback"} {
 			if strings.HasPrefix(reading, route) {

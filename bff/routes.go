@@ -71,7 +71,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/assets/forget.css", steps{read}, h.Forget},
 		{"/auth/assets/:name", steps{read}, h.Asset},
 		{api.FailurePath, steps{read}, h.Failure},
-		{"/ap-service/*", toService(api.ServiceByName), h.Service},
+		{config.ServicePrefix + "*", toService(api.ServiceByName), h.Service},
 		{"/*", steps{classify, libraryToken, use, requireForPage, api.MarkPage}, frontend},
 	}
 	for name, service := range h.Site.Services {

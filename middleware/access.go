@@ -18,7 +18,7 @@ import (
 // Errors of access. A 401 is answered as JSON, whoever asks.
 var (
 	ErrLoginRequired = echo.NewHTTPError(http.StatusUnauthorized, "login_required")
-	ErrStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
+	errStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
 	errForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
 	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
 	errCannotVerify  = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
@@ -45,23 +45,27 @@ func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 // one of two headers and a client can add the other, so the rules for both hold.
 func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		v := VisitOf(c)
-		uris := v.forwardedURIs()
-		if len(uris) == 0 && len(a.site.Site.Rules) == 0 {
-			uris = []string{"/"}
-		}
-		for _, uri := range slices.Backward(uris) {
-			if target, err := url.ParseRequestURI(uri); err == nil {
-				a.classify(v, target)
-			} else {
-				uris = nil
-			}
-		}
-		if len(uris) == 0 { // What is not said, or cannot be read, may be any path.
-			v.Demands, v.Protected, v.asset = a.site.Rules.All(), true, false
+		if v := VisitOf(c); !a.classifyEach(v, v.forwardedURIs()) {
+			v.Demands, v.Protected, v.asset = a.site.Rules.All(), true, false // It may be any path.
 		}
 		return next(c)
 	}
+}
+
+// classifyEach reports whether the path is known: said, and readable. A site with no rules takes none for /.
+func (a *Access) classifyEach(v *Visit, uris []string) (known bool) {
+	if len(uris) == 0 && len(a.site.Site.Rules) == 0 {
+		uris = []string{"/"}
+	}
+	known = len(uris) > 0
+	for _, uri := range slices.Backward(uris) { // The first is the one that a step-up is for.
+		if target, err := url.ParseRequestURI(uri); err == nil {
+			a.classify(v, target)
+		} else {
+			known = false
+		}
+	}
+	return known
 }
 
 func (v *Visit) forwardedURIs() []string {
@@ -135,7 +139,7 @@ func (a *Access) Admit(c echo.Context, returnTo string) error {
 		}
 		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())
 	}
-	return ErrStepUp
+	return errStepUp
 }
 
 // authenticate fails unless the visitor has a session or an accepted bearer token.
