@@ -19,6 +19,7 @@ func (a *alone) Sync([]Key, time.Duration) {}
 func (a *alone) Read(k Key) Entry          { return a.known.held(k) }
 func (a *alone) Write(k Key, e Entry) bool { return a.known.keep(k, e) }
 func (a *alone) Degraded() bool            { return false }
+func (a *alone) Saved(Key) bool            { return false }
 func (a *alone) Unsaved() bool             { return false }
 func (a *alone) Close()                    {}
 

@@ -42,7 +42,8 @@ func OnDisk(dir string, log *slog.Logger) (*Shared, error) {
 	return &Shared{d}, nil
 }
 
-func (d *disk) Unsaved() bool { return d.writesFail.Load() }
+func (d *disk) Saved(k Key) bool { return !d.unsaved.entries[k.Kind].Contains(k.Hash) }
+func (d *disk) Unsaved() bool    { return d.writesFail.Load() }
 
 func (d *disk) Close() {
 	d.stop()

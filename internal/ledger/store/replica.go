@@ -62,8 +62,9 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 	return &Shared{r}
 }
 
-func (r *replica) Close()        { r.stop() }
-func (r *replica) Unsaved() bool { return r.unsaved.len() > 0 }
+func (r *replica) Close()           { r.stop() }
+func (r *replica) Saved(k Key) bool { return !r.unsaved.entries[k.Kind].Contains(k.Hash) }
+func (r *replica) Unsaved() bool    { return r.unsaved.len() > 0 }
 
 func (r *replica) Degraded() bool {
 	return r.behind.Load() || time.Now().UnixMilli() < r.settled.Load()

@@ -28,6 +28,8 @@ type implementation interface {
 	Lock(k Key, ttl time.Duration) (unlock func(), ok bool)
 	// Degraded reports whether other replicas may know more than Sync finds.
 	Degraded() bool
+	// Saved reports whether the disk or Redis has taken what was last written under a key.
+	Saved(k Key) bool
 	// Unsaved reports whether memory holds writes that the disk or Redis has not taken.
 	Unsaved() bool
 	// Close makes a last try at saving them, and stops all background work.
