@@ -15,8 +15,8 @@ import (
 func BenchmarkFullMemoryStore(b *testing.B) {
 	var m *memory
 	for b.Loop() {
-		m = newMemory()
-		for k, bound := range memoryBounds {
+		m = newMemory(memoryBounds)
+		for k, bound := range memoryBounds.entries {
 			for range bound {
 				var value string
 				if Kind(k) == Tokens {
@@ -40,7 +40,7 @@ func BenchmarkReadsOfALiveSession(b *testing.B) {
 	for name, c := range map[string]struct {
 		implementation
 		sessions int
-	}{"memory": {newAlone(newMemory()), 1000}, "disk, cached": {full, 1000}, "disk, never cached": {full, 1 << 40}} {
+	}{"memory": {newAlone(newMemory(memoryBounds)), 1000}, "disk, cached": {full, 1000}, "disk, never cached": {full, 1 << 40}} {
 		b.Run(name, func(b *testing.B) {
 			for i := 0; b.Loop(); i++ {
 				for j, kind := range [...]Kind{Revoked, Tokens, Revoked, Unverified, Revoked} {

@@ -64,6 +64,7 @@ func (r *replica) countTo(count int64) bool {
 		return true
 	}
 	r.behind.Store(true)
+	r.receipts.void()
 	for _, record := range r.known.records() {
 		r.unsaved.keep(record.Key, record.Live())
 	}
@@ -86,7 +87,7 @@ func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
 		}
 		return outdated
 	})
-	for batch := range slices.Chunk(records, batchSize) {
+	for batch := range batches(records) {
 		var newer []bool
 		if !r.call(func(ctx context.Context) (err error) {
 			newer, err = r.remote.Put(ctx, batch)
@@ -94,6 +95,7 @@ func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
 		}) {
 			return lacked, false
 		}
+		r.receipts.confirm(batch...)
 		for i, record := range batch {
 			if queue.drop(record); newer[i] {
 				r.recent.keep(record.Key, record.Entry)

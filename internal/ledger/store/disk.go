@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +15,12 @@ const (
 	sweepEvery  = time.Hour
 )
 
+// cacheBounds cover the visitors of the last few seconds. A miss costs only a read of the file.
+var cacheBounds = bounds{
+	entries:    [kinds]int{Revoked: 40_000, Unverified: 8_000, Tokens: 8_000, Used: 8_000, RevokedCookie: 8_000},
+	valueBytes: 8e6,
+}
+
 // disk keeps the ledger of one process in a file. Its memory is a cache, also of
 // which keys hold nothing, as most that a live session asks about do.
 type disk struct {
@@ -24,9 +29,12 @@ type disk struct {
 	log  *slog.Logger
 	stop func()
 
-	caching sync.Mutex // keeps a write from coming between a read of the file and its caching
-	unsaved *memory
-	saves   chan chan struct{} // each is closed after a try at saving
+	// caching keeps a write from coming between a read of the file and its caching.
+	// There is one for each first byte of a hash, so that a slow read holds up few others.
+	caching  [256]sync.Mutex
+	unsaved  *memory
+	receipts receipts
+	saves    chan chan struct{} // each is closed after a try at saving
 
 	writesFail, readsFail atomic.Bool
 }
@@ -37,12 +45,15 @@ func OnDisk(dir string, log *slog.Logger) (*Shared, error) {
 	if err != nil {
 		return nil, explain(dir, err)
 	}
-	d := &disk{alone: newAlone(newMemory()), file: f, log: log.With("data_dir", dir), unsaved: newMemory(), saves: make(chan chan struct{})}
+	d := &disk{
+		alone: newAlone(newMemory(cacheBounds)), file: f, log: log.With("data_dir", dir),
+		unsaved: newMemory(memoryBounds), receipts: newReceipts(), saves: make(chan chan struct{}),
+	}
 	d.stop = inBackground(d.keepSaving, d.keepSweeping)
 	return &Shared{d}, nil
 }
 
-func (d *disk) Saved(k Key) bool { return !d.unsaved.entries[k.Kind].Contains(k.Hash) }
+func (d *disk) Saved(k Key) bool { return d.receipts.confirmed(k) }
 func (d *disk) Unsaved() bool    { return d.writesFail.Load() }
 
 func (d *disk) Close() {
@@ -53,11 +64,11 @@ func (d *disk) Close() {
 }
 
 func (d *disk) Read(k Key) Entry {
-	if e, ok := d.known.entries[k.Kind].Get(k.Hash); ok {
+	if e, ok := d.known.get(k); ok {
 		return e.Live()
 	}
-	d.caching.Lock()
-	defer d.caching.Unlock()
+	d.caching[k.Hash[0]].Lock()
+	defer d.caching[k.Hash[0]].Unlock()
 	e, ok := d.load(k)
 	if !ok && k.Kind.IsEnd() {
 		return NewEntry(FinalVersion, "", time.Minute) // What cannot be read may be a logout.
@@ -67,7 +78,7 @@ func (d *disk) Read(k Key) Entry {
 
 // load returns what a key holds, and leaves it in the cache.
 func (d *disk) load(k Key) (e Entry, ok bool) {
-	if e, ok = d.known.entries[k.Kind].Get(k.Hash); ok {
+	if e, ok = d.known.get(k); ok {
 		return e.Live(), true
 	}
 	if e, ok = d.unsaved.entries[k.Kind].Peek(k.Hash); !ok {
@@ -79,24 +90,33 @@ func (d *disk) load(k Key) (e Entry, ok bool) {
 			return Entry{}, false
 		}
 	}
-	d.known.entries[k.Kind].Add(k.Hash, e)
+	d.known.set(k, e)
 	return e.Live(), true
 }
 
 func (d *disk) Write(k Key, e Entry) bool {
-	d.caching.Lock()
-	d.load(k)
-	newer := d.known.keep(k, e)
-	if newer {
-		d.unsaved.keep(k, e)
-	}
-	d.caching.Unlock()
-
-	// A write that repeats one under way waits for it too.
-	if d.unsaved.entries[k.Kind].Contains(k.Hash) && !d.writesFail.Load() {
+	newer, queued := d.queue(k, e)
+	if queued && !d.writesFail.Load() {
 		d.awaitSave()
 	}
 	return newer
+}
+
+func (d *disk) queue(k Key, e Entry) (newer, queued bool) {
+	d.caching[k.Hash[0]].Lock()
+	defer d.caching[k.Hash[0]].Unlock()
+	d.receipts.expect(k, e)
+	held, _ := d.load(k)
+	switch newer = e.Version > held.Version; {
+	case newer:
+		d.known.set(k, e)
+		d.unsaved.keep(k, e)
+	case d.Saved(k):
+		return false, false
+	default: // What outranks e may itself be on its way, or have been pushed out of the queue.
+		d.unsaved.keep(k, held)
+	}
+	return newer, true
 }
 
 func (d *disk) awaitSave() {
@@ -164,11 +184,12 @@ func (d *disk) save() {
 }
 
 func (d *disk) flush() bool {
-	for batch := range slices.Chunk(d.unsaved.records(), batchSize) {
+	for batch := range batches(d.unsaved.records()) {
 		if err := d.file.put(batch); err != nil {
 			d.failed(err)
 			return false
 		}
+		d.receipts.confirm(batch...)
 		for _, record := range batch {
 			d.unsaved.drop(record)
 		}

@@ -60,6 +60,14 @@ func (d *disk) count(t *testing.T, kind Kind) (n int) {
 	return n
 }
 
+// limit keeps the file from growing beyond a size. Zero lifts that.
+func (d *disk) limit(t *testing.T, size int) {
+	tx, err := d.file.db.Begin(true) // For its lock.
+	must(t, err)
+	d.file.db.MaxSize = size
+	must(t, tx.Rollback())
+}
+
 // asAfterAKill opens a copy of the file as it is now.
 func (d *disk) asAfterAKill(t *testing.T) *disk {
 	raw, err := os.ReadFile(d.file.db.Path())
@@ -102,7 +110,7 @@ func TestAWriteIsInTheFileWhenItReturns(t *testing.T) {
 
 func TestNoLogoutIsForgottenForWantOfMemory(t *testing.T) {
 	t.Parallel()
-	d, n := openDisk(t, t.TempDir(), quiet), memoryBounds[Revoked]+100
+	d, n := openDisk(t, t.TempDir(), quiet), cacheBounds.entries[Revoked]+100
 	own := numbered(Revoked, -1)
 	journey.Equal(t, "before", d.Read(own), Entry{})
 	d.Write(own, NewEntry(1, "", time.Hour))
@@ -146,27 +154,62 @@ func TestWhileTheDiskIsFull(t *testing.T) {
 		log := &journey.Log{}
 		d := openDisk(t, t.TempDir(), slog.New(slog.NewTextHandler(log, nil)))
 		d.fill(t, Revoked, 1, NewEntry(1, "", time.Hour))
-		limit := func(size int) {
-			tx, err := d.file.db.Begin(true) // For its lock.
-			must(t, err)
-			d.file.db.MaxSize = size
-			must(t, tx.Rollback())
-		}
-		limit(1)
+		d.limit(t, 1)
 		for i := range 3 {
 			journey.Equal(t, "written", d.Write(numbered(Tokens, i), NewEntry(1, strings.Repeat("x", 100_000), time.Hour)), true)
 		}
 		time.Sleep(time.Minute)
-		d.known.entries[Tokens].Purge()
+		d.known.clear()
 		journey.Equal(t, "old and new", [2]int64{d.Read(numbered(Revoked, 0)).Version, d.Read(numbered(Tokens, 2)).Version}, [2]int64{1, 1})
 		journey.Equal(t, "unsaved and degraded", [2]bool{d.Unsaved(), d.Degraded()}, [2]bool{true, false})
 		journey.Equal(t, "log lines", strings.Count(log.String(), "\n"), 1)
 
-		limit(0)
+		d.limit(t, 0)
 		time.Sleep(2 * retryEvery)
 		journey.Equal(t, "unsaved", d.Unsaved(), false)
 		journey.Equal(t, "entries", d.asAfterAKill(t).count(t, Tokens), 3)
 		journey.Contains(t, log.String(), "cannot be saved", "saved again")
+	})
+}
+
+func TestSavedOnDisk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d, k, large := openDisk(t, t.TempDir(), quiet), numbered(Tokens, -1), strings.Repeat("x", 175_000)
+		write := func(version int64, value string) [2]bool {
+			return [2]bool{d.Write(k, NewEntry(version, value, time.Hour)), d.Saved(k)}
+		}
+		journey.Equal(t, "never written", d.Saved(k), false)
+		journey.Equal(t, "newer and saved", write(1, "seal"), [2]bool{true, true})
+		d = d.asAfterAKill(t)
+		journey.Equal(t, "what the file had already", write(1, "seal"), [2]bool{false, true})
+
+		d.limit(t, 1)
+		journey.Equal(t, "on a full disk", write(2, large), [2]bool{true, false})
+		journey.Equal(t, "repeated", write(2, large), [2]bool{false, false})
+		d.limit(t, 0)
+		time.Sleep(2 * retryEvery)
+		journey.Equal(t, "once there is room", d.Saved(k), true)
+
+		d.limit(t, 1)
+		write(3, large+large)
+		for i := range memoryBounds.valueBytes / len(large) {
+			d.Write(numbered(Tokens, i), NewEntry(1, large, time.Hour))
+		}
+		journey.Equal(t, "what is left of one that was pushed out", d.Read(k).Version, 2)
+		journey.Equal(t, "pushed out", d.Saved(k), false)
+	})
+}
+
+func TestLargeWritesThatRaceAreInTheFileOnceSaved(t *testing.T) {
+	d, large := openDisk(t, t.TempDir(), quiet), strings.Repeat("x", 175_000)
+	const keys = 60 // More than the cache holds.
+	journey.InParallel(3*keys, func(i int) {
+		k, version := numbered(Tokens, i/3), int64(1+i%2)
+		d.Write(k, NewEntry(version, large, time.Hour))
+		saved := d.Saved(k)
+		e, err := d.file.get(k)
+		journey.Equal(t, "in the file", err == nil && e.Version >= version, true)
+		journey.Equal(t, "saved, unless overtaken", saved || version == 1, true)
 	})
 }
 

@@ -59,6 +59,8 @@ func (e Entry) Live() Entry {
 	return Entry{}
 }
 
+func (e Entry) withoutValue() Entry { return Entry{Version: e.Version, Expires: e.Expires} }
+
 // Record is an entry with its key.
 type Record struct {
 	Key

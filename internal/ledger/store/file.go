@@ -42,6 +42,15 @@ func encode(r Record) []byte {
 
 // decode takes nil for no entry.
 func decode(hash, raw []byte) (Entry, error) {
+	e, err := decodeHeader(hash, raw)
+	if err == nil && raw != nil {
+		e.Value = string(raw[headerSize:])
+	}
+	return e, err
+}
+
+// decodeHeader checks the value too, but spares the copy.
+func decodeHeader(hash, raw []byte) (Entry, error) {
 	if raw == nil {
 		return Entry{}, nil
 	}
@@ -50,7 +59,7 @@ func decode(hash, raw []byte) (Entry, error) {
 	}
 	var numbers [2]int64
 	_, err := binary.Decode(raw[checksumSize:], binary.BigEndian, numbers[:])
-	return Entry{Version: numbers[0], Expires: numbers[1], Value: string(raw[headerSize:])}, err
+	return Entry{Version: numbers[0], Expires: numbers[1]}, err
 }
 
 // guarded turns into an error what bbolt does on a damaged file: it panics, or reads outside its map.
@@ -102,7 +111,7 @@ func (f *file) put(records []Record) error {
 
 func insert(bucket *bbolt.Bucket, r Record) error {
 	raw := bucket.Get(r.Hash[:])
-	if held, err := decode(r.Hash[:], raw); err == nil && held.Live().Version >= r.Version {
+	if held, err := decodeHeader(r.Hash[:], raw); err == nil && held.Live().Version >= r.Version {
 		return nil
 	}
 	if raw == nil {
@@ -142,7 +151,7 @@ func (f *file) sweep(ctx context.Context) error {
 }
 
 func hasExpired(hash, raw []byte) bool {
-	e, err := decode(hash, raw)
+	e, err := decodeHeader(hash, raw)
 	return err == nil && e.Live() != e
 }
 

@@ -34,9 +34,10 @@ type replica struct {
 	log    *slog.Logger
 	stop   func()
 
-	leases  *lru.Cache[Key, time.Time] // when Redis was last asked
-	unsaved *memory                    // what Redis lacks
-	recent  *memory                    // what Redis could lose without the counter showing it
+	leases   *lru.Cache[Key, time.Time] // when Redis was last asked
+	unsaved  *memory                    // what Redis lacks
+	recent   *memory                    // what Redis could lose without the counter showing it
+	receipts receipts
 
 	name  string
 	count atomic.Int64 // the least that its counter should be
@@ -51,19 +52,20 @@ type replica struct {
 // in memory alone if that is nil.
 func Replicated(remote Backend, log *slog.Logger) *Shared {
 	if remote == nil {
-		return &Shared{newAlone(newMemory())}
+		return &Shared{newAlone(newMemory(memoryBounds))}
 	}
 	r := &replica{
 		remote: remote, log: log, name: rand.Text(),
-		leases: cached.NewLRU[Key, time.Time](maxLeases), unsaved: newMemory(), recent: newMemory(),
+		leases:  cached.NewLRU[Key, time.Time](maxLeases),
+		unsaved: newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),
 	}
-	r.alone = newAlone(newWatchedMemory(func(k Key) { r.leases.Remove(k) }))
+	r.alone = newAlone(newWatchedMemory(memoryBounds, func(k Key) { r.leases.Remove(k) }))
 	r.stop = inBackground(r.keepUp, r.follow)
 	return &Shared{r}
 }
 
 func (r *replica) Close()           { r.stop() }
-func (r *replica) Saved(k Key) bool { return !r.unsaved.entries[k.Kind].Contains(k.Hash) }
+func (r *replica) Saved(k Key) bool { return r.receipts.confirmed(k) }
 func (r *replica) Unsaved() bool    { return r.unsaved.len() > 0 }
 
 func (r *replica) Degraded() bool {
@@ -111,9 +113,19 @@ func (r *replica) learn(record Record) {
 }
 
 func (r *replica) Write(k Key, e Entry) bool {
-	if !r.known.keep(k, e) {
-		return false
+	r.receipts.expect(k, e)
+	if r.known.keep(k, e) {
+		return r.put(k, e)
 	}
+	// What outranks e may itself be on its way, or have been pushed out of the queue.
+	if held := r.known.held(k); held.Version > 0 && !r.Saved(k) && !r.outdated(Record{k, held}) {
+		r.put(k, held)
+	}
+	return false
+}
+
+// put reports false only if Redis says that it has e's version, or a higher one.
+func (r *replica) put(k Key, e Entry) bool {
 	var newer []bool
 	if r.writesFail.Load() || !r.call(func(ctx context.Context) (err error) {
 		newer, err = r.remote.Put(ctx, []Record{{k, e}})
@@ -122,6 +134,7 @@ func (r *replica) Write(k Key, e Entry) bool {
 		r.unsaved.keep(k, e)
 		return true
 	}
+	r.receipts.confirm(Record{k, e})
 	r.recent.keep(k, e)
 	return newer[0]
 }

@@ -1,8 +1,10 @@
 package store_test
 
 import (
+	"context"
 	"log/slog"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -168,6 +170,94 @@ func TestARedisThatTakesNoWritesIsStillRead(t *testing.T) {
 		f.ReadOnly.Store(false)
 		pass(time.Second)
 		journey.Equal(t, "in Redis", f.holds(later), 1)
+	})
+}
+
+func TestSavedInRedis(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		one, two, k := f.start(), f.start(), newKey(store.Tokens)
+		write := func(s *store.Shared, version int64) [2]bool {
+			return [2]bool{s.Write(k, store.NewEntry(version, "seal", time.Hour)), s.Saved(k)}
+		}
+		journey.Equal(t, "never written", one.Saved(k), false)
+		journey.Equal(t, "newer and saved", write(one, 1), [2]bool{true, true})
+		check(two, k)
+		journey.Equal(t, "what Redis had already", write(two, 1), [2]bool{false, true})
+		journey.Equal(t, "in memory alone", write(store.NewShared(nil, nil), 1), [2]bool{true, false})
+
+		for i, failure := range []*atomic.Bool{&f.Refuses, &f.ReadOnly, &f.Hangs} {
+			version := int64(2 + i)
+			failure.Store(true)
+			journey.Equal(t, "in an outage", write(one, version), [2]bool{true, false})
+			journey.Equal(t, "repeated", write(one, version), [2]bool{false, false})
+			failure.Store(false)
+			pass(2 * time.Second)
+			journey.Equal(t, "after it", [2]bool{one.Saved(k), f.holds(k) == version}, [2]bool{true, true})
+		}
+	})
+}
+
+func TestAWriteOnItsWayIsNotSaved(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		one := f.start()
+		k, e := write(one, store.Tokens), store.NewEntry(2, "seal", time.Hour)
+		f.Hangs.Store(true)
+		go one.Write(k, e)
+		synctest.Wait()
+		journey.Equal(t, "on its way", one.Saved(k), false)
+		one.Write(k, e)
+		journey.Equal(t, "repeated meanwhile", one.Saved(k), false)
+	})
+}
+
+func TestAWriteThatWasPushedOutIsNotSaved(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		one, large := f.start(), strings.Repeat("x", 175_000)
+		k := write(one, store.Tokens)
+		f.Refuses.Store(true)
+		one.Write(k, store.NewEntry(2, large, time.Hour))
+		for range 300 {
+			one.Write(newKey(store.Tokens), store.NewEntry(1, large, time.Hour))
+		}
+		journey.Equal(t, "in the outage", one.Saved(k), false)
+		f.Refuses.Store(false)
+		pass(time.Second)
+		journey.Equal(t, "what is left", check(one, k), 1)
+		pass(time.Second)
+		journey.Equal(t, "after it", one.Saved(k), false)
+	})
+}
+
+// slowLink carries writes at 50 Mbit/s.
+type slowLink struct{ *storetest.Redis }
+
+func (l slowLink) Put(ctx context.Context, records []store.Record) ([]bool, error) {
+	for _, record := range records {
+		if time.Sleep(time.Duration(len(record.Value)) * 160 * time.Nanosecond); ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+	return l.Redis.Put(ctx, records)
+}
+
+func TestLargeEntriesAreWrittenBackOverASlowLink(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		one := store.Replicated(slowLink{f.Redis}, slog.New(slog.NewTextHandler(f.log, nil)))
+		defer one.Close()
+		keys, large := make([]store.Key, 270), strings.Repeat("x", 175_000)
+		for i := range keys {
+			keys[i] = newKey(store.Tokens)
+			one.Write(keys[i], store.NewEntry(1, large, time.Hour))
+		}
+		pass(time.Minute)
+		f.Empty()
+		pass(time.Second)
+		journey.Equal(t, "saved, while Redis lacks it", one.Saved(keys[len(keys)-1]), false)
+		pass(time.Minute)
+		for _, k := range keys {
+			journey.Equal(t, "in Redis, and saved", [2]bool{f.holds(k) == 1, one.Saved(k)}, [2]bool{true, true})
+		}
+		journey.Lacks(t, f.log.String(), "out of reach")
 	})
 }
 

@@ -10,9 +10,6 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// batchSize is the most entries in one round trip or transaction.
-const batchSize = 500
-
 // Shared is the state that all requests share. All of it passes through memory,
 // which a process goes by while its disk or Redis fails. So no method fails.
 type Shared struct{ implementation }
@@ -28,7 +25,9 @@ type implementation interface {
 	Lock(k Key, ttl time.Duration) (unlock func(), ok bool)
 	// Degraded reports whether other replicas may know more than Sync finds.
 	Degraded() bool
-	// Saved reports whether the disk or Redis has taken what was last written under a key.
+	// Saved reports whether the disk or Redis has taken the newest that this process
+	// wrote under a key, or had its version or a higher one already. Ask right after
+	// Write: the answer is no for a write that thousands have followed.
 	Saved(k Key) bool
 	// Unsaved reports whether memory holds writes that the disk or Redis has not taken.
 	Unsaved() bool

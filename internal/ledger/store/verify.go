@@ -90,7 +90,7 @@ func verifyBucket(bucket *bbolt.Bucket) error {
 		if bucket.Get(hash) == nil { // A search reads the keys of the branches, which a walk passes by.
 			return fmt.Errorf("%w: an entry cannot be found by its key", errDamaged)
 		}
-		_, err := decode(hash, raw)
+		_, err := decodeHeader(hash, raw)
 		return err
 	})
 	if err == nil && count != bucket.Sequence() {
