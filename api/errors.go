@@ -14,10 +14,11 @@ import (
 )
 
 var reasons = map[int]string{
-	http.StatusForbidden:       "forbidden",
-	http.StatusNotFound:        "missing",
-	http.StatusTooManyRequests: "busy",
-	http.StatusBadGateway:      "down",
+	http.StatusForbidden:          "forbidden",
+	http.StatusNotFound:           "missing",
+	http.StatusTooManyRequests:    "busy",
+	http.StatusBadGateway:         "down",
+	http.StatusServiceUnavailable: "down",
 }
 
 // Errors answers a handler's error in fixed words, with a reference to the log.

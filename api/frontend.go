@@ -28,6 +28,7 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		} else {
 			delete(out.Header, "Cookie")
 		}
+		h.headerSize.check(v, out)
 	}, func(answer *http.Response) {
 		if v.HeadersOnly {
 			dropContent(answer)

@@ -23,4 +23,6 @@ type Handlers struct {
 	Tokens   *apitoken.Source
 	Pages    *web.Pages
 	Proxies  middleware.Proxies
+
+	headerSize headerSizeWarning
 }

@@ -19,6 +19,9 @@ func (h *Handlers) Session(c echo.Context) error {
 	if s == nil {
 		s = &session.Session{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
 	}
+	if s.Short() && (s.Meta.MoreUser || h.exposesAccessToken(s)) {
+		return middleware.ErrUnavailable // A script would take what is missing for gone.
+	}
 	body, err := h.sessionJSON(v, s)
 	if err != nil {
 		return err
@@ -51,10 +54,15 @@ func (h *Handlers) publicView(s *session.Session) session.Public {
 	view.ExposedToken = ""
 	if !h.Site.ExposeTokens {
 		view.PatronToken, view.LibraryToken = "", ""
-	} else if p := h.Site.Provider(s.Type); p != nil && p.Token == lifecycle.ExposedToken {
+	} else if h.exposesAccessToken(s) {
 		view.ExposedToken = s.AccessToken
 	}
 	return view
+}
+
+func (h *Handlers) exposesAccessToken(s *session.Session) bool {
+	p := h.Site.Provider(s.Type)
+	return h.Site.ExposeTokens && p != nil && p.Token == lifecycle.ExposedToken
 }
 
 // Keys publishes the keys of the identity token.

@@ -21,7 +21,7 @@ var (
 	errStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
 	errForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
 	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
-	errCannotVerify  = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
+	ErrUnavailable   = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
 )
 
 // Access decides who may see a site's paths.
@@ -128,6 +128,8 @@ func (a *Access) Admit(c echo.Context, returnTo string) error {
 	switch verdict := v.Demands.Judge(v.User()); {
 	case verdict == rules.Allow:
 		return nil
+	case verdict == rules.Undecided:
+		return ErrUnavailable
 	case verdict == rules.Forbid || a.site.Provider(v.User().Type).Adopts():
 		return errForbidden
 	case v.Session == nil:
@@ -161,7 +163,7 @@ func (a *Access) authenticate(c echo.Context) (err error) {
 		return nil
 	case errors.Is(err, providers.ErrUnavailable):
 		header.Set("WWW-Authenticate", "Bearer")
-		return errCannotVerify
+		return ErrUnavailable
 	}
 	header.Set("WWW-Authenticate", `Bearer error="invalid_token"`)
 	return errInvalidToken

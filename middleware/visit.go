@@ -121,7 +121,7 @@ func (v *Visit) SetIdentity(header http.Header) {
 	set("X-Portner-Subject", user.Meta.Subject)
 	set("X-Portner-Name", user.Text("name"))
 	set("X-Portner-Email", user.Text("email"))
-	if v.Site.IdentityToken {
+	if v.Site.IdentityToken && !user.Meta.MoreUser { // A token that lacked claims would say that the user has none.
 		if token, err := v.Site.Identity.Token(user, v.Site.URL("")); err != nil {
 			v.Log().Error("the frontend gets no identity token", "error", err)
 		} else {

@@ -13,7 +13,7 @@ import (
 )
 
 // cacheSize covers the visitors of the last few seconds, who are the ones to
-// send more requests. An entry takes about 8 kB.
+// send more requests. An entry takes about 8 kB, and more with large tokens on the server.
 const cacheSize = 1024
 
 // Cache remembers opened seals for all sites, which saves decrypting and
@@ -39,6 +39,11 @@ type opened struct {
 	// outdated means sealed by the app or with an old secret.
 	outdated bool
 	public   atomic.Pointer[[]byte]
+}
+
+// standsFor reports whether s is the cookie's session, as it is or as the ledger completed it.
+func (o *opened) standsFor(s *Session) bool {
+	return s == o.session || s != nil && s.memo != nil && s.memo.cookie == o.session && s.memo.completed.Load() == s
 }
 
 // NewCache returns an empty Cache.
@@ -67,7 +72,7 @@ func (s *Store) lookUp(seal string) *opened {
 // PublicJSON encodes view(s), or finds it ready from an earlier request with
 // the same cookie. A Store must always be given the same view.
 func (c *Cookies) PublicJSON(s *Session, view func(*Session) Public) ([]byte, error) {
-	fromCookie := c.next != nil && c.next.session == s
+	fromCookie := c.next != nil && c.next.standsFor(s) && !s.Short()
 	if fromCookie {
 		if ready := c.next.public.Load(); ready != nil {
 			return *ready, nil

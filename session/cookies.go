@@ -49,7 +49,7 @@ func (c *Cookies) Set(s *Session) error {
 		}
 		c.deleteSent()
 		return nil
-	case s == c.Sent() && !c.found[0].outdated && c.bareIDToken() == "":
+	case c.upToDate(s):
 		c.Revert()
 		if !c.Jar.sent.has(c.Jar.names.sessionType, s.Type) {
 			c.setType(s.Type)
@@ -57,6 +57,14 @@ func (c *Cookies) Set(s *Session) error {
 		return nil
 	}
 	return c.writeSession(s)
+}
+
+// upToDate reports whether the browser has sent s in the form that it would be written in.
+func (c *Cookies) upToDate(s *Session) bool {
+	if len(c.found) == 0 || !c.found[0].standsFor(s) || c.found[0].outdated {
+		return false
+	}
+	return s == c.Sent() && c.bareIDToken() == "" || c.Jar.store.shortens(s)
 }
 
 // Revert takes back all changes to the session's cookies.
@@ -89,11 +97,15 @@ type sealedIDToken struct {
 }
 
 func (c *Cookies) writeSession(s *Session) error {
-	seal, parts, err := c.Jar.store.seal(s)
+	written := s
+	if c.Jar.store.shortens(s) {
+		written = c.Jar.store.shortened(s)
+	}
+	seal, parts, err := c.Jar.store.seal(written)
 	if err != nil {
 		return err
 	}
-	if idToken := c.WithIDToken(s).IDToken; idToken != "" {
+	if idToken := c.WithIDToken(s).IDToken; idToken != "" && !written.Short() {
 		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, idToken}, Lifetime)
 		if err != nil {
 			return err

@@ -29,7 +29,7 @@ func (c *Cookies) holds(s *Session) bool {
 	if c.next == nil {
 		return s == nil
 	}
-	return c.next.session == s
+	return c.next.standsFor(s)
 }
 
 func (c *Cookies) rewritten() string {

@@ -56,8 +56,19 @@ type Session struct {
 	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
 	IDToken string `json:"-"`
 
-	// keys is shared by an opened session and its copies.
-	keys *atomic.Pointer[[]store.Key]
+	// Kept says whether a short cookie could stand for it. The ledger sets it.
+	Kept Keeping `json:"-"`
+
+	// memo is shared by an opened session and its copies.
+	memo *memo
+}
+
+// memo is what need not be worked out again for a cookie that is cached.
+type memo struct {
+	// cookie is the session as it was opened, and completed the same with what the ledger keeps for it.
+	cookie    *Session
+	completed atomic.Pointer[Session]
+	keys      atomic.Pointer[[]store.Key]
 }
 
 // Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.
@@ -72,7 +83,7 @@ type Meta struct {
 	// with. Sources has a digest for each that was relayed, joined by spaces.
 	Binding string `json:"binding,omitempty"`
 	Sources string `json:"sources,omitempty"`
-	// Generation counts refreshes.
+	// Generation counts the writes of its tokens to the ledger: one for each refresh, and for a move there.
 	Generation int64 `json:"gen,omitempty"`
 	Started    int64 `json:"started,omitempty"`
 	Issued     int64 `json:"issued,omitempty"`
@@ -85,6 +96,9 @@ type Meta struct {
 	FromUserinfo string `json:"from_userinfo,omitempty"`
 	// Authenticated is when the user last proved who they are, where a rule asks.
 	Authenticated int64 `json:"authenticated,omitempty"`
+	// Short is the version of the short form, in a cookie that has it. MoreUser means that some of the user's fields are left out.
+	Short    int  `json:"short,omitempty"`
+	MoreUser bool `json:"more_user,omitempty"`
 }
 
 // Tokens is the part of a session that a refresh replaces.
@@ -96,7 +110,9 @@ type Tokens struct {
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
 	FromUserinfo   string    `json:"from_userinfo,omitempty"`
-	// Claims is nil where the replica that refreshed follows none.
+	// Exposed means that a whole cookie repeats the access token, under the name that scripts know.
+	Exposed bool `json:"exposed,omitempty"`
+	// Claims is nil in what the first release wrote, which follows none.
 	Claims *Claims `json:"claims,omitempty"`
 }
 
@@ -118,13 +134,13 @@ func (s *Session) Text(field string) string {
 
 // LedgerKeys returns derive(s), and calls it only once for a cookie that is cached.
 func (s *Session) LedgerKeys(derive func(*Session) []store.Key) []store.Key {
-	if s.keys == nil {
+	if s.memo == nil {
 		return derive(s)
 	}
-	if s.keys.Load() == nil {
-		s.keys.Store(new(derive(s)))
+	if s.memo.keys.Load() == nil {
+		s.memo.keys.Store(new(derive(s)))
 	}
-	return *s.keys.Load()
+	return *s.memo.keys.Load()
 }
 
 // TakenOver reports whether it was the Next.js app that logged the user in.
@@ -139,7 +155,8 @@ func (s *Session) Over(now time.Time) bool {
 func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next := *s
 	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
-	if next.ExposedToken != "" {
+	next.Meta.Short, next.Meta.MoreUser = 0, false
+	if next.ExposedToken != "" || tokens.Exposed {
 		next.ExposedToken = tokens.Access
 	}
 	// Tokens that do not vouch for a grant leave none: it may have been lost since this cookie was written.
@@ -152,6 +169,15 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next.RefreshExpires = tokens.RefreshExpires.UTC().Truncate(time.Millisecond)
 	next.Meta.Generation, next.Meta.Issued = generation, tokens.Issued.UnixMilli()
 	return &next
+}
+
+// Tokens returns all that WithTokens would need to make s of a short cookie.
+func (s *Session) Tokens() Tokens {
+	return Tokens{
+		Access: s.AccessToken, Refresh: s.RefreshToken, ID: s.IDToken, Exposed: s.ExposedToken != "",
+		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires,
+		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked},
+	}
 }
 
 // parse reads a sealed document. fromApp means that the Next.js app wrote it.
@@ -170,6 +196,8 @@ func parse(plaintext []byte) (s *Session, fromApp bool, err error) {
 		return s, true, nil
 	case s.Meta.Version != formatVersion || s.Meta.ID == "":
 		return nil, false, fmt.Errorf("the session has the unknown format version %d", s.Meta.Version)
+	case s.Short() && s.Meta.Short != shortVersion:
+		return nil, false, fmt.Errorf("the session has the unknown short form %d", s.Meta.Short)
 	}
 	return s, false, nil
 }

@@ -7,13 +7,11 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/gorilla/sessions"
 
 	"github.com/portner/portner/internal/config"
-	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/seal"
 	"github.com/portner/portner/session/iron"
 )
@@ -122,7 +120,7 @@ func (s *Store) seal(session *Session) (sealed string, parts []change, err error
 		return "", nil, err
 	}
 	if parts = (change{s.names.session, sealed, s.options}).split(); parts == nil {
-		return "", nil, fmt.Errorf("the session is too large: its seal of %d bytes does not fit in %d cookies", len(sealed), maxParts)
+		return "", nil, fmt.Errorf("the session is too large: its seal of %d bytes does not fit in %d cookies; token_store: server has room for more", len(sealed), maxParts)
 	}
 	return sealed, parts, nil
 }
@@ -145,6 +143,6 @@ func (s *Store) open(sealed string) *opened {
 	if session.Meta.Site != s.site.Name {
 		return nil
 	}
-	session.keys = new(atomic.Pointer[[]store.Key])
+	session.memo = &memo{cookie: session}
 	return &opened{session: session, seal: sealed, deadline: plain.Deadline, outdated: fromApp || plain.Secret > 0}
 }

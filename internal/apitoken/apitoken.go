@@ -25,6 +25,8 @@ import (
 // the provider denies this user the token, and any other error that none is to be had.
 var ErrLogin = errors.New("a login is needed")
 
+var errOutOfReach = fmt.Errorf("%w: the session's tokens and claims are in the ledger, which is out of reach", providers.ErrUnavailable)
+
 // Source has the tokens of one site's services.
 type Source struct {
 	site *lifecycle.Site
@@ -51,6 +53,9 @@ func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Se
 		if user == nil {
 			return "", ErrLogin
 		}
+		if user.Meta.MoreUser {
+			return "", errOutOfReach
+		}
 		return s.site.Identity.Token(user, name)
 	}
 	return "", nil
@@ -59,6 +64,9 @@ func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Se
 func (s *Source) accessToken(current *session.Session, provider string) (string, error) {
 	if current == nil || current.Type != provider {
 		return "", ErrLogin
+	}
+	if current.Token() == "" && current.Short() {
+		return "", errOutOfReach
 	}
 	if current.Token() == "" {
 		return "", fmt.Errorf("the provider %s gave the session no access token", provider)

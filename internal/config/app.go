@@ -58,6 +58,9 @@ func (s scope) checkApp(site *Site) {
 	if strings.HasPrefix(site.CookieName, "__") && site.BaseURL != nil && site.BaseURL.Scheme != "https" {
 		s.fail("cookie_name", "browsers take a cookie with this prefix only over https; use an https base URL, or drop the prefix")
 	}
+	if site.TokensOnServer && s.memoryOnly {
+		s.fail("token_store", "a restart would lose the tokens, and log everyone out; set data_dir, or redis_url for replicas")
+	}
 	if site.StaticDir == "" {
 		return
 	}

@@ -62,6 +62,7 @@ type Site struct {
 	MaxSessionAge              time.Duration
 	BrowserSession             bool
 	ExposeTokens               bool
+	TokensOnServer             bool
 	Paths                      Paths
 	Look                       Look
 
@@ -78,6 +79,14 @@ type Site struct {
 func (s *Site) HasLogin(id string) bool {
 	return id == UniloginID && s.Unilogin != nil || id == AdgangsplatformenID && s.CMS != nil ||
 		slices.ContainsFunc(s.Providers, func(p Provider) bool { return p.ID == id })
+}
+
+// ClaimsOf returns the claims that the settings choose for a provider's users.
+func (s *Site) ClaimsOf(id string) []string {
+	if i := slices.IndexFunc(s.Providers, func(p Provider) bool { return p.ID == id }); i >= 0 {
+		return s.Providers[i].Claims
+	}
+	return nil
 }
 
 // URL makes a path on the site absolute.

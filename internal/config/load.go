@@ -26,6 +26,8 @@ type loader struct {
 	// incomplete means that a file could not be read, so anything may seem missing.
 	incomplete        bool
 	insecureAllowHTTP bool
+	// memoryOnly means that the process has neither Redis nor a data folder.
+	memoryOnly bool
 }
 
 func (l *loader) unreadable(path string, err error) {
@@ -87,7 +89,7 @@ func Load(source Source) (*Config, error) {
 	}
 	cfg := &Config{}
 	top.read(cfg.settings())
-	top.insecureAllowHTTP = cfg.InsecureAllowHTTP
+	top.insecureAllowHTTP, top.memoryOnly = cfg.InsecureAllowHTTP, cfg.DataDir == "" && !top.has("redis_url")
 	cfg.Sites = top.sites()
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")

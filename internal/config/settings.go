@@ -41,6 +41,7 @@ func (s *Site) settings() []setting {
 		bind("max_session_age", &s.MaxSessionAge, scope.duration, "Such as `8h`. Ends a session this long after its login, however it is used. For a login made at the CMS or by the app, it counts from when Portner first saw it. Default none"),
 		bind("browser_session", &s.BrowserSession, scope.flag, "The session's cookies go when the browser closes, unless it restores its tabs. An earlier session follows at its next refresh, a patron's not until the next login"),
 		bind("expose_tokens", &s.ExposeTokens, scope.flag, "Give scripts the tokens").byDefault("true"),
+		bind("token_store", &s.TokensOnServer, chosen("server"), "Where a session's tokens and claims are kept. [`server`](operating.md#tokens-on-the-server) needs `data_dir` or `redis_url`").oneOf("cookie", "server").byDefault("cookie"),
 		bind("providers", &s.Providers, scope.providers, "[Further logins](#providers), by id").yamlOnly(),
 		bind("services", &s.Services, scope.services, "[The APIs](#services) behind `/ap-service`, by name").yamlOnly(),
 		bind("rules", &s.Rules, scope.rules, "[Who may see which path](#rules)").yamlOnly(),

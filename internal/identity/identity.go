@@ -85,6 +85,9 @@ func (s *Signer) Keys() (set jose.JSONWebKeySet) {
 // Token returns a token about user for an audience, and signs one only if the last is running out.
 func (s *Signer) Token(user *session.Session, audience string) (string, error) {
 	key := cacheKey{audience, user.Type, user.Meta.Subject, user.Meta.ID, user.Meta.Generation}
+	if user.Short() {
+		key.generation++ // That is the one whose user it has.
+	}
 	if key.session == "" {
 		fields, err := json.Marshal(user.User)
 		if err != nil {

@@ -1,5 +1,5 @@
 // Package ledger knows what a cookie cannot: that its session has been revoked,
-// has newer tokens, or was used elsewhere.
+// has newer tokens, or was used elsewhere. For a short cookie it has all the tokens.
 //
 //	Session ── Ledger (one for each site) ──▶ store (memory, disk or Redis)
 package ledger
@@ -33,7 +33,8 @@ func New(site *config.Site, shared *store.Shared) *Ledger {
 
 // Record is what the ledger knows of a session.
 type Record struct {
-	// Newest is the session with its newest tokens; the same pointer if it has them.
+	// Newest is the session with its newest tokens; the same pointer if the ledger has none newer.
+	// It is Short only if the ledger cannot complete it.
 	Newest     *session.Session
 	Revocation Revocation
 	// LastUse is in Unix milliseconds, and zero where the site has no idle timeout.
@@ -56,12 +57,6 @@ const (
 // Revoked reports whether the session has been revoked in either way.
 func (r Record) Revoked() bool { return r.Revocation != NotRevoked }
 
-type sealedTokens struct {
-	Session    string `json:"session"`
-	Generation int64  `json:"gen"`
-	session.Tokens
-}
-
 // Lookup may be up to a second behind other replicas.
 func (l *Ledger) Lookup(s *session.Session) Record { return l.lookup(s, store.ReadLease) }
 
@@ -71,15 +66,9 @@ func (l *Ledger) LookupNow(s *session.Session) Record { return l.lookup(s, 0) }
 func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
 	keys := s.LedgerKeys(l.keysOf)
 	l.store.Sync(keys, maxAge)
-	record := Record{Newest: s, Revocation: l.revocation(s, keys)}
+	record := Record{Newest: l.newest(s, keys[tokensKey]), Revocation: l.revocation(s, keys)}
 	if l.site.IdleTimeout > 0 {
 		record.LastUse = max(s.Meta.Used, l.store.Read(keys[usedKey]).Version)
-	}
-	if tokens := l.store.Read(keys[tokensKey]); tokens.Version > s.Meta.Generation {
-		var sealed sealedTokens
-		if l.tokens.Open(tokens.Value, &sealed) && sealed.Session == s.Meta.ID && sealed.Generation == tokens.Version {
-			record.Newest = s.WithTokens(sealed.Tokens, sealed.Generation)
-		}
 	}
 	return record
 }
@@ -91,17 +80,6 @@ func (l *Ledger) Lock(s *session.Session, ttl time.Duration) (unlock func(), ok 
 
 // Degraded reports whether other replicas may know things that this one does not.
 func (l *Ledger) Degraded() bool { return l.store.Degraded() }
-
-// Renew returns s with its next generation of tokens, and leads older cookies to them.
-func (l *Ledger) Renew(s *session.Session, tokens session.Tokens) (*session.Session, error) {
-	generation, life := s.Meta.Generation+1, time.Until(tokens.RefreshExpires)+lateLife
-	sealed, err := l.tokens.Seal(sealedTokens{s.Meta.ID, generation, tokens}, life)
-	if err != nil {
-		return nil, err
-	}
-	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(generation, sealed, life))
-	return s.WithTokens(tokens, generation), nil
-}
 
 // Touch records that a session was used just now.
 func (l *Ledger) Touch(s *session.Session) { l.writeNow(l.sessionKey(store.Used, s), session.Lifetime) }

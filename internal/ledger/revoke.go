@@ -38,14 +38,16 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 
 // Revoke ends every copy of a session, and erases its tokens. It returns the
 // session with the newest of them, and whether this was the first such call.
+// If that is Short, its tokens were out of reach and are not erased: call again later.
 func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool) {
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees the tokens that the provider must be told of.
-	if first = l.mark(s); s.RefreshToken == "" {
+	if first = l.mark(s); s.RefreshToken == "" && s.Meta.Generation == 0 && !s.Short() {
 		return s, first
 	}
-	newest = l.LookupNow(s).Newest
-	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
+	if newest = l.LookupNow(s).Newest; !newest.Short() || !l.Degraded() {
+		l.erase(s)
+	}
 	return newest, first
 }
 

@@ -8,11 +8,14 @@ import (
 	"time"
 
 	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
 )
 
 const (
 	revokeTimeout  = 15 * time.Second
 	maxRevokePause = 64 * time.Second
+	// ledgerPatience is how long a logout waits for its tokens: the life of a pupil's unused session at the broker.
+	ledgerPatience, ledgerPoll = 30 * time.Minute, time.Second
 )
 
 // Background runs work that must finish although its request has.
@@ -49,6 +52,27 @@ func (b Background) RevokeAtProvider(ctx context.Context, log *slog.Logger, p *P
 	case <-done:
 	case <-time.After(logoutPatience / 2):
 	}
+}
+
+// revokeTokens is RevokeAtProvider for a session that the ledger has revoked.
+// If its tokens were out of reach, the provider is told once they are back.
+func (s *Site) revokeTokens(ctx context.Context, log *slog.Logger, p *Provider, ended *session.Session) {
+	if !ended.Short() {
+		s.Background.RevokeAtProvider(ctx, log, p, IdentityOf(ended))
+		return
+	}
+	s.Background.Go(func() {
+		for began := time.Now(); s.Ledger.Degraded() && time.Since(began) < ledgerPatience; {
+			if !s.Background.sleep(ledgerPoll) {
+				break
+			}
+		}
+		if whole, _ := s.Ledger.Revoke(ended); whole.Short() {
+			log.Warn("the provider cannot be told of the logout without the session's tokens", "provider", p.ID)
+		} else {
+			s.Background.RevokeAtProvider(ctx, log, p, IdentityOf(whole))
+		}
+	})
 }
 
 // sleep reports false if the gateway began to close meanwhile.

@@ -69,9 +69,6 @@ func (p *Provider) chosen(all map[string]any) map[string]any {
 // claimsAfter returns what a refresh makes of a session's claims, given those that it could read.
 func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.Claims {
 	p := site.Provider(s.Type)
-	if len(site.WantedClaims(p.Claims)) == 0 && s.Meta.Grants == "" {
-		return nil
-	}
 	after := &session.Claims{User: map[string]any{}}
 	maps.Copy(after.User, s.User)
 	for _, name := range p.Claims {

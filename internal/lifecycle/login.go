@@ -129,10 +129,25 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 			}
 		}
 	}
-	if err := l.Site.Store.Fits(v.amended(s)); err != nil {
-		return nil, who, tooLargeError{err}
+	s, err = l.house(v.amended(s))
+	return s, who, err
+}
+
+// house makes sure that a new session has a place: its cookie, or the ledger.
+func (l *Login) house(s *session.Session) (*session.Session, error) {
+	if !l.Site.TokensOnServer || !l.Site.Store.NeedsLedger(s) {
+		if err := l.Site.Store.Fits(s); err != nil {
+			return nil, tooLargeError{err}
+		}
+		return s, nil
 	}
-	return s, who, nil
+	kept, err := l.Site.Ledger.Keep(s)
+	if errors.Is(err, ledger.ErrTooLarge) {
+		return nil, tooLargeError{err}
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
+	}
+	return kept, nil
 }
 
 // Record audits a login, and has the tokens of one that failed revoked.
@@ -181,7 +196,7 @@ func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session
 	// the provider, and after a step-up some providers would end both of the user's grants.
 	steppedUp := replaced.Meta.Started < began && replaced.Meta.Subject != "" && replaced.Meta.Subject == by.Meta.Subject
 	if replaced.Type != by.Type || replaced.Meta.ProviderSession != by.Meta.ProviderSession && !steppedUp {
-		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, IdentityOf(replaced))
+		l.Site.revokeTokens(ctx, v.Log(), p, replaced)
 	}
 }
 

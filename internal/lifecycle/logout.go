@@ -10,8 +10,12 @@ import (
 	"github.com/portner/portner/session"
 )
 
-// logoutPatience is how long a visitor waits for a provider at logout.
-const logoutPatience = 3 * time.Second
+const (
+	// logoutPatience is how long a visitor waits for a provider at logout.
+	logoutPatience = 3 * time.Second
+	// maxHint is about what cookies can hold of an ID token. In a URL, a longer one would have the logout page refused.
+	maxHint = 12_000
+)
 
 // Logout ends sessions, for the user, the administrator or a provider.
 type Logout struct{ Site *Site }
@@ -92,6 +96,9 @@ func (l *Logout) ProviderPage(ctx context.Context, v *Visit, p *Provider, who pr
 	if !ok {
 		return ""
 	}
+	if len(who.Tokens.ID) > maxHint {
+		who.Tokens.ID = ""
+	}
 	address, err := redirector.LogoutURL(ctx, who, l.Site.URL(l.Site.Paths.AfterLogout))
 	if err != nil {
 		v.Log().Warn("the provider's logout page cannot be had", "provider", p.ID, "error", err)
@@ -113,7 +120,7 @@ func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) 
 		if reason != Revoked {
 			l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(s), reason)
 		}
-		l.Site.Background.RevokeAtProvider(ctx, v.Log(), p, IdentityOf(s))
+		l.Site.revokeTokens(ctx, v.Log(), p, s)
 	}
 	return s
 }

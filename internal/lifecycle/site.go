@@ -47,7 +47,7 @@ func (p *Provider) Adopts() bool {
 type TokenUse int
 
 const (
-	// PrivateToken stays in the sealed cookie.
+	// PrivateToken stays sealed, in the cookie or the ledger.
 	PrivateToken TokenUse = iota
 	// ExposedToken is also given to scripts.
 	ExposedToken

@@ -13,7 +13,7 @@ type Status int
 const (
 	// Anonymous has no session.
 	Anonymous Status = iota
-	// Active is logged in.
+	// Active is logged in. Its session is Short while its tokens are out of reach.
 	Active
 	// Unbound has an adopted session whose outside cookies have changed.
 	Unbound
@@ -39,6 +39,8 @@ const (
 	FrontChannel Reason = "frontchannel"
 	AtRefresh    Reason = "refresh"
 	Replaced     Reason = "replaced"
+	// TokensLost is for a short cookie whose entry the ledger no longer has.
+	TokensLost Reason = "tokens_lost"
 	// CookieGone is for an adopted session.
 	CookieGone Reason = "lapsed"
 )
@@ -66,11 +68,11 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 	}
 	record := s.Ledger.Lookup(sent)
 	timeout := s.timeout(record)
-	if timeout != "" && !record.Revoked() {
+	if (timeout != "" || record.Newest.Short()) && !record.Revoked() {
 		record = s.Ledger.LookupNow(sent) // Another replica may just have renewed or seen it.
 		timeout = s.timeout(record)
 	}
-	switch renewable := record.Newest.RefreshToken != ""; {
+	switch renewable := record.Newest.RefreshToken != "" || record.Newest.Short(); {
 	case record.Revoked() || v.Jar.RevocationList().Has(sent.Meta.ID):
 		return State{Ended, Revoked, record}
 	case (timeout == Idle || timeout == Expired && renewable) && s.Ledger.Degraded():
@@ -79,6 +81,8 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		return State{Ended, timeout, record}
 	case s.Provider(sent.Type) == nil:
 		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
+	case record.Newest.Short() && s.Ledger.Lost(sent):
+		return State{Ended, TokensLost, record}
 	}
 	return s.Adoption.Verify(v, State{Status: Active, Record: record})
 }

@@ -29,7 +29,7 @@ type Upkeep struct {
 // Run learns the visit's state, acts on it, and sets v.Session and the cookies to match.
 func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	began, state := time.Now(), v.Site.StateOf(v, v.Cookies.Sent())
-	if state.Reason == Idle || state.Reason == TooOld || state.Revocation == ledger.UserRevoked {
+	if state.Reason == Idle || state.Reason == TooOld || state.Reason == TokensLost || state.Revocation == ledger.UserRevoked {
 		// Nobody could know of these before the cookie came, so its tokens are still to be revoked.
 		u.Logout.end(ctx, v, state, state.Reason)
 	}
@@ -43,6 +43,10 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	}
 	if state.Status == Active && v.Site.due(state.Newest) {
 		state = u.Refresh.await(ctx, v, state.Newest)
+	} else if state.Status == Active && v.Site.belongsInLedger(state.Newest) {
+		if moved := v.Site.Ledger.Move(v.Cookies.WithIDToken(state.Newest)); moved != nil {
+			state.Newest = moved
+		}
 	}
 	if state.Status != Active && state.Status != Unknown {
 		state = v.Site.Adoption.Adopt(ctx, v, state)
@@ -62,6 +66,12 @@ func (s State) active() *session.Session {
 		return nil
 	}
 	return s.Newest
+}
+
+// belongsInLedger finds a whole cookie at a site with tokens on the server. One that the
+// Next.js app made waits for its first refresh, which goes by its never having had one.
+func (s *Site) belongsInLedger(current *session.Session) bool {
+	return s.TokensOnServer && current.Kept == session.NotKept && current.HasTokens() && current.Meta.Issued != 0
 }
 
 // recordUse returns the session, with a new time of use if one is due.

@@ -15,6 +15,8 @@ const (
 	Forbid Verdict = iota
 	// StepUp means that a new login at the same provider might.
 	StepUp
+	// Undecided means that the user's grants are out of reach.
+	Undecided
 	// Allow lets the user in.
 	Allow
 )
@@ -26,6 +28,8 @@ func (d Demands) Judge(user *session.Session) Verdict {
 	switch {
 	case verdict == Forbid || !possible:
 		return Forbid
+	case verdict == Undecided || user.Short() && len(level.ACR) > 0:
+		return Undecided
 	case !level.ReachedBy(user):
 		return StepUp
 	}
@@ -40,6 +44,8 @@ func (d Demands) JudgeUser(user *session.Session) Verdict {
 	verdict := Allow
 	for _, rule := range d {
 		switch lacks := slices.ContainsFunc(rule.required, func(anyOf []grant) bool { return !slices.ContainsFunc(anyOf, grantedTo(user)) }); {
+		case lacks && user.Short():
+			return Undecided
 		case lacks && user.Meta.Asked == rule.set.asked:
 			return Forbid
 		case lacks:

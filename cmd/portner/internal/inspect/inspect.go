@@ -49,7 +49,11 @@ func Run(secrets []string, sites []*config.Site, in io.Reader, out io.Writer) er
 		row("made by", "the Next.js app; Portner takes it over on use")
 	} else {
 		row("made by", fmt.Sprintf("Portner, in format %d, for %s", s.Meta.Version, s.Meta.Site))
-		row("refreshes", s.Meta.Generation)
+		if s.Short() {
+			row("form", fmt.Sprintf("short, version %d: its tokens and claims are in the ledger", s.Meta.Short))
+		} else {
+			row("refreshes", s.Meta.Generation)
+		}
 	}
 	if found.Secret > 0 {
 		row("secret", fmt.Sprintf("not the first, but number %d in the settings", found.Secret+1))

@@ -1,0 +1,139 @@
+package ledger
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/session"
+)
+
+const (
+	// maxKept is the limit on a new session's tokens and claims, as JSON.
+	maxKept = 128_000
+	// briefLock covers a few calls to the store.
+	briefLock = 10 * time.Second
+)
+
+// The two ways in which Keep fails.
+var (
+	ErrTooLarge = errors.New("the session is too large")
+	ErrNotSaved = errors.New("the ledger did not take the session's tokens")
+)
+
+type sealedTokens struct {
+	Session    string `json:"session"`
+	Generation int64  `json:"gen"`
+	// Subject keeps two users apart who have finished one login attempt. The first release wrote none.
+	Subject string `json:"sub,omitempty"`
+	session.Tokens
+}
+
+// newest returns s with the tokens under k, if they are newer than its own.
+func (l *Ledger) newest(s *session.Session, k store.Key) *session.Session {
+	entry := l.store.Read(k)
+	if entry.Version <= s.Meta.Generation {
+		return s
+	}
+	open := func() *session.Session {
+		var sealed sealedTokens
+		if !l.tokens.Open(entry.Value, &sealed) || sealed.Session != s.Meta.ID || sealed.Generation != entry.Version ||
+			cmp.Or(sealed.Subject, s.Meta.Subject) != s.Meta.Subject {
+			return s
+		}
+		next := s.WithTokens(sealed.Tokens, sealed.Generation)
+		next.Kept = l.keeping(s, k)
+		return next
+	}
+	if s.Short() && entry.Version == s.Meta.Generation+1 {
+		return s.Completed(open)
+	}
+	return open()
+}
+
+// keeping is for the tokens under k, which follow those of s.
+func (l *Ledger) keeping(s *session.Session, k store.Key) session.Keeping {
+	switch {
+	case !l.site.TokensOnServer && !s.Short() && s.Kept == session.NotKept:
+		return session.NotKept
+	case l.store.Saved(k):
+		return session.KeptSafe
+	}
+	return session.KeptInMemory
+}
+
+// Renew returns s with its next generation of tokens, and leads older cookies to them.
+func (l *Ledger) Renew(s *session.Session, tokens session.Tokens) (*session.Session, error) {
+	next := s.WithTokens(tokens, s.Meta.Generation+1)
+	return next, l.write(next)
+}
+
+// write sets next.Kept, so next must not be shared yet.
+func (l *Ledger) write(next *session.Session) error {
+	k, life := l.sessionKey(store.Tokens, next), time.Until(next.RefreshExpires)+lateLife
+	sealed, err := l.tokens.Seal(sealedTokens{next.Meta.ID, next.Meta.Generation, next.Meta.Subject, next.Tokens()}, life)
+	if err == nil && l.store.Write(k, store.NewEntry(next.Meta.Generation, sealed, life)) {
+		next.Kept = l.keeping(next, k)
+	} else {
+		next.Kept = session.NotKept // The key has other tokens than these.
+	}
+	return err
+}
+
+// Keep saves the tokens and claims of a new session, and returns it fit for a short cookie.
+func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
+	if encoded, _ := json.Marshal(fresh.Tokens()); len(encoded) > maxKept { //nolint:gosec // Only measured.
+		return nil, fmt.Errorf("%w: its tokens and claims come to %d bytes, and the limit is %d", ErrTooLarge, len(encoded), maxKept)
+	}
+	// A double click can finish one attempt twice.
+	k, next := l.sessionKey(store.Tokens, fresh), *fresh
+	l.store.Sync([]store.Key{k}, store.ReadLease)
+	next.Meta.Generation = min(l.store.Read(k).Version+1, store.FinalVersion)
+	if err := l.write(&next); err != nil || next.Kept != session.KeptSafe {
+		l.erase(fresh)
+		return nil, errors.Join(ErrNotSaved, err)
+	}
+	return &next, nil
+}
+
+// Move is Keep for a session that is in use, from a whole cookie. It returns nil if that must wait.
+func (l *Ledger) Move(s *session.Session) *session.Session {
+	if l.store.Degraded() || l.store.Unsaved() {
+		return nil
+	}
+	// It takes the next generation, which a refresh must not be about to.
+	unlock, ok := l.Lock(s, briefLock)
+	if !ok {
+		return nil
+	}
+	defer unlock()
+	if l.LookupNow(s).Newest != s || l.store.Degraded() {
+		return nil
+	}
+	moved, err := l.Renew(s, s.Tokens())
+	if err != nil || moved.Kept == session.NotKept {
+		return nil
+	}
+	return moved
+}
+
+// Lost reports whether what a short cookie lacks is gone for good, and not just out of reach.
+func (l *Ledger) Lost(short *session.Session) bool {
+	if l.store.Degraded() {
+		return false
+	}
+	// To take a lock is also to check that Redis has not just lost writes, which a replica may be about to give back.
+	unlock, ok := l.Lock(short, briefLock)
+	if !ok {
+		return false
+	}
+	defer unlock()
+	return l.LookupNow(short).Newest.Short() && !l.store.Degraded()
+}
+
+func (l *Ledger) erase(s *session.Session) {
+	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
+}
