@@ -53,8 +53,17 @@ func OnDisk(dir string, log *slog.Logger) (*Shared, error) {
 	return &Shared{d}, nil
 }
 
-func (d *disk) Saved(k Key) bool { return d.receipts.confirmed(k) }
-func (d *disk) Unsaved() bool    { return d.writesFail.Load() }
+func (d *disk) Saved(k Key) bool {
+	held := d.known.held(k)
+	if d.receipts.expected(k) {
+		return d.receipts.cover(k, held)
+	}
+	// The file shows a write before it is synced, so the queue has the last word.
+	e, err := d.file.get(k)
+	return err == nil && e.Live().Version >= max(held.Version, 1) && !d.unsaved.entries[k.Kind].Contains(k.Hash)
+}
+
+func (d *disk) Unsaved() bool { return d.writesFail.Load() }
 
 func (d *disk) Close() {
 	d.stop()

@@ -181,6 +181,7 @@ func TestSavedOnDisk(t *testing.T) {
 		journey.Equal(t, "never written", d.Saved(k), false)
 		journey.Equal(t, "newer and saved", write(1, "seal"), [2]bool{true, true})
 		d = d.asAfterAKill(t)
+		journey.Equal(t, "read after a restart", d.Read(k).Version == 1 && d.Saved(k), true)
 		journey.Equal(t, "what the file had already", write(1, "seal"), [2]bool{false, true})
 
 		d.limit(t, 1)

@@ -65,7 +65,7 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 }
 
 func (r *replica) Close()           { r.stop() }
-func (r *replica) Saved(k Key) bool { return r.receipts.confirmed(k) }
+func (r *replica) Saved(k Key) bool { return r.receipts.cover(k, r.known.held(k)) }
 func (r *replica) Unsaved() bool    { return r.unsaved.len() > 0 }
 
 func (r *replica) Degraded() bool {
@@ -88,6 +88,7 @@ func (r *replica) Sync(keys []Key, maxAge time.Duration) {
 		return
 	}
 	for i, k := range keys {
+		r.receipts.confirm(Record{k, entries[i]})
 		r.learn(Record{k, entries[i]})
 		if known := r.known.held(k); known.Version > entries[i].Version {
 			r.recent.keep(k, known) // Lost, evicted, or still on its way.

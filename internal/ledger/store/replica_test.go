@@ -181,13 +181,14 @@ func TestSavedInRedis(t *testing.T) {
 		}
 		journey.Equal(t, "never written", one.Saved(k), false)
 		journey.Equal(t, "newer and saved", write(one, 1), [2]bool{true, true})
-		check(two, k)
+		journey.Equal(t, "read by another", check(two, k) == 1 && two.Saved(k), true)
 		journey.Equal(t, "what Redis had already", write(two, 1), [2]bool{false, true})
 		journey.Equal(t, "in memory alone", write(store.NewShared(nil, nil), 1), [2]bool{true, false})
 
 		for i, failure := range []*atomic.Bool{&f.Refuses, &f.ReadOnly, &f.Hangs} {
 			version := int64(2 + i)
 			failure.Store(true)
+			journey.Equal(t, "read before the outage", check(two, k) > 0 && two.Saved(k), true)
 			journey.Equal(t, "in an outage", write(one, version), [2]bool{true, false})
 			journey.Equal(t, "repeated", write(one, version), [2]bool{false, false})
 			failure.Store(false)

@@ -25,9 +25,8 @@ type implementation interface {
 	Lock(k Key, ttl time.Duration) (unlock func(), ok bool)
 	// Degraded reports whether other replicas may know more than Sync finds.
 	Degraded() bool
-	// Saved reports whether the disk or Redis has taken the newest that this process
-	// wrote under a key, or had its version or a higher one already. Ask right after
-	// Write: the answer is no for a write that thousands have followed.
+	// Saved reports whether the disk or Redis is known to have a key's entry, in a
+	// version no lower than what Read returns, nor than what was just written.
 	Saved(k Key) bool
 	// Unsaved reports whether memory holds writes that the disk or Redis has not taken.
 	Unsaved() bool
