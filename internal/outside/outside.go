@@ -67,6 +67,8 @@ func NewTransport() *http.Transport {
 		// Node closes an idle connection after 5 s; a POST that met the close would fail.
 		IdleConnTimeout:    4 * time.Second,
 		DisableCompression: true,
+		// A request with a session is over the default of 4 kB, and would take two system calls.
+		WriteBufferSize: 16 << 10,
 	}
 }
 
