@@ -13,6 +13,7 @@ import (
 
 	"github.com/portner/portner/bff"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/logs"
 )
 
 func serveCommand(environ []string) *cobra.Command {
@@ -35,7 +36,8 @@ func serveCommand(environ []string) *cobra.Command {
 			signal.Notify(hangups, syscall.SIGHUP)
 			defer signal.Stop(hangups)
 
-			log := slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
+			log, flushLog := logs.New(cmd.ErrOrStderr())
+			defer flushLog()
 			gateway, err := bff.New(bff.Options{Environ: environ, ConfigFile: source.File, EnvFiles: source.EnvFiles, Logger: log})
 			if err != nil {
 				return err
