@@ -30,6 +30,8 @@ const (
 	KeptInMemory
 	// KeptSafe outlasts this process.
 	KeptSafe
+	// KeptUnderOldSecret is as safe, until that secret leaves the settings.
+	KeptUnderOldSecret
 )
 
 // Short reports whether s is a short cookie that the ledger has not completed:
@@ -67,7 +69,7 @@ func (s *Store) shortens(whole *Session) bool {
 	if whole.Short() || whole.Kept == NotKept {
 		return false
 	}
-	return whole.Kept == KeptSafe && s.site.TokensOnServer || s.Fits(whole) != nil
+	return whole.Kept != KeptInMemory && s.site.TokensOnServer || s.Fits(whole) != nil
 }
 
 // shortened keeps as much of the user as there is room for, but none of the chosen claims.

@@ -40,12 +40,15 @@ func (l *Ledger) newest(s *session.Session, k store.Key) *session.Session {
 	}
 	open := func() *session.Session {
 		var sealed sealedTokens
-		if !l.tokens.Open(entry.Value, &sealed) || sealed.Session != s.Meta.ID || sealed.Generation != entry.Version ||
+		current := l.tokens[:1].Open(entry.Value, &sealed)
+		if !current && !l.tokens[1:].Open(entry.Value, &sealed) || sealed.Session != s.Meta.ID || sealed.Generation != entry.Version ||
 			cmp.Or(sealed.Subject, s.Meta.Subject) != s.Meta.Subject {
 			return s
 		}
 		next := s.WithTokens(sealed.Tokens, sealed.Generation)
-		next.Kept = l.keeping(s, k)
+		if next.Kept = l.keeping(s, k); next.Kept == session.KeptSafe && !current {
+			next.Kept = session.KeptUnderOldSecret
+		}
 		return next
 	}
 	if s.Short() && entry.Version == s.Meta.Generation+1 {
@@ -99,7 +102,7 @@ func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
 	return &next, nil
 }
 
-// Move is Keep for a session that is in use, from a whole cookie. It returns nil if that must wait.
+// Move is Keep for a session that is in use. It returns nil if that must wait.
 func (l *Ledger) Move(s *session.Session) *session.Session {
 	if l.store.Degraded() || l.store.Unsaved() {
 		return nil

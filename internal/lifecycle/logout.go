@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
@@ -29,7 +30,11 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page
 	page = l.Site.Adoption.BeforeLogout(ctx, v, reason)
 	all := v.Cookies.AllSent()
 	for i, sent := range all {
-		all[i] = l.end(ctx, v, l.Site.StateOf(v, sent), reason)
+		state := l.Site.StateOf(v, sent)
+		if sent.Short() && state.Newest.IDToken != "" && sent.Type != config.UniloginID { // Its logout needs no browser.
+			l.Site.Ledger.KeepHint(state.Newest)
+		}
+		all[i] = l.end(ctx, v, state, reason)
 	}
 	v.Session = nil
 	v.Cookies.Clear()
@@ -37,7 +42,11 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page
 	// Also for a session that had ended: after a double click, it is the second
 	// request's redirect that the browser follows.
 	if page == "" && len(all) > 0 && l.Site.Provider(all[0].Type) != nil && l.Site.Adoption.Bound(v, all[0]) {
-		page = l.ProviderPage(ctx, v, l.Site.Provider(all[0].Type), IdentityOf(all[0]))
+		who := IdentityOf(all[0])
+		if all[0].Short() {
+			who.Tokens.ID = l.Site.Ledger.Hint(all[0])
+		}
+		page = l.ProviderPage(ctx, v, l.Site.Provider(all[0].Type), who)
 	}
 	return page
 }

@@ -68,10 +68,11 @@ func (s State) active() *session.Session {
 	return s.Newest
 }
 
-// belongsInLedger finds a whole cookie at a site with tokens on the server. One that the
+// belongsInLedger finds a session whose tokens are to be written there anew. One that the
 // Next.js app made waits for its first refresh, which goes by its never having had one.
 func (s *Site) belongsInLedger(current *session.Session) bool {
-	return s.TokensOnServer && current.Kept == session.NotKept && current.HasTokens() && current.Meta.Issued != 0
+	whole := current.Kept == session.NotKept && current.HasTokens() && current.Meta.Issued != 0
+	return s.TokensOnServer && whole || current.Kept == session.KeptUnderOldSecret
 }
 
 // recordUse returns the session, with a new time of use if one is due.
