@@ -63,7 +63,7 @@ func TestTextsOfTheOperatorsOwn(t *testing.T) {
 
 func TestCookiesUnderAnotherName(t *testing.T) {
 	cases := map[string]string{"plain": "app", "like our others": "portner-session", "host": "__Host-app"}
-	each(t, cases, func(t *testing.T, r *rig, name string) {
+	eachOnce(t, cases, func(t *testing.T, r *rig, name string) {
 		r.restart(withFrontend, "PORTNER_COOKIE_NAME="+name)
 		r.net.Serve(frontend, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 			w.Header()["Set-Cookie"] = []string{name + "=forged; Path=/", name + ":type=forged; Path=/"}

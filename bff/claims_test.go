@@ -68,7 +68,7 @@ func TestTheLoginsIDTokenCannotKeepInAUserWhomUserinfoHasDropped(t *testing.T) {
 }
 
 func TestASavedIDTokenCookieKeepsNoGrant(t *testing.T) {
-	each(t, map[string]any{"userinfo never answered": nil, "it was the source at first": "other"}, func(t *testing.T, r *rig, atLogin any) {
+	eachOnce(t, map[string]any{"userinfo never answered": nil, "it was the source at first": "other"}, func(t *testing.T, r *rig, atLogin any) {
 		broker := r.withRules(someRules)
 		edit(broker, "userinfo", set("groups", atLogin))
 		if atLogin == nil {

@@ -15,7 +15,7 @@ func (r *rig) refreshTokensOf(size int) {
 }
 
 func TestASessionGrowsAndShrinks(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		b := r.pupil()
 		for _, step := range []struct {
 			size  int
@@ -46,7 +46,7 @@ func TestALargeIDTokenIsKeptInParts(t *testing.T) {
 }
 
 func TestASessionTooLargeFailsTheLogin(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		r.refreshTokensOf(12_000)
 		b := r.browser()
 		page := b.Login(pupil, "pupil")

@@ -129,7 +129,7 @@ func TestForwardAuth(t *testing.T) {
 
 		page = verify(b, "/", "Sec-Portner-Relay", "1")
 		contains(t, page.Header.Get("X-Portner-Cookie"), "go-session=")
-		contains(t, page.Header.Get("X-Portner-Set-Cookie-3"), "go-session")
+		contains(t, page.Header.Get("X-Portner-Set-Cookie-2"), "go-session")
 	})
 }
 

@@ -7,7 +7,7 @@ import (
 )
 
 func TestADataDirOutlastsTheProcess(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		r.restart("PORTNER_DATA_DIR=" + t.TempDir())
 		defer func() { _ = r.gateway.Close() }()
 		leaving, staying := r.pupil(), r.pupil()
@@ -27,7 +27,7 @@ func TestADataDirOutlastsTheProcess(t *testing.T) {
 }
 
 func TestADataDirChangesOnlyWithARestart(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		r.configure("site_name: Before")
 		r.writeConfig("data_dir: " + t.TempDir())
 		contains(t, fmt.Sprint(r.gateway.Reload()), "data_dir", "only with a restart")

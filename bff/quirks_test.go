@@ -167,7 +167,7 @@ func TestARefreshTokenThatEndsFirstIsUsedInTime(t *testing.T) {
 }
 
 func TestTheFrontendIsNotSentWhatOnlyPortnerCanRead(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		edit(r.Broker, "id_token", set("groups", strings.Fields(strings.Repeat("0f0e0d0c-0b0a-4908-8706-050403020100 ", 150))))
 		b := r.pupil()
 		setCookie(b, "portner-retired=0123456789012345678901")

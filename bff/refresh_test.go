@@ -35,7 +35,7 @@ func TestWhenATokenIsDue(t *testing.T) {
 
 		forwarded := seen(t, b.Get("/"))
 		r.refreshes(1)
-		equal(t, "the frontend has the browser's new token", r.unseal(forwarded.cookie("go-session"))["access_token"], r.sealed(b)["access_token"])
+		equal(t, "the frontend has the browser's new session", r.unseal(forwarded.cookie("go-session"))["expires"], r.sealed(b)["expires"])
 		equal(t, "expires later", b.Is(pupil).Expires > before, true)
 		r.refreshes(1)
 	}, withFrontend)

@@ -10,13 +10,16 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/standin"
+	"github.com/portner/portner/session"
 	"github.com/portner/portner/session/iron"
 )
 
@@ -60,14 +63,28 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-// run starts a gateway with extra variables, and checks afterwards that its log kept all secrets.
+// run plays a journey twice: with the tokens in the cookie, and on the server.
 func run(t *testing.T, test func(t *testing.T, r *rig), environ ...string) {
+	t.Helper()
+	t.Parallel()
+	t.Run("cookie", func(t *testing.T) { runOnce(t, test, environ...) })
+	t.Run("server", func(t *testing.T) { runOnce(t, test, slices.Concat(environ, onDisk(t))...) })
+}
+
+// onDisk is the settings for tokens on the server.
+func onDisk(t *testing.T) []string {
+	return []string{"PORTNER_TOKEN_STORE=server", "PORTNER_DATA_DIR=" + t.TempDir()}
+}
+
+// runOnce starts a gateway with extra variables, and checks afterwards that its log kept all secrets.
+func runOnce(t *testing.T, test func(t *testing.T, r *rig), environ ...string) {
 	t.Helper()
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t)
 		r.restart(environ...)
 
+		defer r.releaseLedger()
 		defer func() {
 			time.Sleep(10 * time.Minute) // Calls that hang run into their time limits.
 			if leak := secretShape.FindString(r.log.String()); leak != "" {
@@ -85,15 +102,39 @@ func run(t *testing.T, test func(t *testing.T, r *rig), environ ...string) {
 // secretShape matches a JWT, a seal, and any secret or token of a stand-in.
 var secretShape = regexp.MustCompile(`eyJ[\w-]{10,}|Fe26\.2\*|[A-Z2-7]{52}`)
 
-// restart replaces the gateway with one that remembers nothing.
+func (r *rig) releaseLedger() {
+	if r.gateway != nil && r.gateway.current.Load().config.DataDir != "" {
+		_ = r.gateway.Close()
+	}
+}
+
+// restart replaces the gateway with one that remembers only what is on disk or in Redis.
 func (r *rig) restart(environ ...string) {
 	r.t.Helper()
 	r.options.Environ = append(r.options.Environ, environ...)
+	r.releaseLedger()
 	var err error
 	if r.gateway, err = New(r.options); err != nil {
 		r.t.Fatal(err)
 	}
 	r.net.Serve(site, r.gateway)
+}
+
+// sharing returns a gateway with a ledger that is not the one in its settings.
+func (r *rig) sharing(ledger *store.Shared) *Gateway {
+	r.t.Helper()
+	options := r.options
+	options.Environ = append(slices.Clip(options.Environ), "PORTNER_DATA_DIR="+r.t.TempDir())
+	gateway, err := New(options)
+	if err == nil {
+		gateway.shared.Close()
+		gateway.shared = ledger
+		err = gateway.Reload()
+	}
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return gateway
 }
 
 // configure restarts with a YAML file.
@@ -114,18 +155,7 @@ func (r *rig) writeConfig(yaml string) {
 }
 
 // secondGateway shares only its ledger with the first.
-func (r *rig) secondGateway() *Gateway {
-	r.t.Helper()
-	second, err := New(r.options)
-	if err != nil {
-		r.t.Fatal(err)
-	}
-	second.shared = r.gateway.shared
-	if err := second.Reload(); err != nil {
-		r.t.Fatal(err)
-	}
-	return second
-}
+func (r *rig) secondGateway() *Gateway { r.t.Helper(); return r.sharing(r.gateway.shared) }
 
 // replica returns a way to a second gateway.
 func (r *rig) replica() http.RoundTripper {
@@ -198,9 +228,18 @@ func (r *rig) unseal(seal string) (session map[string]any) {
 	return session
 }
 
+// sealed is the session as a whole cookie has it, or would have.
 func (r *rig) sealed(b *journey.Browser) map[string]any {
 	r.t.Helper()
-	return r.unseal(b.Jar.Get("go-session").Value)
+	seal := b.Jar.Get("go-session").Value
+	found, err := session.Examine("go-session="+seal, []string{r.Secret})
+	if err != nil || !found.Session.Short() {
+		return r.unseal(seal)
+	}
+	var whole map[string]any
+	encoded, _ := json.Marshal(r.gateway.current.Load().byBaseURL[site].Site.Ledger.Lookup(found.Session).Newest)
+	equal(r.t, "reading the session", json.Unmarshal(encoded, &whole), nil)
+	return whole
 }
 
 // asMadeByApp turns a browser's session into the one that the Next.js app would have made.
@@ -259,6 +298,16 @@ var faults = map[string]func(*journey.Switch){"down": (*journey.Switch).Down, "h
 // each runs a test on a rig of its own for each case.
 func each[T any](t *testing.T, cases map[string]T, test func(t *testing.T, r *rig, c T), environ ...string) {
 	t.Helper()
+	eachBy(run, t, cases, test, environ)
+}
+
+// eachOnce is each for what only whole cookies do.
+func eachOnce[T any](t *testing.T, cases map[string]T, test func(t *testing.T, r *rig, c T), environ ...string) {
+	t.Helper()
+	eachBy(runOnce, t, cases, test, environ)
+}
+
+func eachBy[T any](run func(*testing.T, func(*testing.T, *rig), ...string), t *testing.T, cases map[string]T, test func(*testing.T, *rig, T), environ []string) {
 	t.Parallel()
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) { run(t, func(t *testing.T, r *rig) { test(t, r, c) }, environ...) })

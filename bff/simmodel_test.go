@@ -18,6 +18,7 @@ const (
 	spentTwice    = "a refresh token is spent twice"
 	wrongVerdict  = "a rule gives the wrong answer"
 	loginFailed   = "a login fails without cause"
+	needless503   = "somebody is turned away without an outage"
 	redisSettles  = 3 * time.Second
 	streamGrace   = 2 * time.Second
 	outageSettles = 15 * time.Second
@@ -33,8 +34,10 @@ type login struct {
 	// issued is when its newest tokens were, and promised how long its use has earned it.
 	issued, promised time.Time
 	// judged is its last refresh with the provider well.
-	judged       time.Time
+	judged time.Time
+	// refreshToken was given at refreshed.
 	refreshToken string
+	refreshed    time.Time
 	// used is its last sure use, and touched the last that may have counted.
 	used, touched time.Time
 
@@ -175,12 +178,15 @@ func (m *model) exchanged(e exchange) {
 	if m.well(l.provider) {
 		l.judged = e.at
 	}
-	m.byName[e.access], m.byName[e.refresh], l.refreshToken = l, l, e.refresh
+	m.byName[e.access], m.byName[e.refresh], l.refreshToken, l.refreshed = l, l, e.refresh, e.at
 }
 
 // behind reports whether only the ledger can tell that a cookie is still good.
 func (m *model) behind(c carried) bool {
 	idle := m.idle > 0 && passed(time.UnixMilli(c.cookie.Meta.Used).Add(m.idle))
+	if c.cookie.Short() {
+		return idle || c.cookie.Meta.Issued < c.login.refreshed.UnixMilli()
+	}
 	return idle || c.cookie.RefreshToken != c.login.refreshToken
 }
 
@@ -196,6 +202,9 @@ func (m *model) refreshesBlind(c carried) bool {
 // asks notes what a request may cause although nobody is at fault.
 func (m *model) asks(c carried) {
 	l := c.login
+	if l != nil && l.forgotten && c.cookie.Short() { // The exception "Tokens on the server are lost".
+		l.mayEnd = true
+	}
 	if l == nil || !m.behind(c) {
 		return
 	}
@@ -249,12 +258,16 @@ type visit struct {
 	upkeep, use bool
 	// allWell means that Redis and the provider of the cookie that was sent were.
 	allWell bool
+	// calm means that Redis was.
+	calm bool
 
 	// as is the login that it was served as, and shown what the page or service got.
 	as    *login
 	shown string
 	// denied means that it was known as that login, and kept out by a rule.
 	denied bool
+	// postponed means that it was known as that login, and told to come again.
+	postponed bool
 }
 
 // judge holds an answer to the rules. must is the login that the browser was last shown.
@@ -284,7 +297,11 @@ func (m *model) judge(v visit, must *login) {
 	if why := m.over(v.as, v); why != "" {
 		m.broken(afterItsEnd, "%s is served, but %s", v.as.id, why)
 	}
-	if must, may := m.admitted(v.as, v); v.denied && must || !v.denied && !may {
+	if v.postponed {
+		if v.calm && !v.as.forgotten || !v.sent.cookie.Short() {
+			m.broken(needless503, "%s at %s", v.as.id, v.path)
+		}
+	} else if must, may := m.admitted(v.as, v); v.denied && must || !v.denied && !may {
 		m.broken(wrongVerdict, "%s at %s (kept out: %t)", v.as.id, v.path, v.denied)
 	}
 }

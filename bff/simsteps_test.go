@@ -95,7 +95,7 @@ func (w *simWorld) look(b *simBrowser, replica int, path string) {
 
 func (w *simWorld) newVisit(b *simBrowser, replica int, path string) visit {
 	v := visit{path: path, holder: b.holder, replica: replica, asked: time.Now(), upkeep: path != asset, use: path != asset && path != "/auth/session"}
-	v.sent = w.carriedBy(b.Browser)
+	v.sent, v.calm = w.carriedBy(b.Browser), w.calm()
 	// A refresh that was put off is tried again after 2 s.
 	v.allWell = passed(w.redisWell.Add(2*time.Second)) && v.sent.login != nil && w.well(v.sent.login.provider) && (v.sent.login.provider != pupil || w.well(patron))
 	return v
@@ -109,7 +109,7 @@ func denied(answer trip) bool {
 func (w *simWorld) read(answer trip) (as *login, shown string) {
 	var request received
 	switch _ = json.Unmarshal([]byte(answer.Body), &request); {
-	case denied(answer), answer.Status == http.StatusServiceUnavailable: // That is: let in, but there is no library token.
+	case denied(answer), answer.Status == http.StatusServiceUnavailable: // That is: known, but a token or a claim is missing.
 		return answer.after.login, answer.Body
 	case answer.Status != http.StatusOK || strings.Contains(answer.Body, `"isLoggedIn":false`):
 		return nil, answer.Body
@@ -128,7 +128,7 @@ func (w *simWorld) browse(b *simBrowser, replica int, path string) func(fate) {
 	return func(how fate) {
 		answer := wait()
 		v.as, v.shown = w.read(answer)
-		v.denied = denied(answer)
+		v.denied, v.postponed = denied(answer), answer.Status == http.StatusServiceUnavailable && !strings.Contains(answer.Body, "no_library_token")
 		w.tell("%s asks replica %d for %s, and is %s", b.name, replica, path, v.as)
 		w.judge(v, must)
 		w.served(v)
@@ -266,6 +266,7 @@ func (w *simWorld) finishLogin(b *simBrowser, s step) {
 	}
 	v, fresh := w.newVisit(b, s.replica, b.callback), time.Since(l.began) < time.Second
 	mustSucceed := fresh && !b.left[l] && l.ended.IsZero() && w.well(l.provider) && w.well(patron) && (l.provider != patron || v.sent.login == nil || v.sent.login.provider == patron)
+	mustSucceed = mustSucceed && (w.tokens == "cookie" || l.provider == patron || w.calm())
 	answer := w.send(b, s.replica, http.MethodGet, b.callback, "")()
 	b.begun = nil
 	made := answer.after.login
@@ -421,7 +422,7 @@ func (w *simWorld) restartReplica(_ *simBrowser, s step) {
 	w.tell("replica %d restarts", s.replica)
 	_ = w.replicas[s.replica].Close()
 	w.catchUp()
-	w.start(s.replica)
+	w.start(s.replica, s.pick)
 	w.restarted(s.replica)
 }
 

@@ -22,10 +22,11 @@ var (
 	simulateSeed = flag.Uint64("seed", 0, "play only the history of this seed")
 )
 
-const fixedHistories, stepsInHistory, maxFailures = 60, 50, 5
+const fixedHistories, stepsInHistory, maxFailures = 90, 50, 5
 
 type history struct {
 	store        string // memory, disk or redis
+	tokens       string // cookie, server, or either as each start has it
 	idle, maxAge time.Duration
 	withBrowser  bool // browser_session
 	steps        []step
@@ -73,6 +74,9 @@ func newHistory(seed uint64) history {
 			action: bag[random.IntN(len(bag))], browser: random.IntN(inUse), replica: random.IntN(2), look: random.IntN(inUse),
 			person: cast[random.IntN(len(cast))], pick: random.IntN(1000), answer: []fate{arrives, arrives, arrives, arrives, arrives, lost, late}[random.IntN(7)],
 		})
+	}
+	if h.tokens = []string{"cookie", "server", "either"}[random.IntN(3)]; h.store == "memory" {
+		h.tokens = "cookie"
 	}
 	return h
 }
@@ -129,8 +133,8 @@ func playSeed(t *testing.T, seed uint64) (clean bool) {
 	if shortStory, again := small.play(t); again != "" {
 		h, story, fault = small, shortStory, again
 	}
-	t.Errorf("-seed %d: %s\nstore: %s, idle timeout: %v, max age: %v, browser session: %t\n%s",
-		seed, fault, h.store, h.idle, h.maxAge, h.withBrowser, strings.Join(story, "\n"))
+	t.Errorf("-seed %d: %s\nstore: %s, tokens: %s, idle timeout: %v, max age: %v, browser session: %t\n%s",
+		seed, fault, h.store, h.tokens, h.idle, h.maxAge, h.withBrowser, strings.Join(story, "\n"))
 	return false
 }
 

@@ -1,6 +1,7 @@
 package bff
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -103,7 +104,7 @@ func newSimWorld(t *testing.T, h history) *simWorld {
 		w.rollBack = w.redis.Empty
 	}
 	for i := range w.replicas {
-		w.start(i)
+		w.start(i, i)
 	}
 	for i := range w.browsers {
 		w.browsers[i] = &simBrowser{name: fmt.Sprint("browser ", i), Browser: r.browser(), holder: newHolder()}
@@ -111,16 +112,20 @@ func newSimWorld(t *testing.T, h history) *simWorld {
 	return w
 }
 
-func (w *simWorld) start(replica int) {
-	gateway, err := New(w.options)
-	if err == nil && w.redis != nil {
-		gateway.shared = store.Replicated(w.redis, w.options.Logger)
-		err = gateway.Reload()
+func (w *simWorld) start(replica, pick int) {
+	tokens := w.tokens
+	if tokens == "either" {
+		tokens = []string{"server", "cookie"}[pick%2]
 	}
-	if err != nil {
+	w.options.Environ = append(w.options.Environ, "PORTNER_TOKEN_STORE="+tokens)
+	if w.redis != nil {
+		w.replicas[replica] = w.sharing(store.Replicated(w.redis, w.options.Logger))
+		return
+	}
+	var err error
+	if w.replicas[replica], err = New(w.options); err != nil {
 		w.t.Fatal(err)
 	}
-	w.replicas[replica] = gateway
 }
 
 func (w *simWorld) close() {
@@ -236,7 +241,7 @@ func (w *simWorld) opened(seal string) carried {
 		return carried{}
 	}
 	s := found.Session
-	return carried{login: w.byName[s.Token()], cookie: s}
+	return carried{login: w.byName[cmp.Or(s.Token(), s.Meta.ProviderSession)], cookie: s}
 }
 
 // deliver gives the browser an answer's cookies: now, never, or some steps later.

@@ -57,7 +57,7 @@ func TestTheAppsCookieIsTakenOverOnlyUnderASitesOwnSecret(t *testing.T) {
 			b := r.pupil()
 			r.asMadeByApp(b)
 			r.withSecondSite(more)
-			equal(t, "taken over", b.Session().IsLoggedIn, strings.HasSuffix(t.Name(), "/own"))
+			equal(t, "taken over", b.Session().IsLoggedIn, strings.Contains(t.Name(), "/own/"))
 		})
 }
 

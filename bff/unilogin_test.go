@@ -17,7 +17,7 @@ const (
 )
 
 func TestAPupilLogsInAndOut(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(t *testing.T, r *rig) {
 		b := r.browser()
 		contains(t, b.Visit(profilePage).Body, `href="/auth/login/unilogin?returnTo=%2Fuser%2Fprofile"`, "Eksempelby Bibliotek")
 		page := b.Login(pupil, "pupil")

@@ -44,7 +44,7 @@ func TestARoleThatLeavesTheIDTokenEndsTheSession(t *testing.T) {
 	}, func(t *testing.T, r *rig, c loss) {
 		broker := r.withEntraForAnAPI()
 		b := r.loggedIn(entra, "user")
-		if c.lost {
+		if c.lost && strings.HasSuffix(t.Name(), "/cookie") {
 			contains(t, b.Jar.Names(""), "go-session:id_token")
 			b.Jar.Drop("go-session:id_token")
 		}

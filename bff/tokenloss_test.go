@@ -1,0 +1,160 @@
+package bff
+
+import (
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/storetest"
+)
+
+// joinRedis makes a new replica the one that browsers reach.
+func (r *rig) joinRedis(redis *storetest.Redis) *Gateway {
+	r.t.Helper()
+	replica := r.sharing(store.Replicated(redis, r.options.Logger))
+	r.t.Cleanup(func() { _ = replica.Close() })
+	r.net.Serve(site, replica)
+	return replica
+}
+
+func TestAReplicaWithoutTheTokensServesWhatNeedsNone(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withAPIs("claims: [groups]", "expose_token: true")
+		r.addToConfig(someRules)
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		child, adult := r.pupil(), r.loggedIn(staff, "staff")
+		redis.Refuses.Store(true)
+		r.joinRedis(redis)
+		time.Sleep(10 * time.Minute)
+
+		child.Is(pupil)
+		equal(t, "a pupil's identity token", r.verified(frontendsToken(t, child), site)["username"], "pupil0001")
+		page := seen(t, adult.Get("/"))
+		equal(t, "who it is", page.Header.Get("X-Portner-Subject"), "sub-staff")
+		equal(t, "an identity token without its claims", page.Header.Get("X-Portner-Identity"), "")
+		equal(t, "needing neither", statuses(adult, asScript, "/staff", "/client/x", "/auth/guard.json"), "[200 200 200]")
+		equal(t, "needing a claim", statuses(adult, asScript, "/desk", "/pay", "/identity/x"), "[503 503 503]")
+		equal(t, "needing a token", statuses(adult, asScript, "/auth/session", "/user/x", "/read/x"), "[503 503 503]")
+		equal(t, "forward auth", adult.Get("/auth/verify", "X-Forwarded-Uri", "/desk").Status, http.StatusServiceUnavailable)
+		contains(t, adult.Get("/desk", "Accept", acceptPage).Body, "ikke blevet logget ud")
+
+		redis.Refuses.Store(false)
+		time.Sleep(redisSettles)
+		child.Is(pupil)
+		equal(t, "afterwards", statuses(adult, asScript, "/auth/session", "/desk", "/user/x", "/read/x", "/identity/x"), "[200 200 200 200 200]")
+	}, withFrontend, "PORTNER_IDENTITY_TOKEN=yes")
+}
+
+func TestALoginWhoseTokensAreNotSavedFails(t *testing.T) {
+	eachOnce(t, map[string]func(*storetest.Redis){
+		"down":    func(redis *storetest.Redis) { redis.Refuses.Store(true) },
+		"hanging": func(redis *storetest.Redis) { redis.Hangs.Store(true) },
+		"full":    func(redis *storetest.Redis) { redis.ReadOnly.Store(true) },
+	}, func(t *testing.T, r *rig, fault func(*storetest.Redis)) {
+		r.restart(onDisk(t)...)
+		redis, b := storetest.NewRedis(), r.browser()
+		r.joinRedis(redis)
+		fault(redis)
+		equal(t, "page", b.Login(pupil, "pupil").URL.Path, uniloginFailed)
+		b.Is(anonymous)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+		contains(t, r.log.String(), `"result":"unavailable"`, "the ledger did not take the session's tokens")
+		lacks(t, r.log.String(), `"result":"success"`)
+		r.patron() // Nothing of a patron's is kept there.
+	})
+}
+
+func TestALogoutWithoutTheTokensReachesTheProviderLater(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		b := r.pupil()
+		copied := b.Copy()
+		redis.Refuses.Store(true)
+		r.joinRedis(redis)
+		b.Get("/auth/logout")
+		copied.Copy().Is(anonymous)
+		time.Sleep(5 * time.Minute)
+		equal(t, "sessions at the broker meanwhile", len(r.Broker.Sessions()), 1)
+
+		redis.Refuses.Store(false)
+		time.Sleep(2 * redisSettles)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+		r.joinRedis(redis)
+		copied.Is(anonymous)
+	})
+}
+
+func TestTokensRefreshedInAnOutageOutliveTheirReplica(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		first := r.joinRedis(redis)
+		b := r.pupil()
+		redis.Refuses.Store(true)
+		time.Sleep(20 * time.Minute)
+		b.Is(pupil)
+		r.refreshes(1)
+		_ = first.Close()
+
+		redis.Refuses.Store(false)
+		r.joinRedis(redis)
+		b.Is(pupil)
+		isSmall(t, b)
+		time.Sleep(untilDue)
+		b.Is(pupil)
+		r.refreshes(2)
+	})
+}
+
+func TestTokensThatAReplicaCanGiveBackAreNotLost(t *testing.T) {
+	runOnDisk(t, func(_ *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		b := r.pupil()
+		r.joinRedis(redis)
+		time.Sleep(time.Second)
+		redis.Empty()
+		for range 40 {
+			b.Is(pupil)
+			time.Sleep(100 * time.Millisecond)
+		}
+		time.Sleep(untilDue)
+		b.Is(pupil)
+		r.refreshes(1)
+	})
+}
+
+func TestTokensLostForGoodEndTheSession(t *testing.T) {
+	eachOnce(t, map[string]func(*rig, *journey.Browser){
+		"another folder": func(r *rig, _ *journey.Browser) { r.restart("PORTNER_DATA_DIR=" + r.t.TempDir()) },
+		"no folder": func(r *rig, _ *journey.Browser) {
+			r.options.Environ = r.Environ()
+			r.restart()
+		},
+		"an old backup": func(r *rig, b *journey.Browser) {
+			redis := storetest.NewRedis()
+			before := r.joinRedis(redis)
+			b.Get("/auth/logout")
+			b.Login(pupil, "pupil")
+			restore := redis.Snapshot()
+			time.Sleep(untilDue)
+			b.Is(pupil)
+			_ = before.Close()
+			restore()
+			r.joinRedis(redis)
+		},
+	}, func(t *testing.T, r *rig, lose func(*rig, *journey.Browser)) {
+		r.restart(onDisk(t)...)
+		b := r.pupil()
+		lose(r, b)
+		contains(t, b.Get(profilePage).Location(), "/auth/login")
+		equal(t, "cookies", b.Jar.Names("go-session"), "")
+		contains(t, r.log.String(), `"reason":"tokens_lost"`)
+		equal(t, "reuses", r.Broker.Tally().Reuses, 0)
+		b.Login(pupil, "pupil")
+		b.Is(pupil)
+	})
+}
