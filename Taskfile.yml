@@ -63,9 +63,9 @@ tasks:
       - node --test --test-concurrency 1 e2e/browser/*.test.js
 
   bench:
-    desc: Measure against bare Echo and oauth2-proxy, which must be on PATH
-    deps: [debian]
+    desc: Measure against nginx, bare Echo, mod_auth_openidc and oauth2-proxy; the last must be on PATH
     cmds:
+      - bash e2e/install.sh bench
       - go test -run '^$' -bench . -benchmem ./bff ./session/... ./internal/ledger/...
       - go test -tags e2e -run '^$' -bench . -benchtime 1x -timeout 30m ./e2e
 

@@ -1,16 +1,21 @@
 #!/usr/bin/env bash
-# Installs the programs that the end-to-end tests and the benchmark run.
+# Installs the programs that the end-to-end tests run. Usage: install.sh [bench]
 set -euo pipefail
 PATH=$PATH:/usr/sbin
 
 missing=()
-for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light wrk:wrk \
+for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light \
   varnishd:varnish sqlite3:sqlite3; do
   command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 # Left to itself, apt would choose MySQL's dbconfig for Glewlwyd.
 command -v glewlwyd >/dev/null || missing+=(glewlwyd dbconfig-sqlite3)
 /usr/bin/python3 -c 'import oauth2_provider' 2>/dev/null || missing+=(python3-django-oauth-toolkit)
+if [ "${1:-}" = bench ]; then
+  command -v wrk >/dev/null || missing+=(wrk)
+  # Unlike apache2, apache2-bin brings no service.
+  [ -e /usr/lib/apache2/modules/mod_auth_openidc.so ] || missing+=(apache2-bin libapache2-mod-auth-openidc)
+fi
 [ ${#missing[@]} -gt 0 ] || exit 0
 
 if ! command -v apt-get >/dev/null; then
