@@ -81,10 +81,10 @@ func TestAnAccessLineWaitsOnlyAMoment(t *testing.T) {
 		log, _ := New(&out)
 		for round := range 3 {
 			Access(t.Context(), log, requestFor("/first"))
-			time.Sleep(maxLineDelay - 1)
+			time.Sleep(maxLineDelay - time.Nanosecond)
 			Access(t.Context(), log, requestFor("/følgende"))
 			journey.Equal(t, "lines before their time", strings.Count(out.String(), "\n"), 2*round)
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			synctest.Wait()
 			journey.Equal(t, "lines", strings.Count(out.String(), "\n"), 2*round+2)
 			journey.Equal(t, "writes", len(out.writes), round+1)
