@@ -2,7 +2,9 @@ package store
 
 import (
 	"fmt"
+	"io"
 	"os"
+	"path/filepath"
 
 	"go.etcd.io/bbolt"
 )
@@ -24,12 +26,22 @@ func verify(path string) error {
 	if info, err = os.Stat(path); err != nil { // It may have grown while we waited for the lock.
 		return err
 	}
+	readAhead(path)
 	return f.view(func(tx *bbolt.Tx) error {
 		if tx.Size() > info.Size() {
 			return fmt.Errorf("%w: it is cut short", errDamaged)
 		}
 		return verifyContents(tx)
 	})
+}
+
+// readAhead brings a file into the system's cache in large reads. bbolt would
+// fetch it a page at a time, which after a reboot takes many times as long.
+func readAhead(path string) {
+	if f, err := os.Open(filepath.Clean(path)); err == nil {
+		_, _ = io.Copy(io.Discard, f) // What cannot be read is found by the checks.
+		_ = f.Close()
+	}
 }
 
 func verifyContents(tx *bbolt.Tx) error {
