@@ -110,6 +110,17 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 		entries := get(t, newKey(store.Tokens), k, store.Key{Kind: store.Revoked, Hash: k.Hash})
 		journey.Equal(t, "entries", [3]store.Entry(entries), [3]store.Entry{{}, e, {}})
 	})
+	t.Run("a full batch of the largest entries comes back whole", func(t *testing.T) {
+		records := make([]store.Record, 6)
+		for i := range records {
+			records[i] = store.Record{Key: newKey(store.Tokens), Entry: store.NewEntry(1, strings.Repeat(rand.Text()[:25], 7000), time.Hour)}
+		}
+		_, err := b.Put(ctx, records)
+		journey.Equal(t, "error", err, nil)
+		for _, r := range records {
+			journey.Equal(t, "the same", get(t, r.Key)[0] == r.Entry, true)
+		}
+	})
 	t.Run("the higher version wins", func(t *testing.T) {
 		k := newKey(store.Tokens)
 		won := [4]bool{}
