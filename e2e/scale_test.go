@@ -86,7 +86,7 @@ func BenchmarkLiveSessionsOnDisk(b *testing.B) {
 	w, admin, size := newWorld(b), freeAddress(), *liveSessions
 	w.realisticTokens()
 	p := newPopulation(w, size)
-	environ := append(p.environ, "PORTNER_ADMIN_LISTEN="+admin)
+	environ := append([]string{"PORTNER_ADMIN_LISTEN=" + admin}, p.environ...)
 	gateway := w.serve(environ...)
 	gateway.awaitLog(b, "listening")
 	// The runtime never lowers this figure, so no peak falls between two looks.
