@@ -17,6 +17,7 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Session"}
+        "503": {$ref: "#/components/responses/Error"}
   /auth/keepalive:
     post:
       summary: Count as use, which puts off the idle timeout

@@ -177,9 +177,20 @@ func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
 	w, store, address := newWorld(t), startRedis(t, freeAddress()), freeAddress()
 	serve := w.serveCommand(address, "PORTNER_REDIS_URL=redis://"+store.address)
 	serve.Path = filepath.Join(source, "released")
-	current, released := w.replica(w.address, store).process, start(t, address, serve)
+	current, released, third := w.replica(w.address, store).process, start(t, address, serve), freeAddress()
+	short := start(t, third, w.serveCommand(third, "PORTNER_REDIS_URL=redis://"+store.address, "PORTNER_TOKEN_STORE=server"))
 
-	for i, pair := range [][2]*process{{current, released}, {released, current}} {
+	// The release has never heard of a short cookie, and still finds its tokens, also to revoke them.
+	b := journey.NewBrowser(t, w.via(short), w.URLs.Site)
+	b.Login(pupil, "pupil")
+	rewritten := b.CopyTo(w.via(released))
+	rewritten.Is(pupil)
+	journey.Contains(t, rewritten.Jar.Names(""), "go-session:id_token")
+	rewritten.CopyTo(w.via(short)).Is(pupil)
+	b.CopyTo(w.via(released)).Get("/auth/logout")
+	journey.Equal(t, "sessions at the broker", len(w.Broker.Sessions()), 0)
+
+	for i, pair := range [][2]*process{{current, released}, {released, current}, {short, released}, {released, short}} {
 		here, there := w.via(pair[0]), w.via(pair[1])
 		w.accessLife(2 * time.Second)
 		b := journey.NewBrowser(t, here, w.URLs.Site)
@@ -196,5 +207,5 @@ func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
 	}
 	// The release warns, wrongly, of Keycloak's answer to a revocation that comes after a logout.
 	falseAlarm := regexp.MustCompile(`.*revocation: answered 200: invalid_token.*`)
-	journey.Lacks(t, current.log.String()+falseAlarm.ReplaceAllString(released.log.String(), ""), "WARN", "ERROR")
+	journey.Lacks(t, current.log.String()+short.log.String()+falseAlarm.ReplaceAllString(released.log.String(), ""), "WARN", "ERROR")
 }

@@ -53,6 +53,9 @@ type Session struct {
 	AccessToken  string `json:"access_token,omitempty"`
 	RefreshToken string `json:"refresh_token,omitempty"`
 	Meta         Meta   `json:"portner"`
+	// Placeholder is in a short cookie for the first release, which takes it for a refresh token, and so
+	// looks for the tokens to revoke at a logout. Go ignores the key's case; a frontend's JavaScript does not.
+	Placeholder string `json:"Refresh_Token,omitempty"`
 	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
 	IDToken string `json:"-"`
 
@@ -155,7 +158,7 @@ func (s *Session) Over(now time.Time) bool {
 func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next := *s
 	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
-	next.Meta.Short, next.Meta.MoreUser = 0, false
+	next.Meta.Short, next.Meta.MoreUser, next.Placeholder = 0, false, ""
 	if next.ExposedToken != "" || tokens.Exposed {
 		next.ExposedToken = tokens.Access
 	}

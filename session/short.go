@@ -74,7 +74,7 @@ func (s *Store) shortens(whole *Session) bool {
 
 // shortened keeps as much of the user as there is room for, but none of the chosen claims.
 func (s *Store) shortened(whole *Session) *Session {
-	short := &Session{Public: whole.Public, Meta: whole.Meta}
+	short := &Session{Public: whole.Public, Meta: whole.Meta, Placeholder: "-"}
 	short.User, short.ExposedToken = map[string]any{}, ""
 	short.Meta.Grants, short.Meta.Asked, short.Meta.FromUserinfo = "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true

@@ -15,6 +15,8 @@ func TestAnAppsSettingsAreChecked(t *testing.T) {
 		"static_dir: .":                             "would publish the settings",
 		"static_dir: dist\nupstream: http://a.test": "upstream is set too",
 		"static_dir: dist\nrules: [{path: /a/index.html, access: login}]": "write /a/",
+		"token_store: server":                 "portner.yaml:1: token_store: a restart would lose the tokens, and log everyone out; set data_dir, or redis_url",
+		"token_store: sever":                  "did you mean server?",
 		"cookie_name: a b":                    "letters, digits",
 		"cookie_name: app.0":                  "letters, digits",
 		"cookie_name: __host-app":             "letters, digits",

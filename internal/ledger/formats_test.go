@@ -19,13 +19,13 @@ import (
 )
 
 // A fixture is never made anew: it is what users have stored. A new format gets a new file.
-// This one was written at the start of the simulated clock.
-func TestFormat1StillOpens(t *testing.T) {
+// Each was written at the start of the simulated clock.
+func withFixture(t *testing.T, name string, test func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger)) {
 	var fixture struct {
 		Cookies map[string]string
 		Redis   map[string]string
 	}
-	raw, err := os.ReadFile("../../session/testdata/format-1.json")
+	raw, err := os.ReadFile("../../session/testdata/" + name)
 	if err != nil || json.Unmarshal(raw, &fixture) != nil {
 		t.Fatal("no fixture: ", err)
 	}
@@ -40,9 +40,13 @@ func TestFormat1StillOpens(t *testing.T) {
 		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
 		shared := store.NewShared(client, slog.New(slog.DiscardHandler))
 		defer shared.Close()
-		jar, ledger := session.NewStore(site, session.NewCache()), New(site, shared)
+		test(t, fixture.Cookies, session.NewStore(site, session.NewCache()), New(site, shared))
+	})
+}
 
-		exchange(jar, fixture.Cookies["refreshed"], func(c *session.Cookies) {
+func TestFormat1StillOpens(t *testing.T) {
+	withFixture(t, "format-1.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
+		exchange(jar, cookies["refreshed"], func(c *session.Cookies) {
 			whole, _ := json.Marshal(c.Sent())
 			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
 				`"user":{"id":7,"username":"elev0001"},"uniLoginUserInfo":{"sub":"sub-refreshed","uniid":"elev0001","institutionIds":["101047"]},`+
@@ -56,13 +60,33 @@ func TestFormat1StillOpens(t *testing.T) {
 			journey.Equal(t, "record", [4]any{record.Revoked(), record.Newest.RefreshToken, record.Newest.IDToken, record.LastUse},
 				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
 		})
-		exchange(jar, fixture.Cookies["patron"], func(c *session.Cookies) {
+		exchange(jar, cookies["patron"], func(c *session.Cookies) {
 			journey.Equal(t, "a patron", c.Sent().Token()+" "+c.Sent().Meta.Sources, "patron one two")
 		})
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
-			exchange(jar, fixture.Cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
+			exchange(jar, cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
 		}
 		journey.Equal(t, "retired", ledger.CookieRevoked("0123456789012345678901"), true)
+	})
+}
+
+func TestShortForm1StillOpens(t *testing.T) {
+	withFixture(t, "short-1.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
+		exchange(jar, cookies["kept"], func(c *session.Cookies) {
+			journey.Equal(t, "short, and with more of the user elsewhere", c.Sent().Short() && c.Sent().Meta.MoreUser, true)
+			completed := ledger.Lookup(c.Sent()).Newest
+			whole, _ := json.Marshal(completed)
+			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"staff","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
+				`"user":{"groups":["desk"],"id":9007199254740993,"name":"Åse"},"adgangsplatformenLibraryToken":"library","accessToken":"access",`+
+				`"access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"kept","site":"go.test","sub":"4711","gen":1,"started":1,`+
+				`"issued":946684800000,"grants":"granted","asked":"asked","from_userinfo":"groups"}}`)
+			journey.Equal(t, "ID token", completed.IDToken, "id.token.one")
+		})
+		exchange(jar, cookies["logged out"], func(c *session.Cookies) {
+			record := ledger.Lookup(c.Sent())
+			journey.Equal(t, "ended, and its tokens erased", record.Revoked() && record.Newest.Short(), true)
+			journey.Equal(t, "hint", ledger.Hint(c.Sent()), "id.token.one")
+		})
 	})
 }
 
