@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -16,9 +15,6 @@ import (
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/logs"
 )
-
-// ballast makes the collector run a quarter as often, for about 16 MB.
-const ballast = 8 << 20
 
 func serveCommand(environ []string) *cobra.Command {
 	var source config.Source
@@ -33,9 +29,7 @@ func serveCommand(environ []string) *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if os.Getenv("GOGC") == "" {
-				// The live heap is tiny, so Go's default collects every hundred requests. Go has no
-				// setting for a least heap, but counts this ballast, whose pages are never touched.
-				defer runtime.KeepAlive(make([]byte, ballast))
+				// The live heap is tiny, so Go's default collects every hundred requests.
 				debug.SetGCPercent(200)
 			}
 			hangups := make(chan os.Signal, 1)
