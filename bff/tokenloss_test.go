@@ -1,7 +1,10 @@
 package bff
 
 import (
+	"context"
+	"errors"
 	"net/http"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -11,12 +14,50 @@ import (
 )
 
 // joinRedis makes a new replica the one that browsers reach.
-func (r *rig) joinRedis(redis *storetest.Redis) *Gateway {
+func (r *rig) joinRedis(redis store.Backend) *Gateway {
 	r.t.Helper()
 	replica := r.sharing(store.Replicated(redis, r.options.Logger))
 	r.t.Cleanup(func() { _ = replica.Close() })
 	r.net.Serve(site, replica)
 	return replica
+}
+
+// cable is one replica's way to Redis.
+type cable struct {
+	*storetest.Redis
+	cut   atomic.Bool
+	delay time.Duration // of each write
+}
+
+var errCut = errors.New("cut off")
+
+func (c *cable) Get(ctx context.Context, k []store.Key) ([]store.Entry, error) {
+	if c.cut.Load() {
+		return nil, errCut
+	}
+	return c.Redis.Get(ctx, k)
+}
+
+func (c *cable) Put(ctx context.Context, r []store.Record) ([]bool, error) {
+	if c.cut.Load() {
+		return nil, errCut
+	}
+	time.Sleep(c.delay)
+	return c.Redis.Put(ctx, r)
+}
+
+func (c *cable) Lock(ctx context.Context, k store.Key, ttl time.Duration) (func(), error) {
+	if c.cut.Load() {
+		return nil, errCut
+	}
+	return c.Redis.Lock(ctx, k, ttl)
+}
+
+func (c *cable) Count(ctx context.Context, n string, from, to int64) (bool, error) {
+	if c.cut.Load() {
+		return false, errCut
+	}
+	return c.Redis.Count(ctx, n, from, to)
 }
 
 func TestAReplicaWithoutTheTokensServesWhatNeedsNone(t *testing.T) {
@@ -144,6 +185,7 @@ func TestTokensLostForGoodEndTheSession(t *testing.T) {
 			b.Is(pupil)
 			_ = before.Close()
 			restore()
+			time.Sleep(redisSettles)
 			r.joinRedis(redis)
 		},
 	}, func(t *testing.T, r *rig, lose func(*rig, *journey.Browser)) {
@@ -156,5 +198,60 @@ func TestTokensLostForGoodEndTheSession(t *testing.T) {
 		equal(t, "reuses", r.Broker.Tally().Reuses, 0)
 		b.Login(pupil, "pupil")
 		b.Is(pupil)
+	})
+}
+
+func TestALargeSessionOutlivesARefreshOnAReplicaThatIsCutOff(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withLargeStaff()
+		toRedis := &cable{Redis: storetest.NewRedis()}
+		healthy := r.joinRedis(toRedis.Redis)
+		r.joinRedis(toRedis)
+		b := r.loggedIn(staff, "staff")
+		toRedis.cut.Store(true)
+		time.Sleep(accessLife)
+		isLarge(t, b)
+
+		r.net.Serve(site, healthy)
+		time.Sleep(time.Minute)
+		equal(t, "meanwhile", statuses(b, asScript, "/", "/desk"), "[200 503]")
+		toRedis.cut.Store(false)
+		time.Sleep(redisSettles)
+		isLarge(t, b)
+	}, withFrontend)
+}
+
+func TestASessionOutlivesAFailoverThatLosesItsRefresh(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		other := r.joinRedis(redis)
+		r.joinRedis(redis)
+		b := r.pupil()
+		time.Sleep(untilDue + 100*time.Millisecond)
+		restore := redis.Snapshot()
+		b.Is(pupil)
+		restore()
+		r.net.Serve(site, other)
+		b.Is(pupil)
+		time.Sleep(2 * redisSettles)
+		b.Is(pupil)
+	})
+}
+
+func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
+	runOnDisk(t, func(_ *testing.T, r *rig) {
+		r.withStaff("expose_token: true")
+		slow := &cable{Redis: storetest.NewRedis(), delay: 5 * time.Millisecond}
+		replicas := []*Gateway{r.joinRedis(slow), r.joinRedis(slow)}
+		b := r.browser()
+		form := b.Visit("/auth/login/staff")
+		callbacks := []string{b.Get(form.Link("staff")).Location(), b.Get(b.Get(form.URL.String()).Link("staff")).Location()}
+		inParallel(2, func(i int) {
+			net := &journey.Network{}
+			net.Serve(site, replicas[i])
+			tab := b.CopyTo(net)
+			tab.Get(callbacks[i])
+			tab.Is(staff)
+		})
 	})
 }

@@ -1,6 +1,7 @@
 package bff
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/standin"
+	"github.com/portner/portner/session/iron"
 )
 
 // Most journeys run with either token store. These are about the one on the server.
@@ -185,4 +187,33 @@ func TestTwoFinishesOfOneAttemptKeepTheirUsersApart(t *testing.T) {
 			equal(t, "whose token the first has", payloadOf(t, s.AccessToken)["sub"], any(standin.Subject("staff")))
 		}
 	})
+}
+
+func TestTheCookiesStaySmallWithLongNamesAndAUserWhoFillsThem(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		size := 0
+		r.net.Serve("https://hook.test", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			fmt.Fprintf(w, `{"user":{"about":%q}}`, strings.Repeat("x", size))
+		}))
+		r.restart("PORTNER_LOGIN_HOOK_URL=https://hook.test", "PORTNER_LOGIN_HOOK_SECRET="+adminToken)
+		for ; size < 400; size += 15 {
+			isSmall(t, r.pupil())
+		}
+	}, "PORTNER_COOKIE_NAME=__Host-the-library-of-a-town", "PORTNER_IDLE_TIMEOUT=1h")
+}
+
+func TestClaimsOutliveAWholeCookieFromTheFirstRelease(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withRules(someRules, "claims: [groups]")
+		b := r.loggedIn(staff, "staff")
+		// It has all the tokens, but only the short cookie's user, and no grants.
+		whole := r.sealed(b)
+		whole["user"] = r.unseal(b.Jar.Get("go-session").Value)["user"]
+		delete(whole["portner"].(map[string]any), "grants")
+		plaintext, _ := json.Marshal(whole)
+		setCookie(b, "go-session="+iron.Seal(plaintext, r.Secret, time.Now().Add(time.Hour))+"; Path=/")
+		equal(t, "the rule", statuses(b, asScript, "/desk"), "[200]")
+		contains(t, fmt.Sprint(b.Is(staff).User["groups"]), "desk")
+		isSmall(t, b)
+	}, withFrontend)
 }

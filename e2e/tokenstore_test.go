@@ -63,7 +63,7 @@ func TestTokensInRedisThroughAnOutageAndALoss(t *testing.T) {
 	gateway.kill()
 	store.ask(t, "flushall")
 	gateway = w.serve(settings...)
-	b.Is(anonymous)
+	eventually(t, "the session to end", func() bool { return !b.Session().IsLoggedIn })
 	journey.Equal(t, "cookies", b.Jar.Names("go-session"), "")
 	gateway.awaitLog(t, "tokens_lost")
 }

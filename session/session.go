@@ -99,9 +99,11 @@ type Meta struct {
 	FromUserinfo string `json:"from_userinfo,omitempty"`
 	// Authenticated is when the user last proved who they are, where a rule asks.
 	Authenticated int64 `json:"authenticated,omitempty"`
-	// Short is the version of the short form, in a cookie that has it. MoreUser means that some of the user's fields are left out.
+	// Short is the version of the short form, in a cookie that has it. MoreUser means that some of
+	// the user's fields are left out, and Unsaved that only one replica's memory had the rest.
 	Short    int  `json:"short,omitempty"`
 	MoreUser bool `json:"more_user,omitempty"`
+	Unsaved  bool `json:"unsaved,omitempty"`
 }
 
 // Tokens is the part of a session that a refresh replaces.
@@ -158,7 +160,7 @@ func (s *Session) Over(now time.Time) bool {
 func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next := *s
 	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
-	next.Meta.Short, next.Meta.MoreUser, next.Placeholder = 0, false, ""
+	next.Meta.Short, next.Meta.MoreUser, next.Meta.Unsaved, next.Placeholder = 0, false, false, ""
 	if next.ExposedToken != "" || tokens.Exposed {
 		next.ExposedToken = tokens.Access
 	}

@@ -13,8 +13,10 @@ import (
 
 const (
 	shortVersion = 1
-	// shortSize, once sealed, leaves 100 of 1,500 bytes for the names, the type and the library's token.
-	shortSize = 880
+	// shortCookies is the most that a Cookie header with the short form should come to.
+	shortCookies = 1499
+	// sealOverhead is what a seal adds to its text in base64, with the most padding.
+	sealOverhead = 245
 )
 
 // basicFields say who the user is, the most needed first.
@@ -78,13 +80,14 @@ func (s *Store) shortened(whole *Session) *Session {
 	short.User, short.ExposedToken = map[string]any{}, ""
 	short.Meta.Grants, short.Meta.Asked, short.Meta.FromUserinfo = "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true
-	short.Meta.Generation--
+	short.Meta.Generation, short.Meta.Unsaved = whole.Meta.Generation-1, whole.Kept == KeptInMemory
 
 	chosen := s.site.ClaimsOf(whole.Type)
 	added := slices.DeleteFunc(slices.Sorted(maps.Keys(whole.User)), func(field string) bool {
 		return slices.Contains(basicFields, field) || slices.Contains(chosen, field)
 	})
-	room := shortSize - jsonSize(short) - len(`,"user":{}`)
+	beside := len(s.names.session + "=; " + s.names.sessionType + "=" + whole.Type + "; " + s.names.library + "=" + whole.LibraryToken)
+	room := (shortCookies-beside-sealOverhead)*3/4 - jsonSize(short) - len(`,"user":{}`)
 	for _, field := range slices.Concat(basicFields, added) {
 		value, has := whole.User[field]
 		if size := jsonSize(field) + jsonSize(value) + len(":,"); has && size <= room {

@@ -42,7 +42,7 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool) {
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees the tokens that the provider must be told of.
-	if first = l.mark(s); s.RefreshToken == "" && s.Meta.Generation == 0 && !s.Short() {
+	if first = l.mark(s); !s.HasTokens() && s.Meta.Generation == 0 && !s.Short() {
 		return s, first
 	}
 	if newest = l.LookupNow(s).Newest; !newest.Short() || !l.Degraded() {

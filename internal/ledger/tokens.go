@@ -16,6 +16,11 @@ const (
 	maxKept = 128_000
 	// briefLock covers a few calls to the store.
 	briefLock = 10 * time.Second
+	// keepTries allows for a double click, which finishes one attempt twice.
+	keepTries = 3
+	// Redis can lose its very last writes unnoticed, and their replica gives them back within
+	// writeBackTime. One that was cut off from Redis when it wrote gets cutOffTime.
+	writeBackTime, cutOffTime = 3 * time.Second, 15 * time.Minute
 )
 
 // The two ways in which Keep fails.
@@ -38,23 +43,31 @@ func (l *Ledger) newest(s *session.Session, k store.Key) *session.Session {
 	if entry.Version <= s.Meta.Generation {
 		return s
 	}
-	open := func() *session.Session {
-		var sealed sealedTokens
-		current := l.tokens[:1].Open(entry.Value, &sealed)
-		if !current && !l.tokens[1:].Open(entry.Value, &sealed) || sealed.Session != s.Meta.ID || sealed.Generation != entry.Version ||
-			cmp.Or(sealed.Subject, s.Meta.Subject) != s.Meta.Subject {
-			return s
-		}
-		next := s.WithTokens(sealed.Tokens, sealed.Generation)
-		if next.Kept = l.keeping(s, k); next.Kept == session.KeptSafe && !current {
-			next.Kept = session.KeptUnderOldSecret
-		}
-		return next
-	}
+	open := func() *session.Session { return cmp.Or(l.open(s, k, entry), s) }
 	if s.Short() && entry.Version == s.Meta.Generation+1 {
 		return s.Completed(open)
 	}
 	return open()
+}
+
+// open returns s with the tokens in an entry, or nil if they are not its own.
+func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) *session.Session {
+	var sealed sealedTokens
+	currentSecret := l.tokens[:1].Open(entry.Value, &sealed)
+	if !currentSecret && !l.tokens[1:].Open(entry.Value, &sealed) {
+		return nil
+	}
+	if sealed.Session != s.Meta.ID || sealed.Generation != entry.Version || cmp.Or(sealed.Subject, s.Meta.Subject) != s.Meta.Subject {
+		return nil
+	}
+	next := s.WithTokens(sealed.Tokens, sealed.Generation)
+	switch next.Kept = l.keeping(s, k); {
+	case sealed.Claims == nil && !s.Short():
+		next.Kept = session.NotKept // The first release wrote it, and only the cookie has the user.
+	case next.Kept == session.KeptSafe && !currentSecret:
+		next.Kept = session.KeptUnderOldSecret
+	}
+	return next
 }
 
 // keeping is for the tokens under k, which follow those of s.
@@ -91,15 +104,21 @@ func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
 	if encoded, _ := json.Marshal(fresh.Tokens()); len(encoded) > maxKept { //nolint:gosec // Only measured.
 		return nil, fmt.Errorf("%w: its tokens and claims come to %d bytes, and the limit is %d", ErrTooLarge, len(encoded), maxKept)
 	}
-	// A double click can finish one attempt twice.
 	k, next := l.sessionKey(store.Tokens, fresh), *fresh
-	l.store.Sync([]store.Key{k}, store.ReadLease)
-	next.Meta.Generation = min(l.store.Read(k).Version+1, store.FinalVersion)
-	if err := l.write(&next); err != nil || next.Kept != session.KeptSafe {
-		l.erase(fresh)
-		return nil, errors.Join(ErrNotSaved, err)
+	for try := 0; try < keepTries && next.Kept == session.NotKept; try++ {
+		l.store.Sync([]store.Key{k}, 0)
+		next.Meta.Generation = min(l.store.Read(k).Version+1, store.FinalVersion-1)
+		if err := l.write(&next); err != nil {
+			return nil, err
+		}
 	}
-	return &next, nil
+	if next.Kept == session.KeptSafe {
+		return &next, nil
+	}
+	if next.Meta.Generation == 1 {
+		l.erase(fresh)
+	}
+	return nil, ErrNotSaved
 }
 
 // Move is Keep for a session that is in use. It returns nil if that must wait.
@@ -116,6 +135,12 @@ func (l *Ledger) Move(s *session.Session) *session.Session {
 	if l.LookupNow(s).Newest != s || l.store.Degraded() {
 		return nil
 	}
+	// A replica that writes whole cookies may just have made this one of the entry, and have left out claims.
+	k := l.sessionKey(store.Tokens, s)
+	if kept := l.open(s, k, l.store.Read(k)); kept != nil && kept.Kept == session.KeptSafe &&
+		kept.Meta.Generation == s.Meta.Generation && kept.AccessToken == s.AccessToken && kept.RefreshToken == s.RefreshToken {
+		return kept
+	}
 	moved, err := l.Renew(s, s.Tokens())
 	if err != nil || moved.Kept == session.NotKept {
 		return nil
@@ -125,10 +150,14 @@ func (l *Ledger) Move(s *session.Session) *session.Session {
 
 // Lost reports whether what a short cookie lacks is gone for good, and not just out of reach.
 func (l *Ledger) Lost(short *session.Session) bool {
-	if l.store.Degraded() {
+	onItsWay := writeBackTime
+	if short.Meta.Unsaved {
+		onItsWay = cutOffTime
+	}
+	if l.store.Degraded() || l.store.HasPeers() && time.Since(time.UnixMilli(short.Meta.Issued)) < onItsWay {
 		return false
 	}
-	// To take a lock is also to check that Redis has not just lost writes, which a replica may be about to give back.
+	// To take a lock is also to check whether Redis has just gone back in time.
 	unlock, ok := l.Lock(short, briefLock)
 	if !ok {
 		return false

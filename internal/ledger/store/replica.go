@@ -65,6 +65,7 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 }
 
 func (r *replica) Close()           { r.stop() }
+func (r *replica) HasPeers() bool   { return true }
 func (r *replica) Saved(k Key) bool { return r.receipts.cover(k, r.known.held(k)) }
 func (r *replica) Unsaved() bool    { return r.unsaved.len() > 0 }
 

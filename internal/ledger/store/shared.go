@@ -23,6 +23,8 @@ type implementation interface {
 	Write(k Key, e Entry) bool
 	// Lock excludes all replicas, or only this one while Redis is down.
 	Lock(k Key, ttl time.Duration) (unlock func(), ok bool)
+	// HasPeers reports whether there can be other replicas.
+	HasPeers() bool
 	// Degraded reports whether other replicas may know more than Sync finds.
 	Degraded() bool
 	// Saved reports whether the disk or Redis is known to have a key's entry, in a
