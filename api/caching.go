@@ -9,9 +9,9 @@ import (
 // dropCacheHeaders removes all that could let a shared cache keep an answer.
 func dropCacheHeaders(header http.Header) {
 	for name := range header {
-		lower := strings.ToLower(name)
-		if strings.HasSuffix(lower, "cache-control") || strings.HasPrefix(lower, "surrogate-") ||
-			lower == "expires" || lower == "edge-control" || lower == "x-accel-expires" || lower == "cache-tag" {
+		// The transport has made the names canonical.
+		if strings.HasSuffix(name, "Cache-Control") || strings.HasPrefix(name, "Surrogate-") ||
+			name == "Expires" || name == "Edge-Control" || name == "X-Accel-Expires" || name == "Cache-Tag" {
 			delete(header, name)
 		}
 	}
@@ -20,6 +20,11 @@ func dropCacheHeaders(header http.Header) {
 // makePrivate is for an answer that needed a login. The browser may not keep it
 // either, for the next person to find, unless it is a build's immutable file.
 func makePrivate(header http.Header) {
+	if header["Cache-Control"] == nil {
+		dropCacheHeaders(header)
+		header["Cache-Control"] = []string{"private, no-store"}
+		return
+	}
 	asked := strings.FieldsFunc(strings.ToLower(strings.Join(header["Cache-Control"], ",")), func(r rune) bool { return r == ',' || r == ' ' })
 	immutable := slices.Contains(asked, "immutable") && !slices.Contains(asked, "no-store") && !slices.Contains(asked, "no-cache")
 	directives := []string{"private"}

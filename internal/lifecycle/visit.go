@@ -1,8 +1,8 @@
 package lifecycle
 
 import (
-	"crypto/rand"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -36,8 +36,17 @@ type Visit struct {
 // ID names the request in the log, and on an error page. Like Log, it is safe
 // to call from work that outlives the request.
 func (v *Visit) ID() string {
-	v.makeID.Do(func() { v.id = rand.Text()[:10] })
+	v.makeID.Do(func() { v.id = newRequestID() })
 	return v.id
+}
+
+func newRequestID() string {
+	var id [10]byte
+	bits := rand.Uint64() //nolint:gosec // It is no secret, and every request with the access log needs one.
+	for i := range id {
+		id[i], bits = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567"[bits%32], bits/32
+	}
+	return string(id[:])
 }
 
 // Log returns the site's logger, with the request's id.
