@@ -216,6 +216,31 @@ paths:
               schema: {$ref: "#/components/schemas/Error"}
         "403": {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
+  /auth/forward:
+    get:
+      summary: Forward auth for Caddy, Traefik and Envoy, with any method
+      description: Only the proxy may reach it. Any answer but 200 is for the visitor, and has the identity headers empty.
+      parameters:
+        - {name: X-Forwarded-Uri, in: header, description: "The original path and query. Without it, every rule must be passed.", schema: {type: string}}
+        - {name: X-Forwarded-Method, in: header, description: "The original method, if it is not this request's.", schema: {type: string}}
+        - {name: Sec-Portner-Relay, in: header, description: Asks for X-Portner-Cookie., schema: {type: string}}
+      responses:
+        "200":
+          description: The path is public, or the user is admitted. The first six headers are always there, empty if unknown. Values are percent-encoded UTF-8.
+          headers:
+            X-Portner-Type: {required: true, schema: {type: string}}
+            X-Portner-Subject: {schema: {type: string}}
+            X-Portner-Name: {schema: {type: string}}
+            X-Portner-Email: {schema: {type: string}}
+            X-Portner-Identity: {description: With identity_token., schema: {type: string}}
+            X-Portner-Private: {description: "1 if the original path is protected, so that no cache may keep its answer.", schema: {type: string}}
+            X-Portner-Cookie: {description: "With Sec-Portner-Relay, the Cookie header for the frontend.", schema: {type: string}}
+        "302": {description: To a login or a step-up.}
+        "303": {description: "The same, for a method other than GET and HEAD."}
+        "307": {description: "To the original URL, with cookies that have changed."}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {description: "A rule keeps the user out. A page, or JSON for a script."}
+        "503": {description: "It cannot be decided now. A page, or JSON for a script."}
   /auth/client.js:
     get:
       summary: The browser client, an ES module

@@ -66,6 +66,8 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 				b.Get(path, "RSC", "1")
 				b.Get(path, "Sec-Fetch-Mode", "cors")
 			}
+			b.Get("/auth/forward", "X-Forwarded-Uri", "/user/profile")
+			b.Get("/auth/forward", "X-Forwarded-Uri", "/user/profile", "RSC", "1")
 			b.PostForm("/auth/callback/staff", nil)
 			b.PostForm("/auth/callback/unilogin", nil)
 			b.Get("/auth/logout", "Sec-Fetch-Site", "cross-site")

@@ -5,7 +5,7 @@ PATH=$PATH:/usr/sbin
 
 missing=()
 for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light \
-  varnishd:varnish sqlite3:sqlite3; do
+  varnishd:varnish caddy:caddy sqlite3:sqlite3; do
   command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 # Left to itself, apt would choose MySQL's dbconfig for Glewlwyd.
@@ -31,12 +31,17 @@ new_services=()
 for service in redis-server nginx varnish varnishncsa glewlwyd; do
   [ -e "/etc/init.d/$service" ] || new_services+=("$service")
 done
+new_units=() # Caddy has no init script.
+command -v caddy >/dev/null || new_units+=(caddy.service)
 policy=/usr/sbin/policy-rc.d
 own_policy=()
 clean_up() {
   "${as_root[@]}" rm -f "${own_policy[@]}"
   for service in "${new_services[@]}"; do
     [ ! -e "/etc/init.d/$service" ] || "${as_root[@]}" update-rc.d "$service" disable
+  done
+  for unit in "${new_units[@]}"; do
+    "${as_root[@]}" rm -f "/etc/systemd/system/multi-user.target.wants/$unit"
   done
 }
 trap clean_up EXIT

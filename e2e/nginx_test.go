@@ -49,6 +49,7 @@ func TestTheNginxConfig(t *testing.T) {
 	journey.Equal(t, "an open page's caching", b.Get("/").Header.Get("Cache-Control"), "s-maxage=600")
 	journey.Equal(t, "a protected page", b.Get("/USER/%70rofile?a=1&b").Location(), w.URLs.Site+"/auth/login?returnTo=%2FUSER%2F%2570rofile%3Fa%3D1%26b")
 	journey.Equal(t, "verify from outside", b.Get("/auth/verify").Status, http.StatusNotFound)
+	journey.Equal(t, "forward from outside", b.Get("/auth/forward").Status, http.StatusNotFound)
 
 	w.accessLife(2 * time.Second)
 	journey.Contains(t, b.Login(pupil, "pupil").Body, "type=unilogin subject=sub-pupil")

@@ -46,7 +46,7 @@ func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		if v := VisitOf(c); !a.classifyEach(v, v.forwardedURIs()) {
-			v.Demands, v.Protected, v.asset = a.site.Rules.All(), true, false // It may be any path.
+			a.classifyUnknown(v)
 		}
 		return next(c)
 	}
@@ -82,6 +82,11 @@ func (a *Access) classify(v *Visit, target *url.URL) {
 	v.Demands = append(a.site.Rules.For(v.path), v.Demands...)
 	v.Protected = len(v.Demands) > 0
 	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)
+}
+
+// classifyUnknown is for a path that may be any.
+func (a *Access) classifyUnknown(v *Visit) {
+	v.Demands, v.Protected, v.asset = a.site.Rules.All(), true, false
 }
 
 // Require stops a request that the rules for its path do not admit.

@@ -24,6 +24,9 @@ func isPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && has(r, "Origin") && has(r, "Access-Control-Request-Method")
 }
 
+// isWebSocket also knows one whose Upgrade a proxy has kept to itself.
+func isWebSocket(r *http.Request) bool { return has(r, "Upgrade") || has(r, "Sec-Websocket-Version") }
+
 func asksForHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
 
 // isNavigation also knows one that a service worker has fetched with options
@@ -47,6 +50,11 @@ func OpensPage(r *http.Request) bool {
 func IsScript(r *http.Request) bool {
 	accept := r.Header.Get("Accept")
 	return isBackground(r) || has(r, "X-Requested-With") || strings.Contains(accept, "json") && !strings.Contains(accept, "html")
+}
+
+// ScriptMayRead reports whether a browser says that the request is no navigation. Unlike IsScript, no script can sway it.
+func ScriptMayRead(r *http.Request) bool {
+	return has(r, "Sec-Fetch-Mode") && r.Header.Get("Sec-Fetch-Mode") != "navigate"
 }
 
 // WantsJSON is IsScript, but whoever calls a service counts as a script unless a browser opens it as a page.

@@ -31,6 +31,8 @@ type Visit struct {
 	LibraryToken string
 	// Service is nil unless the request is for one.
 	Service *Service
+	// OriginalURI is the path and query that /auth/forward is asked about, if they are known.
+	OriginalURI string
 
 	request *http.Request
 	stored  *sessions.Session

@@ -50,6 +50,15 @@ func (j *Jar) SetLibraryToken(token string, expires time.Time) {
 	j.put(change{j.names.library, token, j.options("/", left)})
 }
 
+// sentBackLife need only last until the browser has begun to follow a redirect.
+const sentBackLife = 3 * time.Second
+
+// NoteSentBack has the browser hold, for a moment, that it was redirected only to take its cookies.
+func (j *Jar) NoteSentBack() { j.put(change{j.names.sentBack, "1", j.options("/", sentBackLife)}) }
+
+// JustSentBack reports whether the browser holds that note.
+func (j *Jar) JustSentBack() bool { return j.sent.has(j.names.sentBack, "1") }
+
 // Delete removes a cookie that was set for the whole site.
 func (j *Jar) Delete(name string) { j.put(change{name, "", j.options("/", -time.Second)}) }
 

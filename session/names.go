@@ -11,7 +11,7 @@ import (
 type names struct {
 	session, sessionType, idToken, library string
 	// own starts the cookies that the frontend knows nothing of, which are the rest.
-	own, attempt, failure, revoked, ended string
+	own, attempt, failure, revoked, ended, sentBack string
 	// attemptPath keeps the attempts off every page request, where the prefix allows it.
 	attemptPath string
 }
@@ -25,7 +25,7 @@ func namesFor(session string) *names {
 	own := prefix + "portner-"
 	return &names{
 		session: session, sessionType: session + ":type", idToken: session + ":id_token", library: prefix + "go-tokens:library-token",
-		own: own, attempt: own + "login.", failure: own + "failure", revoked: own + "retired", ended: own + "ended",
+		own: own, attempt: own + "login.", failure: own + "failure", revoked: own + "retired", ended: own + "ended", sentBack: own + "sent-back",
 		attemptPath: attemptPath,
 	}
 }
