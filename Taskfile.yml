@@ -70,7 +70,7 @@ tasks:
       - go test -tags e2e -run '^$' -bench . -benchtime 1x -timeout 30m ./e2e
 
   package:
-    desc: Build static archives with checksums in dist
+    desc: Build static archives and a container image in dist, with checksums
     cmds:
       - rm -rf dist
       - go run ./cmd/portner/internal/release dist

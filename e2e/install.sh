@@ -5,9 +5,12 @@ PATH=$PATH:/usr/sbin
 
 missing=()
 for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light \
+  skopeo:skopeo umoci:umoci systemd-analyze:systemd \
   varnishd:varnish caddy:caddy sqlite3:sqlite3; do
   command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
+# The systemd unit reloads with this.
+[ -x /bin/kill ] || missing+=(procps)
 # Left to itself, apt would choose MySQL's dbconfig for Glewlwyd.
 command -v glewlwyd >/dev/null || missing+=(glewlwyd dbconfig-sqlite3)
 /usr/bin/python3 -c 'import oauth2_provider' 2>/dev/null || missing+=(python3-django-oauth-toolkit)
