@@ -11,7 +11,8 @@ import (
 // Frontend passes a request on to the site's frontend.
 func (h *Handlers) Frontend(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
-	return h.proxy(c, below(h.Site.Upstream, escapedPath(r), r), func(out *http.Request) {
+	span := h.Site.Outside.Tracer.Frontend(r.Context(), r.Method, h.Site.Upstream)
+	return h.proxy(c, below(h.Site.Upstream, escapedPath(r), r), span, func(out *http.Request) {
 		// The frontend builds its URLs from these, so none is the client's to choose.
 		out.Host = h.Site.Name
 		out.Header["X-Forwarded-Host"] = []string{h.Site.Name}

@@ -15,6 +15,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/tracing"
 	"github.com/portner/portner/middleware"
 )
 
@@ -24,10 +25,11 @@ const flushInterval = 50 * time.Millisecond
 // A broken stream is the visitor's doing as often as not, and the access log has its line.
 var silence = log.New(io.Discard, "", 0)
 
-// proxy passes the request on to target. prepare edits the request,
-// and finish the answer, once Portner's cookies are saved.
+// proxy passes the request on to target, and ends its span. prepare edits
+// the request, and finish the answer, once Portner's cookies are saved.
 // The exchange is cut if the visitor's session ends.
-func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Request), finish func(answer *http.Response)) error {
+func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, prepare func(*http.Request), finish func(answer *http.Response)) error {
+	defer span.End()
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	if v.Session != nil {
 		ctx, stop := v.Watch(r.Context())
@@ -51,15 +53,20 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, prepare func(*http.Req
 					delete(p.Out.Header, name)
 				}
 			}
+			span.PassOn(p.Out.Header)
 			prepare(p.Out)
 		},
 		ModifyResponse: func(answer *http.Response) error {
+			span.Answered(answer.StatusCode)
 			v.Save(w)
 			finish(answer)
 			response.Status = answer.StatusCode
 			return nil
 		},
-		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) { failure = err },
+		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) {
+			span.Failed(err)
+			failure = err
+		},
 	}
 	proxy.ServeHTTP(w, r)
 	w.extend() // For what the server writes once we return.

@@ -52,7 +52,8 @@ func (h *Handlers) Service(c echo.Context) error {
 	defer limit.Stop()
 	c.SetRequest(r.WithContext(ctx))
 
-	return h.proxy(c, below(v.Service.URL, v.Service.Rest, r), func(out *http.Request) {
+	span := h.Site.Outside.Tracer.Service(ctx, v.Service.Name, r.Method, v.Service.URL)
+	return h.proxy(c, below(v.Service.URL, v.Service.Rest, r), span, func(out *http.Request) {
 		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer"} {
 			out.Header.Del(name)
 		}

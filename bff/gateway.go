@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,6 +22,8 @@ import (
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/telemetry"
+	"github.com/portner/portner/internal/tracing"
+	"github.com/portner/portner/internal/tracing/export"
 	"github.com/portner/portner/providers"
 )
 
@@ -56,6 +59,8 @@ type Provider struct {
 type Gateway struct {
 	options      Options
 	metrics      *telemetry.Metrics
+	tracer       *tracing.Tracer
+	stopTracing  func()
 	shared       *store.Shared
 	redis        redis.UniversalClient
 	background   sync.WaitGroup
@@ -79,7 +84,11 @@ func New(options Options) (*Gateway, error) {
 	if options.Transport == nil {
 		g.options.Transport = outside.NewTransportTrusting(cfg.Roots)
 	}
+	if g.tracer, g.stopTracing, err = export.Start(cfg.Tracing, g.options.Transport, options.Logger); err != nil {
+		return nil, err
+	}
 	if err := g.openLedger(cfg); err != nil {
+		g.stopTracing()
 		return nil, err
 	}
 	open, cancel := context.WithCancel(context.Background())
@@ -159,15 +168,19 @@ func (g *Gateway) Reload() error {
 	if !slices.Equal(fixed(cfg), fixed(old.config)) || !cfg.Roots.Equal(old.config.Roots) {
 		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http and the certificates in ca_file change only with a restart")
 	}
+	if !reflect.DeepEqual(cfg.Tracing, old.config.Tracing) {
+		return errors.New("the OTEL_ variables change only with a restart")
+	}
 	g.current.Store(g.build(cfg, old.pool))
 	return nil
 }
 
-// Close waits for refreshes and logouts that are under way, and lets go of
-// Redis or the data folder. Call it once no more requests come.
+// Close waits for refreshes and logouts that are under way, sends the last spans,
+// and lets go of Redis or the data folder. Call it once no more requests come.
 func (g *Gateway) Close() error {
 	g.beginClosing()
 	g.background.Wait()
+	defer g.stopTracing() // Last, so that a slow collector costs the ledger no time.
 	g.shared.Close()
 	if g.redis == nil {
 		return nil

@@ -81,7 +81,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		}
 	}
 
-	always := steps{middleware.Open(h.Site)}
+	always := steps{middleware.Open(h.Site), middleware.Trace(h.Site.Outside.Tracer, cfg.TrustedProxies)}
 	if cfg.AccessLog {
 		always = append(always, middleware.AccessLog(cfg.TrustedProxies))
 	}

@@ -38,7 +38,7 @@ type generation struct {
 }
 
 func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
-	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall}
+	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall, Tracer: g.tracer}
 	log := g.options.Logger
 	next := &generation{config: cfg, pool: pool.New(client, log, earlier), byHost: map[string]http.Handler{}, byBaseURL: map[string]*api.Handlers{}}
 	throttle, seals := middleware.NewThrottle(cfg.TrustedProxies), session.NewCache()

@@ -18,7 +18,7 @@ func AccessLog(proxies Proxies) echo.MiddlewareFunc {
 		c.Response().Header()["X-Request-Id"] = []string{v.ID()}
 		defer func() { // Also when a broken stream aborts the handler.
 			logs.Access(r.Context(), v.Site.Log, logs.Request{
-				ID: v.ID(), Method: r.Method, Path: r.URL.Path[:min(len(r.URL.Path), maxLoggedPath)],
+				ID: v.ID(), TraceID: v.TraceID, Method: r.Method, Path: r.URL.Path[:min(len(r.URL.Path), maxLoggedPath)],
 				Status: c.Response().Status, Began: began, Ended: time.Now(), Client: proxies.Client(r),
 			})
 		}()

@@ -31,6 +31,8 @@ type Config struct {
 	Redis Redis
 	// DataDir is where the ledger is kept. It is empty where there is Redis.
 	DataDir string
+	// Tracing is nil if it is off.
+	Tracing *Tracing
 	Sites   []*Site
 }
 

@@ -87,7 +87,7 @@ func Load(source Source) (*Config, error) {
 	if top.incomplete {
 		return nil, top.problems
 	}
-	cfg := &Config{}
+	cfg := &Config{Tracing: top.tracing()}
 	top.read(cfg.settings())
 	top.insecureAllowHTTP, top.memoryOnly = cfg.InsecureAllowHTTP, cfg.DataDir == "" && !top.has("redis_url")
 	cfg.Sites = top.sites()

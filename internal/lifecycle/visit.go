@@ -26,6 +26,8 @@ type Visit struct {
 	Demands rules.Demands
 	// Session is the active session. It is nil without one, and until Upkeep has run.
 	Session *session.Session
+	// TraceID is empty with tracing off.
+	TraceID string
 
 	id     string
 	makeID sync.Once
@@ -49,8 +51,13 @@ func newRequestID() string {
 	return string(id[:])
 }
 
-// Log returns the site's logger, with the request's id.
-func (v *Visit) Log() *slog.Logger { return v.Site.Log.With("request_id", v.ID()) }
+// Log returns the site's logger, with the request's id and its trace's.
+func (v *Visit) Log() *slog.Logger {
+	if v.TraceID == "" {
+		return v.Site.Log.With("request_id", v.ID())
+	}
+	return v.Site.Log.With("request_id", v.ID(), "trace_id", v.TraceID)
+}
 
 func (v *Visit) amended(s *session.Session) *session.Session {
 	if s == nil || v.Extra == nil {

@@ -22,6 +22,8 @@ type Request struct {
 	Status           int
 	Began, Ended     time.Time
 	Client           netip.Addr
+	// TraceID is left out if it is empty.
+	TraceID string
 }
 
 // Access logs a request. A logger that is not from New gets an ordinary record.
@@ -46,15 +48,20 @@ func constantFields(attrs []slog.Attr) string {
 func (r *Request) ms() float64 { return float64(r.Ended.Sub(r.Began).Microseconds()) / 1000 }
 
 func (r *Request) attrs() []slog.Attr {
-	return []slog.Attr{
+	attrs := [...]slog.Attr{
 		slog.String("request_id", r.ID), slog.String("method", r.Method), slog.String("path", r.Path),
 		slog.Int("status", r.Status), slog.Float64("ms", r.ms()), slog.String("client", r.Client.String()),
+		slog.String("trace_id", r.TraceID),
 	}
+	if r.TraceID == "" {
+		return attrs[:len(attrs)-1]
+	}
+	return attrs[:]
 }
 
 // plain reports whether the line has nothing to escape, which is left to slog.
 func (r *Request) plain() bool {
-	return plain(r.ID) && plain(r.Method) && plain(r.Path) && r.Client.IsValid() && r.Client.Zone() == ""
+	return plain(r.ID) && plain(r.TraceID) && plain(r.Method) && plain(r.Path) && r.Client.IsValid() && r.Client.Zone() == ""
 }
 
 func plain(text string) bool {
@@ -70,5 +77,8 @@ func (r *Request) appendJSON(line []byte, constant string) []byte {
 	line = strconv.AppendInt(append(line, `","status":`...), int64(r.Status), 10)
 	line = strconv.AppendFloat(append(line, `,"ms":`...), r.ms(), 'f', -1, 64)
 	line = r.Client.AppendTo(append(line, `,"client":"`...))
+	if r.TraceID != "" {
+		line = append(append(line, `","trace_id":"`...), r.TraceID...)
+	}
 	return append(line, "\"}\n"...)
 }

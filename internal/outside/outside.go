@@ -19,6 +19,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/portner/portner/internal/tracing"
 )
 
 const (
@@ -33,11 +35,13 @@ type Client struct {
 	InsecureAllowHTTP bool
 	// Observe, if set, hears of every call. An answer below 500 is no error.
 	Observe func(call string, took time.Duration, err error)
+	// Tracer, if set, gives every call a span. The other side is not told of the trace.
+	Tracer *tracing.Tracer
 }
 
 // Request is one call.
 type Request struct {
-	// Name says what the call is for, in errors and as a metric's label.
+	// Name says what the call is for, in errors, spans and metrics.
 	Name   string
 	URL    string
 	Header http.Header
@@ -144,19 +148,27 @@ func (c *Client) do(ctx context.Context, req Request) (Answer, error) {
 		r.Header[name] = values
 	}
 
+	span := c.Tracer.Call(ctx, req.Name, method, r.URL)
+	defer span.End()
 	// RoundTrip, unlike http.Client, follows no redirect and keeps the URL out of errors.
 	response, err := c.Transport.RoundTrip(r)
 	if err != nil {
+		span.Failed(err)
 		return Answer{}, fmt.Errorf("%s: %w", r.URL.Host, err)
 	}
 	defer response.Body.Close()
+	span.Answered(response.StatusCode)
 
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer+1))
 	switch {
 	case err != nil:
-		return Answer{}, fmt.Errorf("reading from %s: %w", r.URL.Host, err)
+		err = fmt.Errorf("reading from %s: %w", r.URL.Host, err)
 	case len(body) > maxAnswer:
-		return Answer{}, fmt.Errorf("the answer from %s is over the limit of 1 MiB", r.URL.Host)
+		err = fmt.Errorf("the answer from %s is over the limit of 1 MiB", r.URL.Host)
+	}
+	if err != nil {
+		span.Failed(err)
+		return Answer{}, err
 	}
 	answer := Answer{Status: response.StatusCode, Body: body, name: req.Name}
 	if answer.Status >= http.StatusInternalServerError {
