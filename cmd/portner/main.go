@@ -33,13 +33,13 @@ func rootCommand(environ []string) *cobra.Command {
 		Use:   "portner",
 		Short: "A login gateway for a web app",
 		Long: "Portner stands in front of a frontend and logs its visitors in: with any OpenID Connect\n" +
-			"or OAuth 2 provider, Unilogin, or Adgangsplatformen.\n\nNew here? Try `portner demo`.",
+			"or OAuth 2 provider, Unilogin, or Adgangsplatformen.\n\nNew here? Try `portner demo`, or `portner init` for your own app.",
 		Version:           buildVersion(),
 		SilenceUsage:      true,
 		SilenceErrors:     true,
 		CompletionOptions: cobra.CompletionOptions{HiddenDefaultCmd: true},
 	}
-	root.AddCommand(serveCommand(environ), demoCommand(environ), checkCommand(environ), inspectCommand(environ), &cobra.Command{
+	root.AddCommand(initCommand(environ), serveCommand(environ), demoCommand(environ), checkCommand(environ), inspectCommand(environ), &cobra.Command{
 		Use:   "secret",
 		Short: "Print a new secret, for PORTNER_SESSION_SECRET (or GO_SESSION_SECRET)",
 		Args:  cobra.NoArgs,

@@ -23,22 +23,10 @@ const (
 )
 
 // facts is what can be said without the network.
-func facts(site *config.Site) (lines []line) {
-	register := func(topic, url string) { lines = append(lines, line{status: info, topic: topic, text: url}) }
-	if site.Unilogin != nil {
-		register("redirect URI", site.CallbackURL(config.UniloginID))
-	}
-	if site.CMS != nil {
-		register("redirect URI", site.CallbackURL(config.AdgangsplatformenID))
-	}
-	for _, p := range site.Providers {
-		register("redirect URI", site.CallbackURL(p.ID))
-	}
+func facts(site *config.Site) []line {
+	lines := uris(site)
 	if len(lines) == 0 {
 		lines = append(lines, line{failure, "logins", "there is no way to log in", "add a provider to the YAML file; for a library, set DPL_CMS_BASE_URL or UNILOGIN_WELLKNOWN_URL"})
-	}
-	if len(site.Providers) > 0 {
-		register("after logout URI", site.URL(site.Paths.AfterLogout))
 	}
 	if !outside.Secure(site.BaseURL) {
 		lines = append(lines, line{warning, "base URL", "it is plain http, so cookies travel unprotected", "use https in base_url (PORTNER_BASE_URL or DPL_GO_BASE_URL)"})
