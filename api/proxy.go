@@ -37,7 +37,9 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		r = r.WithContext(ctx)
 	}
 	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
-	w := newPatientWriter(response.Writer)
+	w := newPatientWriter(response.Writer, r)
+	upload := &patientBody{patience: w.patience}
+	defer upload.leave()
 	var failure error
 	proxy := httputil.ReverseProxy{
 		Transport: h.Site.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
@@ -46,7 +48,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 			if p.Out.Body != nil {
 				// Or net/http would close the upload as soon as the answer begins. HTTP/2 never does.
 				_ = w.control.EnableFullDuplex()
-				p.Out.Body = &patientBody{ReadCloser: p.Out.Body, control: w.control}
+				upload.ReadCloser, p.Out.Body = p.Out.Body, upload
 			}
 			for name := range p.Out.Header {
 				if isOursToSet(name) {

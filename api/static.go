@@ -57,7 +57,9 @@ func (h *Handlers) Static(c echo.Context) error {
 	if file.Describe(c.Response().Header()); middleware.VisitOf(c).Protected {
 		makePrivate(c.Response().Header())
 	}
-	file.Send(newPatientWriter(c.Response()), r)
+	w := newPatientWriter(c.Response(), r)
+	file.Send(w, r)
+	w.extend() // For what the server writes once we return.
 	return nil
 }
 

@@ -163,10 +163,10 @@ func (g *Gateway) Reload() error {
 	}
 	old := g.current.Load()
 	fixed := func(c *config.Config) []string {
-		return []string{c.Listen, c.AdminListen, c.Redis.URL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP)}
+		return []string{c.Listen, c.AdminListen, c.Redis.URL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP, c.TLS.On())}
 	}
 	if !slices.Equal(fixed(cfg), fixed(old.config)) || !cfg.Roots.Equal(old.config.Roots) {
-		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http and the certificates in ca_file change only with a restart")
+		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http, whether there is TLS, and the certificates in ca_file change only with a restart")
 	}
 	if !reflect.DeepEqual(cfg.Tracing, old.config.Tracing) {
 		return errors.New("the OTEL_ variables change only with a restart")

@@ -2,6 +2,7 @@ package bff
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"net/http"
@@ -31,6 +32,9 @@ func (g *Gateway) Run(ctx context.Context) error {
 	defer stopAdmin()
 
 	addresses := []any{"address", public.Addr().String()}
+	if cfg.TLS.On() {
+		addresses = append(addresses, "tls", true)
+	}
 	if cfg.AdminListen != "" {
 		admin, err := new(net.ListenConfig).Listen(ctx, "tcp", cfg.AdminListen)
 		if err != nil {
@@ -41,6 +45,9 @@ func (g *Gateway) Run(ctx context.Context) error {
 	}
 	group.Go(func() error {
 		defer stopAdmin()
+		if cfg.TLS.On() {
+			return server.ServeTLS(publicOpen, public, g.certificate, http.HandlerFunc(g.serveAndShed), log)
+		}
 		return server.Serve(publicOpen, public, http.HandlerFunc(g.serveAndShed), log)
 	})
 	log.Info("listening", append(addresses, "sites", len(cfg.Sites))...)
@@ -57,6 +64,9 @@ func (g *Gateway) Run(ctx context.Context) error {
 	stopPublic()
 	return group.Wait()
 }
+
+// certificate follows a reload that names other files.
+func (g *Gateway) certificate() (*tls.Certificate, error) { return g.current.Load().config.TLS.Load() }
 
 // drain gives a load balancer the time to notice /readyz.
 func (g *Gateway) drain(ctx context.Context) {

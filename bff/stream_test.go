@@ -47,10 +47,16 @@ func (p *pipes) dial(context.Context, string, string) (net.Conn, error) {
 
 // serve runs a real server, and returns its listener and a stop that waits for it.
 func serve(t *testing.T, handler http.Handler) (*pipes, func()) {
+	return serveBy(t, func(ctx context.Context, listener *pipes) error {
+		return server.Serve(ctx, listener, handler, slog.New(slog.DiscardHandler))
+	})
+}
+
+func serveBy(t *testing.T, run func(context.Context, *pipes) error) (*pipes, func()) {
 	listener := &pipes{accepted: make(chan net.Conn), closed: make(chan struct{})}
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)
-	go func() { done <- server.Serve(ctx, listener, handler, slog.New(slog.DiscardHandler)) }()
+	go func() { done <- run(ctx, listener) }()
 	stop := sync.OnceFunc(func() { cancel(); equal(t, "stopping", <-done, nil) })
 	t.Cleanup(stop)
 	return listener, stop

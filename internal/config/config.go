@@ -26,6 +26,7 @@ type Config struct {
 	TrustedProxies      []netip.Prefix
 	InsecureAllowHTTP   bool
 	DrainDelay          time.Duration
+	TLS                 TLS
 	// Roots is what outgoing connections trust. Nil is the system's alone.
 	Roots *x509.CertPool
 	Redis Redis

@@ -91,6 +91,7 @@ func Load(source Source) (*Config, error) {
 	top.read(cfg.settings())
 	top.insecureAllowHTTP, top.memoryOnly = cfg.InsecureAllowHTTP, cfg.DataDir == "" && !top.has("redis_url")
 	cfg.Sites = top.sites()
+	top.checkTLS(cfg)
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")
 	}

@@ -14,6 +14,8 @@ func siteSettings() []setting {
 func (c *Config) settings() []setting {
 	return []setting{
 		bind("listen", &c.Listen, scope.address, "The public `host:port`").byDefault(":8080"),
+		bind("tls_cert_file", &c.TLS.CertFile, scope.filePath, "A PEM file with the certificate and its chain, to [serve TLS and HTTP/2](deploying.md#tls-with-nothing-in-front). A renewed one is taken up without a restart. Default none"),
+		bind("tls_key_file", &c.TLS.KeyFile, scope.filePath, "A PEM file with that certificate's key"),
 		bind("admin_listen", &c.AdminListen, scope.address, "`host:port` for health and metrics. Default none"),
 		bind("admin_token", &c.AdminToken, scope.secret, "32 characters or more. Turns on [`POST /logout`](operating.md#ending-a-users-sessions) on the admin listener. Default none").orFile(),
 		bind("access_log", &c.AccessLog, scope.flag, "Log each request").byDefault("true"),

@@ -15,7 +15,12 @@ const drainTimeout = 20 * time.Second
 
 // Serve serves until ctx ends, and then lets running requests finish.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
-	server := &http.Server{
+	server := newServer(handler, log)
+	return run(ctx, server, func() error { return server.Serve(bufferingListener{listener}) }, log)
+}
+
+func newServer(handler http.Handler, log *slog.Logger) *http.Server {
+	return &http.Server{
 		Handler:           handler,
 		MaxHeaderBytes:    64 << 10,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -25,8 +30,11 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		IdleTimeout:  2 * time.Minute,
 		ErrorLog:     slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
+}
+
+func run(ctx context.Context, server *http.Server, serve func() error, log *slog.Logger) error {
 	stopped := make(chan error, 1)
-	go func() { stopped <- server.Serve(bufferingListener{listener}) }()
+	go func() { stopped <- serve() }()
 	select {
 	case err := <-stopped:
 		return err

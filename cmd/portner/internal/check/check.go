@@ -81,6 +81,9 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 
 	reports := make([][]line, len(cfg.Sites)+1)
 	reports[0] = []line{{status: good, topic: "settings", text: fmt.Sprintf("valid, with %d site(s)", len(cfg.Sites))}}
+	if options.Institution == "" && options.Path == nil {
+		reports[0] = append(reports[0], tlsLines(cfg)...)
+	}
 	var group errgroup.Group
 	group.SetLimit(parallelSites)
 	run := func(report *[]line, probes ...probe) {

@@ -52,12 +52,15 @@ func uniloginFacts(u *config.Unilogin) []line {
 }
 
 func certificateLine(expires time.Time) line {
-	const topic, remedy = "STIL certificate", "register a new one with STIL, and set UNILOGIN_WS_PUBLIC_CERT and UNILOGIN_WS_PRIVATE_KEY"
+	return expiryLine("STIL certificate", expires, certificateWarning, "register a new one with STIL, and set UNILOGIN_WS_PUBLIC_CERT and UNILOGIN_WS_PRIVATE_KEY")
+}
+
+func expiryLine(topic string, expires time.Time, notice time.Duration, remedy string) line {
 	date, left := expires.Format(time.DateOnly), time.Until(expires)
 	switch {
 	case left <= 0:
 		return line{failure, topic, "expired on " + date, remedy}
-	case left < certificateWarning:
+	case left < notice:
 		return line{warning, topic, fmt.Sprintf("expires on %s, in %d days", date, int(left.Hours()/24)), remedy}
 	}
 	return line{status: good, topic: topic, text: "valid until " + date}
