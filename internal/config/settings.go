@@ -23,7 +23,7 @@ func (c *Config) settings() []setting {
 		bind("ca_file", &c.Roots, scope.roots, "A PEM file of certificates to trust beside the system's, for every outgoing connection, Redis too. New certificates need a restart. Default none"),
 		bind("redis_url", &c.Redis, c.readRedis, "[Redis or Valkey](operating.md#redis), for replicas. Default none").orFile(),
 		bind("data_dir", &c.DataDir, c.readDataDir, "The folder where one process keeps logouts and refreshes across restarts. Unused with Redis. Default: systemd's `$STATE_DIRECTORY`, else none"),
-		bind("drain_delay", &c.DrainDelay, scope.duration, "Such as `10s`. After SIGTERM, `/readyz` is 503 for this long [while requests are still served](operating.md#rolling-deploys). Default none"),
+		bind("drain_delay", &c.DrainDelay, scope.duration, "Such as `10s`. After SIGTERM, `/readyz` is 503 for this long [while requests are still served](deploying.md#rolling-deploys). Default none"),
 		bind("insecure_allow_http", &c.InsecureAllowHTTP, scope.flag, "Allow plain http to outside services. Without it, only loopback and the frontend may use http"),
 	}
 }
