@@ -58,18 +58,21 @@ func FuzzLinesAreAsSlogWritesThem(f *testing.F) {
 			time.Sleep(time.Duration(took))
 			r.Method, r.Ended = method, time.Now()
 			r.Client, _ = netip.ParseAddr(client)
+			traced := r
+			traced.TraceID = method
 
 			var got, want output
 			ours, flush := New(&got)
 			for _, log := range []*slog.Logger{ours, slog.New(slog.NewJSONHandler(&want, nil))} {
 				Access(t.Context(), log, r)
 				Access(t.Context(), log.With("site", path).With("n", 1), r)
+				Access(t.Context(), log, traced)
 				log.With("site", path).Warn("between")
 				log.Debug("left out")
 				Access(t.Context(), log.WithGroup("group").With("n", 1), r)
 			}
 			flush()
-			journey.Equal(t, "lines", strings.Count(want.String(), "\n"), 4)
+			journey.Equal(t, "lines", strings.Count(want.String(), "\n"), 5)
 			journey.Equal(t, "log", got.String(), want.String())
 		})
 	})
