@@ -27,10 +27,12 @@ providers:
     claims: [groups]
 services:
   demo-staff: {url: "${STAFF_API}", token: user, provider: staff}
+  demo-admin: {url: "${STAFF_API}", token: user, provider: staff}
+rules:
+  - {path: /ap-service/demo-admin, require: {groups: admin}}
 `
 
 const adminRule = `
-rules:
   - {path: /admin, require: {groups: admin}}
 `
 
@@ -66,8 +68,9 @@ func newGateway(standIns []string, options Options, log *slog.Logger) (*bff.Gate
 func environ(options Options) []string {
 	variables := []string{"PORTNER_ACCESS_LOG=false"}
 	if options.Upstream != "" {
+		variables = append(variables, "PORTNER_UPSTREAM="+options.Upstream, "PORTNER_IDENTITY_TOKEN=true")
 		// A new frontend has no error pages yet.
-		variables = append(variables, "PORTNER_UPSTREAM="+options.Upstream, "PORTNER_REFUSED_PATH="+api.FailurePath,
+		variables = append(variables, "PORTNER_REFUSED_PATH="+api.FailurePath,
 			"PORTNER_UNILOGIN_FAILED_PATH="+api.FailurePath, "PORTNER_ADGANGSPLATFORMEN_FAILED_PATH="+api.FailurePath)
 	}
 	for _, pair := range options.Environ {
