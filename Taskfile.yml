@@ -2,7 +2,7 @@ version: "3"
 
 vars:
   GOLANGCI_LINT: v2.15.0
-  DECLARE: npx tsc --noEmit false --declaration --emitDeclarationOnly --outDir .bin/types
+  DECLARE: npx tsc --project web/client --outDir
 
 env:
   NEXT_TELEMETRY_DISABLED: "1"
@@ -42,16 +42,17 @@ tasks:
       - npx eslint .
       - npx tsc
       - npx tsc --project examples/next
-      - "{{.DECLARE}} && diff .bin/types/client.d.ts examples/next/lib/client.d.ts"
+      - npx tsc --project examples/vite
+      - rm -rf .bin/types && {{.DECLARE}} .bin/types && diff -r .bin/types web/client/types
 
   generate:
     desc: Write the settings reference and the JSON Schema from the declarations
     cmd: go test ./internal/config -run '^TestGeneratedFilesAreFresh$' -update
 
   types:
-    desc: Write the example's copy of the browser client's types
+    desc: Write the npm package's type declarations
     deps: [npm]
-    cmd: "{{.DECLARE}} && cp .bin/types/client.d.ts examples/next/lib/"
+    cmd: rm -rf web/client/types && {{.DECLARE}} web/client/types
 
   e2e:
     desc: Run the tests against independent software; installs it on Debian
@@ -59,6 +60,7 @@ tasks:
     cmds:
       - go test -tags e2e -count 1 -timeout 30m ./e2e
       - npm run --prefix examples/next build
+      - npm run --prefix examples/vite build
       - go build -o .bin/portner ./cmd/portner
       - node --test --test-concurrency 1 e2e/browser/*.test.js
 
@@ -82,12 +84,20 @@ tasks:
 
   npm:
     internal: true
+    cmds:
+      - test node_modules/.package-lock.json -nt package-lock.json || npm ci
+      - for: [next, vite]
+        task: example
+        vars: {EXAMPLE: "{{.ITEM}}"}
+
+  example:
+    internal: true
+    dir: examples/{{.EXAMPLE}}
     status:
       - test node_modules/.package-lock.json -nt package-lock.json
-      - test examples/next/node_modules/.package-lock.json -nt examples/next/package-lock.json
-    cmds:
-      - npm ci
-      - npm ci --prefix examples/next
+      # An example has a copy of the package, which a change leaves behind.
+      - diff -r -x tsconfig.json -x '*.tgz' -x node_modules ../../web/client node_modules/portner-client
+    cmd: npm ci
 
   debian:
     internal: true

@@ -4,7 +4,7 @@ import globals from "globals";
 import ts from "typescript-eslint";
 
 export default defineConfig(
-  globalIgnores(["**/.next", "**/*.d.ts"]),
+  globalIgnores(["**/.next", "**/dist", "**/*.d.ts"]),
   js.configs.recommended,
   { files: ["**/*.ts", "**/*.tsx"], extends: [ts.configs.strict] },
   { files: ["web/**", "e2e/browser/**"], languageOptions: { globals: globals.browser } },

@@ -23,7 +23,7 @@ const (
 )
 
 var commonAssets = map[string]asset{
-	"client.js":      newAsset(js, mustRead("assets/client.js")),
+	"client.js":      newAsset(js, mustRead("client/client.js")),
 	"chooser.js":     newAsset(js, mustRead("assets/chooser.js")),
 	"guard.js":       newAsset(js, mustRead("assets/guard.js")),
 	"idle-dialog.js": newAsset(js, mustRead("assets/idle-dialog.js")),

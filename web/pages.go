@@ -23,7 +23,7 @@ import (
 const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " +
 	"connect-src 'self'; base-uri 'none'; frame-ancestors 'none'"
 
-//go:embed templates assets
+//go:embed templates assets client/client.js
 var files embed.FS
 
 var templates = sync.OnceValue(func() *template.Template {

@@ -147,6 +147,33 @@ test("the client asks once for many callers, and again near expiry", async (t) =
   assert.equal(asked, 2);
 });
 
+test("the client takes an outage for no logout, and catches up after it", async (t) => {
+  const page = await newPage(t, site);
+  await logIn(page, pupil);
+  await page.clock.install();
+  await page.goto("/auth/error");
+  const listen = (name) => page.evaluate(async (name) => {
+    const { subscribe } = await import("/auth/client.js");
+    subscribe(({ type }) => (globalThis.heard ??= []).push(`${name}: ${type}`));
+  }, name);
+  const heard = async (count) => {
+    await page.waitForFunction((count) => globalThis.heard?.length >= count, count);
+    return page.evaluate(() => globalThis.heard);
+  };
+  await listen("before");
+  await heard(1);
+
+  await page.route("/auth/session", (route) => route.fulfill({ status: 503, json: { error: "unavailable" } }));
+  await page.clock.fastForward(80_000);
+  await listen("during");
+  await assert.rejects(page.evaluate(async () => (await import("/auth/client.js")).getSession()), /answered 503/);
+  assert.deepEqual(await heard(1), ["before: unilogin"]);
+
+  await page.unroute("/auth/session");
+  await page.clock.fastForward(6_000);
+  assert.deepEqual(await heard(2), ["before: unilogin", "during: unilogin"]);
+});
+
 test("the client tries once more after a 401, with a newer token", async (t) => {
   const page = await newPage(t, site);
   await page.goto("/auth/error");

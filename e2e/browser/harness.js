@@ -49,12 +49,27 @@ export async function freePort() {
   return port;
 }
 
+/** Starts an HTTP server, and returns its URL. */
+export async function serve(handler) {
+  const server = createServer(handler).listen(0, "127.0.0.1");
+  servers.push(server);
+  await once(server, "listening");
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** Starts npm's oidc-provider for one client, whose user is in the group desk. */
+export function oidcProvider(issuer, client) {
+  const peer = `await import("./e2e/peers/oidc-provider.js"); setImmediate(console.log, "listening")`;
+  const CLIENTS = JSON.stringify([{ ...client, grant_types: ["authorization_code", "refresh_token"] }]);
+  return start(process.execPath, ["--input-type=module", "--eval", peer], /listening/, { cwd: root, env: { ISSUER: issuer, CLIENTS } });
+}
+
 /**
  * Starts a frontend that knows nothing of Portner but its headers. Each page names its visitor,
  * and has `head` and `headers`; `files` are its scripts and styles, by path.
  */
-export async function frontend({ head = "", lang = "en", headers = {}, files = {} } = {}) {
-  const server = createServer((request, response) => {
+export function frontend({ head = "", lang = "en", headers = {}, files = {} } = {}) {
+  return serve((request, response) => {
     if (request.url in files) {
       return response.setHeader("Content-Type", request.url.endsWith(".css") ? "text/css" : "text/javascript").end(files[request.url]);
     }
@@ -64,10 +79,7 @@ export async function frontend({ head = "", lang = "en", headers = {}, files = {
       <main><h1>Page of ${request.headers["x-portner-type"]}</h1>
       <p><a id="front" href="/">Front</a><p><a id="link" href="/auth/logout">Leave</a>
       <form method="post" action="/auth/logout"><button id="form">Leave</button></form></main>`);
-  }).listen(0, "127.0.0.1");
-  servers.push(server);
-  await once(server, "listening");
-  return `http://127.0.0.1:${server.address().port}`;
+  });
 }
 
 /** Opens a page in a new profile. A script error or a CSP violation fails the test. */

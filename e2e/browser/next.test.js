@@ -4,9 +4,10 @@ import { test } from "node:test";
 import { demo, freePort, logIn, logins, newPage, root, sees, session, start } from "./harness.js";
 
 async function behindTheDemo(mode) {
-  const [port, cwd] = [await freePort(), join(root, "examples/next")];
-  await start(process.execPath, ["node_modules/next/dist/bin/next", mode, "--hostname", "127.0.0.1", "--port", port], /Ready/, { cwd });
-  return demo(["--upstream", `http://127.0.0.1:${port}`]);
+  const [port, sitePort, cwd] = [await freePort(), await freePort(), join(root, "examples/next")];
+  const env = { PORTNER_BASE_URL: `http://localhost:${sitePort}` };
+  await start(process.execPath, ["node_modules/next/dist/bin/next", mode, "--hostname", "127.0.0.1", "--port", port], /Ready/, { cwd, env });
+  return demo(["--port", sitePort, "--upstream", `http://127.0.0.1:${port}`]);
 }
 
 const site = await behindTheDemo("start");
@@ -50,11 +51,14 @@ test("a refusal has a page although the app has none", async (t) => {
   await sees(page, "Your school belongs to another library");
 });
 
-test("the dev server's reload socket passes", async (t) => {
+test("the dev server's reload socket passes, and the page hydrates", async (t) => {
   const page = await newPage(t, await behindTheDemo("dev"));
   page.setDefaultTimeout(120_000);
+  const complaints = [];
+  page.on("console", (message) => /hydrat/i.test(message.text()) && complaints.push(message.text()));
   const frame = page.waitForEvent("websocket").then((socket) => socket.waitForEvent("framereceived"));
   await page.goto("/");
   assert.ok((await frame).payload.length > 0);
   await page.getByRole("button", { name: "Log in" }).waitFor();
+  assert.deepEqual(complaints, []);
 });

@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { after, test } from "node:test";
 import { brotliCompressSync } from "node:zlib";
-import { freePort, heading, newPage, root, start } from "./harness.js";
+import { freePort, heading, newPage, oidcProvider, root, start } from "./harness.js";
 
 const [port, securePort, issuer] = [await freePort(), await freePort(), `http://127.0.0.1:${await freePort()}`];
 const base = `https://localhost:${securePort}`;
@@ -46,9 +46,7 @@ const terminator = createServer({ key: readFileSync(join(folder, "key")), cert: 
 }).listen(securePort, "127.0.0.1");
 after(() => terminator.close().closeAllConnections());
 
-const peer = `await import("./e2e/peers/oidc-provider.js"); setImmediate(console.log, "listening")`;
-const CLIENTS = JSON.stringify([{ ...client, grant_types: ["authorization_code", "refresh_token"], redirect_uris: [`${base}/auth/callback/staff`] }]);
-await start(process.execPath, ["--input-type=module", "--eval", peer], /listening/, { cwd: root, env: { ISSUER: issuer, CLIENTS } });
+await oidcProvider(issuer, { ...client, redirect_uris: [`${base}/auth/callback/staff`] });
 await start(join(root, ".bin/portner"), ["serve", "--config", join(folder, "portner.yaml")], /listening/);
 
 async function loggedIn(t) {

@@ -1,10 +1,9 @@
 import { headers } from "next/headers";
+import { type Identity, verifyIdentity } from "portner-client/server";
 
-export type Visitor = { type: string; subject?: string; name?: string };
+const baseUrl = process.env.PORTNER_BASE_URL ?? "http://localhost:8080";
 
-/** The session as a server component sees it. Only Portner can set these headers. */
-export async function visitor(): Promise<Visitor> {
-  const all = await headers();
-  const read = (name: string): string | undefined => decodeURIComponent(all.get(`x-portner-${name}`) ?? "") || undefined;
-  return { type: read("type") ?? "anonymous", subject: read("subject"), name: read("name") };
+/** The user of a protected page, as a server component sees them. It throws unless Portner has signed for them. */
+export async function visitor(): Promise<Identity> {
+  return verifyIdentity((await headers()).get("x-portner-identity"), { baseUrl });
 }

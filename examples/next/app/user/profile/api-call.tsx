@@ -1,10 +1,10 @@
 "use client";
 
+import { fetchWithToken } from "portner-client";
 import { type ReactNode, useEffect, useState } from "react";
-import { portner } from "../../../lib/portner";
 
 async function whoami(): Promise<string> {
-  const response = await (await portner()).fetchWithToken("/ap-service/demo/whoami");
+  const response = await fetchWithToken("/ap-service/demo/whoami");
   if (!response.ok) throw new Error(`status ${response.status}`);
   return ((await response.json()) as { message: string }).message;
 }

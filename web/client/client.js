@@ -1,4 +1,5 @@
 // Portner's browser client. Tokens are kept in memory only.
+// This file is also /auth/client.js, so it imports nothing.
 
 /**
  * @typedef {object} Session
@@ -19,6 +20,7 @@ const NEAR_EXPIRY_MS = 30_000;
 const MAX_AGE_MS = 300_000;
 const MIN_AGE_MS = 2_000;
 const TIMEOUT_MS = 20_000;
+const RETRY_MS = 5_000;
 
 /** @type {{session: Session, typeCookie: string, staleAt: number, endsAt: number} | undefined} */
 let known;
@@ -26,9 +28,21 @@ let known;
 let loading;
 let leaving = false;
 let rechecks = 0;
+let retryAt = Infinity;
 /** @type {Set<(session: Session) => void>} */
 const listeners = new Set();
-const tabs = new BroadcastChannel("portner");
+/** @type {BroadcastChannel | undefined} */
+let tabs;
+
+const inBrowser = () => typeof document !== "undefined";
+
+/**
+ * A server would share the variables above among all its users.
+ * @returns {void}
+ */
+function needBrowser() {
+  if (!inBrowser()) throw new Error("portner-client needs a browser; on a server, use portner-client/server");
+}
 
 /** @returns {string} the cookie `<cookie_name>:type`, whatever that name is */
 function typeCookie() {
@@ -62,16 +76,15 @@ function remember(session, serverNow) {
     staleAt: Date.now() + Math.max(usableFor, MIN_AGE_MS),
     endsAt: Date.now() + Math.max(left(session.refresh_expires), 0) + MIN_AGE_MS,
   };
-  if (!earlier || who(earlier) !== who(session)) tabs.postMessage(who(session));
-  if (JSON.stringify(earlier) !== JSON.stringify(session)) {
-    for (const listener of listeners) queueMicrotask(() => listener(session));
-  }
+  if (!earlier || who(earlier) !== who(session)) tabs?.postMessage(who(session));
+  for (const listener of listeners) queueMicrotask(() => listener(session));
 }
 
 /** @returns {Promise<Session>} */
 async function load() {
   for (let tries = 1; ; tries++) {
     const [before, rechecksBefore] = [typeCookie(), rechecks];
+    retryAt = Date.now() + RETRY_MS;
     const response = await fetch("/auth/session", { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
     const session = /** @type {Session} */ (await response.json());
@@ -79,6 +92,7 @@ async function load() {
     const overtaken =
       rechecks !== rechecksBefore || (typeCookie() !== before && (typeCookie() || "anonymous") !== session.type);
     if (overtaken && tries < 3) continue;
+    retryAt = Infinity;
     remember(session, Date.parse(response.headers.get("Date") ?? "") || Date.now());
     return session;
   }
@@ -86,13 +100,15 @@ async function load() {
 
 /**
  * Returns the session. It is cached until its token nears expiry, and callers
- * at the same moment share one request.
+ * at the same moment share one request. It rejects in an outage, which is not a logout.
  * @param {{fresh?: boolean}} [options] `fresh` asks the gateway in any case
  * @returns {Promise<Session>}
  */
-export function getSession({ fresh = false } = {}) {
+export async function getSession({ fresh = false } = {}) {
+  needBrowser();
+  tabs ??= watch();
   if (known && !fresh && !loading && Date.now() < known.staleAt && known.typeCookie === typeCookie()) {
-    return Promise.resolve(known.session);
+    return known.session;
   }
   loading ??= load().finally(() => (loading = undefined));
   return loading;
@@ -100,15 +116,19 @@ export function getSession({ fresh = false } = {}) {
 
 /**
  * Calls `listener` with the session, and again whenever it changes, here or in another tab.
+ * In an outage, and on a server, it is not called.
  * @param {(session: Session) => void} listener
  * @returns {() => void} a function that unsubscribes
  */
 export function subscribe(listener) {
-  /** @type {Session | undefined} */
-  let last;
+  if (!inBrowser()) return () => {};
+  let last = "";
   /** @type {(session: Session) => void} */
   const notify = (session) => {
-    if (listeners.has(notify) && session !== last) listener((last = session));
+    const current = JSON.stringify(session);
+    if (!listeners.has(notify) || current === last) return;
+    last = current;
+    listener(session);
   };
   listeners.add(notify);
   getSession().then(notify, () => {}); // After a failure, the watch below tries again.
@@ -133,6 +153,7 @@ export async function getToken() {
  * @returns {Promise<Response>}
  */
 export async function fetchWithToken(input, init) {
+  needBrowser();
   const request = new Request(input, init);
   if (request.headers.has("Authorization")) return fetch(request);
   /** @type {(token: string | undefined) => Promise<Response>} */
@@ -154,7 +175,9 @@ export async function fetchWithToken(input, init) {
  * @param {{provider?: string, returnTo?: string}} [options] `returnTo` defaults to this page
  * @returns {void}
  */
-export function login({ provider, returnTo = location.pathname + location.search + location.hash } = {}) {
+export function login({ provider, returnTo } = {}) {
+  needBrowser();
+  returnTo ??= location.pathname + location.search + location.hash;
   const path = provider ? `/auth/login/${encodeURIComponent(provider)}` : "/auth/login";
   location.assign(`${path}?${new URLSearchParams({ returnTo }).toString()}`);
 }
@@ -165,6 +188,7 @@ export function login({ provider, returnTo = location.pathname + location.search
  * @returns {void}
  */
 export function logout({ everywhere = false } = {}) {
+  needBrowser();
   if (!everywhere) return location.assign("/auth/logout");
   const form = Object.assign(document.createElement("form"), { method: "post", action: "/auth/logout", hidden: true });
   form.append(Object.assign(document.createElement("input"), { name: "everywhere", value: "true" }));
@@ -179,19 +203,28 @@ function recheck() {
   if (listeners.size > 0 && !leaving) getSession().catch(() => {});
 }
 
-// Nothing here polls the gateway, so a forgotten tab does not keep a session alive.
-setInterval(() => {
-  if (!loading && (!known || known.typeCookie !== typeCookie() || Date.now() > known.endsAt)) recheck();
-}, 1000);
-tabs.addEventListener("message", (event) => {
-  if (known ? event.data !== who(known.session) : loading) recheck();
-});
-document.addEventListener("visibilitychange", () => document.hidden || recheck());
-addEventListener("beforeunload", () => {
-  leaving = true;
-  setTimeout(() => (leaving = false), TIMEOUT_MS); // The navigation may be called off.
-});
-addEventListener("pageshow", (event) => {
-  leaving = false;
-  if (event.persisted) recheck();
-});
+/**
+ * Starts to follow the session, at its first use. It does not poll a gateway that
+ * answers, so a forgotten tab does not keep a session alive.
+ * @returns {BroadcastChannel} where each tab says whose session it has seen
+ */
+function watch() {
+  setInterval(() => {
+    if (loading) return;
+    if (!known || known.typeCookie !== typeCookie() || Date.now() > Math.min(known.endsAt, retryAt)) recheck();
+  }, 1000);
+  document.addEventListener("visibilitychange", () => document.hidden || recheck());
+  addEventListener("beforeunload", () => {
+    leaving = true;
+    setTimeout(() => (leaving = false), TIMEOUT_MS); // The navigation may be called off.
+  });
+  addEventListener("pageshow", (event) => {
+    leaving = false;
+    if (event.persisted) recheck();
+  });
+  const channel = new BroadcastChannel("portner");
+  channel.addEventListener("message", (event) => {
+    if (known ? event.data !== who(known.session) : loading) recheck();
+  });
+  return channel;
+}

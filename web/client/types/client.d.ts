@@ -1,6 +1,6 @@
 /**
  * Returns the session. It is cached until its token nears expiry, and callers
- * at the same moment share one request.
+ * at the same moment share one request. It rejects in an outage, which is not a logout.
  * @param {{fresh?: boolean}} [options] `fresh` asks the gateway in any case
  * @returns {Promise<Session>}
  */
@@ -9,6 +9,7 @@ export function getSession({ fresh }?: {
 }): Promise<Session>;
 /**
  * Calls `listener` with the session, and again whenever it changes, here or in another tab.
+ * In an outage, and on a server, it is not called.
  * @param {(session: Session) => void} listener
  * @returns {() => void} a function that unsubscribes
  */
