@@ -69,7 +69,7 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 		return echo.ErrNotFound
 	}
 	switch path := r.URL.Path; {
-	case h.Site.Paths.IsErrorPage(path):
+	case h.Site.IsErrorPage(path):
 		return h.Failure(c)
 	case path == "/" || path == config.PathOf(h.Site.Paths.AfterLogout):
 		return h.render(c, http.StatusOK, web.Front{LoggedIn: s != nil})

@@ -21,7 +21,7 @@ func (h *Handlers) Static(c echo.Context) error {
 	case r.Method != http.MethodGet && r.Method != http.MethodHead:
 		c.Response().Header().Set("Allow", "GET, HEAD")
 		return echo.ErrMethodNotAllowed
-	case h.Site.Paths.IsErrorPage(r.URL.Path):
+	case h.Site.IsErrorPage(r.URL.Path):
 		return h.Failure(c)
 	case !static.Visible(r.URL):
 		return echo.ErrNotFound

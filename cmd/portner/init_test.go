@@ -84,13 +84,13 @@ func TestInitChoosesForANewSite(t *testing.T) {
 		"plain http on 127.0.0.1:8080", "portner serve --config portner.yaml")
 
 	site := written(t).Sites[0]
-	journey.Equal(t, "paths", site.Paths, config.Paths{AfterLogin: "/", AfterLogout: "/", Refused: "/auth/error", UniloginFailed: "/auth/error", AdgangsplatformenFailed: "/auth/error"})
+	journey.Equal(t, "paths", site.Paths.AfterLogin+" "+site.Paths.AfterLogout+" "+site.Paths.Refused, "/ / /auth/error")
 	journey.Equal(t, "language and cookie", site.Look.Language+" "+site.CookieName, "en __Host-portner")
 	journey.Equal(t, "tokens stay on the server", site.TokensOnServer && !site.ExposeTokens, true)
 	journey.Equal(t, "the client's secret", site.Providers[0].ClientSecret, clientSecret)
 	journey.Contains(t, portner(t, "", nil, "check", "--config", "portner.yaml", "--path", "/any"), "needs a login")
 
-	journey.Lacks(t, content(t, "portner.yaml"), "hunter2", site.Secrets[0])
+	journey.Lacks(t, content(t, "portner.yaml"), "hunter2", site.Secrets[0], "unilogin", "adgangsplatformen")
 	journey.Contains(t, content(t, "portner.yaml"), "# yaml-language-server: $schema=portner.schema.json\n", "# trusted_proxies:", "# tls_cert_file:")
 	journey.Equal(t, "the schema", content(t, "portner.schema.json") == docs.Schema, true)
 	for name, want := range map[string]fs.FileMode{".portner": 0o700, ".portner/session-secret": 0o600, ".portner/client-secret": 0o600} {

@@ -123,9 +123,11 @@ type Paths struct {
 	Refused, UniloginFailed, AdgangsplatformenFailed string
 }
 
-// IsErrorPage reports whether a login that did not succeed can end at path.
-func (p Paths) IsErrorPage(path string) bool {
-	return path == PathOf(p.Refused) || path == PathOf(p.UniloginFailed) || path == PathOf(p.AdgangsplatformenFailed)
+// IsErrorPage reports whether one of the site's logins can end at path if it does not succeed.
+func (s *Site) IsErrorPage(path string) bool {
+	return path == PathOf(s.Paths.Refused) ||
+		s.Unilogin != nil && path == PathOf(s.Paths.UniloginFailed) ||
+		s.CMS != nil && path == PathOf(s.Paths.AdgangsplatformenFailed)
 }
 
 // PathOf drops the query of one of the Paths.

@@ -88,7 +88,7 @@ func (s scope) checkRules(site *Site) {
 	same := func(path string) string { return strings.ToLower(strings.TrimSuffix(path, "/")) }
 	all := site.AllRules()
 	for i, rule := range site.Rules {
-		if !rule.Public && site.Paths.IsErrorPage(rule.Path) {
+		if !rule.Public && site.IsErrorPage(rule.Path) {
 			s.problems.add(rule.Place, "rules", "%s is also an error page, which is open to all; give that page a path of its own", rule.Path)
 		}
 		// A protected path beside a stricter rule for the same one says nothing new.

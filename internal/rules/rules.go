@@ -67,7 +67,7 @@ func (d Demands) withoutPublic() Demands {
 
 // Deciding returns each rule that could decide a path, public ones too.
 func (s *Set) Deciding(path string) Demands {
-	if s.site.Paths.IsErrorPage(path) {
+	if s.site.IsErrorPage(path) {
 		return nil // Whoever is sent there has no session.
 	}
 	if name, rest := s.serviceAt(path); name != "" && !Climbs(path) {
