@@ -118,6 +118,9 @@ func (g *Gateway) load() (*config.Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	for _, warning := range cfg.Warnings {
+		g.options.Logger.Warn("a variable is not used", "cause", warning)
+	}
 	taken := map[string]bool{}
 	for _, site := range cfg.Sites {
 		if site.HalfUnilogin {
@@ -169,7 +172,8 @@ func (g *Gateway) Reload() error {
 		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http, whether there is TLS, and the certificates in ca_file change only with a restart")
 	}
 	if !reflect.DeepEqual(cfg.Tracing, old.config.Tracing) {
-		return errors.New("the OTEL_ variables change only with a restart")
+		g.options.Logger.Warn("tracing stays as it was; the OTEL_ variables change only with a restart")
+		cfg.Tracing = old.config.Tracing
 	}
 	g.current.Store(g.build(cfg, old.pool))
 	return nil

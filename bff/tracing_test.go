@@ -203,10 +203,12 @@ func TestAnEnvFileSetsUpTracingUntilARestart(t *testing.T) {
 		write := func(text string) { equal(t, "writing", os.WriteFile(plain.options.EnvFile, []byte(text), 0o600), nil) }
 		write("OTEL_EXPORTER_OTLP_HEADERS=x-key=two%20words\nOTEL_EXPORTER_OTLP_COMPRESSION=gzip\nOTEL_RESOURCE_ATTRIBUTES=team=web\nOTEL_PROPAGATORS=b3")
 		r := plain.traced()
-		contains(t, r.log.String(), `"variables":["OTEL_PROPAGATORS"]`)
+		contains(t, r.log.String(), "OTEL_PROPAGATORS: has no effect")
 		equal(t, "a reload", r.gateway.Reload(), nil)
 		write("")
-		contains(t, fmt.Sprint(r.gateway.Reload()), "only with a restart")
+		lacks(t, r.log.String(), "only with a restart")
+		equal(t, "a reload with other variables", r.gateway.Reload(), nil)
+		contains(t, r.log.String(), "only with a restart")
 
 		r.browser().Get("/auth/providers")
 		equal(t, "closing", r.gateway.Close(), nil)

@@ -19,7 +19,7 @@ func TestTracing(t *testing.T) {
 		"OTEL_EXPORTER_OTLP_ENDPOINT=" + ca.server(collector.ServeHTTP), "OTEL_EXPORTER_OTLP_HEADERS=x-key=the-key", "OTEL_SERVICE_NAME=login",
 		"PORTNER_ACCESS_LOG=true", "PORTNER_UPSTREAM=http://" + freeAddress(),
 	}
-	journey.Contains(t, failure(t, command(slices.Concat(w.Environ(), environ, []string{"OTEL_EXPORTER_OTLP_PROTOCOL=grpc"}), binary, "check")), `"grpc" is not supported`)
+	journey.Contains(t, output(t, command(slices.Concat(w.Environ(), environ, []string{"OTEL_EXPORTER_OTLP_PROTOCOL=grpc"}), binary, "check", "--offline")), `tracing is off: OTEL_EXPORTER_OTLP_PROTOCOL: "grpc" is not supported`)
 
 	distrusting := w.serve(environ...)
 	w.browser().Get("/auth/providers")

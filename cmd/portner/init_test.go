@@ -237,3 +237,15 @@ func TestInitOverwritesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestInitsSecretMayStayExported(t *testing.T) {
+	t.Chdir(t.TempDir())
+	initSite(t, withSecret, "--offline")
+	check := func(environ ...string) string {
+		return portner(t, "", environ, "check", "--offline", "--config", "portner.yaml")
+	}
+	journey.Lacks(t, check(withSecret...), "PORTNER_CLIENT_SECRET")
+	changed := check("PORTNER_CLIENT_SECRET=hunter3")
+	journey.Contains(t, changed, "valid, with 1 site", "only `portner init` reads it")
+	journey.Lacks(t, changed, "hunter")
+}

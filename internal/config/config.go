@@ -35,6 +35,8 @@ type Config struct {
 	// Tracing is nil if it is off.
 	Tracing *Tracing
 	Sites   []*Site
+	// Warnings name what is set in the environment, but has no effect.
+	Warnings []string
 }
 
 // Redis is where replicas share state. The zero value is nowhere.

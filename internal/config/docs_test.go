@@ -22,7 +22,7 @@ func readDoc(t *testing.T, path string) string {
 }
 
 func TestTheDocsNameOnlyRealVariables(t *testing.T) {
-	known := []string{configVariable}
+	known := []string{configVariable, InitSecretVariable}
 	for _, s := range spellings() {
 		known = append(known, s.variable)
 	}

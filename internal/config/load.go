@@ -20,6 +20,7 @@ type Source struct {
 
 type loader struct {
 	problems  Problems
+	warnings  Problems
 	variables map[string]*node
 	used      map[string]bool
 	nodes     int
@@ -98,6 +99,8 @@ func Load(source Source) (*Config, error) {
 	if len(top.problems) > 0 {
 		return nil, top.problems
 	}
+	top.checkInitSecret(cfg.Sites)
+	cfg.Warnings = top.warnings
 	return cfg, nil
 }
 

@@ -26,8 +26,6 @@ type Tracing struct {
 	// Timeout is for one batch with its retries, and Delay is the time between batches.
 	Timeout, Delay       time.Duration
 	QueueSize, BatchSize int
-	// Unread names the variables that are set for tracing, but have no effect.
-	Unread []string
 }
 
 const (
@@ -42,16 +40,34 @@ var (
 	otherSignal = regexp.MustCompile(`_(METRICS?|LOGS|LOGRECORD|BLRP)_`)
 )
 
-// tracing returns nil if it is off. The other variables are then not judged: they may be the frontend's.
+// tracing returns nil if it is off, or cannot work. That stops nothing: a platform
+// may set these variables for every program, and an env file for the frontend.
 func (l *loader) tracing() *Tracing {
 	says := func(name, value string) bool {
-		n := l.variable(name)
+		n := l.variables[name]
 		return n != nil && strings.EqualFold(n.text, value)
 	}
 	if l.variables[otlpPrefix+"ENDPOINT"] == nil && l.variables[otlpTracesPrefix+"ENDPOINT"] == nil ||
 		says("OTEL_SDK_DISABLED", "true") || says("OTEL_TRACES_EXPORTER", "none") {
 		return nil
 	}
+	apart := &loader{variables: l.variables, used: l.used}
+	t := apart.otelVariables()
+	for _, problem := range apart.problems {
+		l.warnings.add("", "tracing is off", "%s", problem)
+	}
+	if len(apart.problems) > 0 {
+		return nil
+	}
+	for _, name := range slices.Sorted(maps.Keys(l.variables)) {
+		if strings.HasPrefix(name, "OTEL_") && !l.used[name] && !otherSignal.MatchString(name) {
+			l.warnings.at(l.variables[name], "has no effect on Portner's tracing")
+		}
+	}
+	return t
+}
+
+func (l *loader) otelVariables() *Tracing {
 	l.oneOf(l.variable("OTEL_SDK_DISABLED"), "false", "true")
 	l.oneOf(l.variable("OTEL_TRACES_EXPORTER"), "otlp", "none")
 	t := &Tracing{
@@ -70,11 +86,6 @@ func (l *loader) tracing() *Tracing {
 	}
 	if n := cmp.Or(l.otlp("CLIENT_CERTIFICATE"), l.otlp("CLIENT_KEY")); n != nil {
 		l.problems.at(n, "Portner shows the collector no certificate; use %sHEADERS, or a collector on this machine", otlpPrefix)
-	}
-	for _, name := range slices.Sorted(maps.Keys(l.variables)) {
-		if strings.HasPrefix(name, "OTEL_") && !l.used[name] && !otherSignal.MatchString(name) {
-			t.Unread = append(t.Unread, name)
-		}
 	}
 	return t
 }

@@ -16,7 +16,7 @@ func loadTracing(variables string) (*Config, error) {
 func TestOpenTelemetrysVariables(t *testing.T) {
 	for variables, want := range map[string]string{
 		"": "{Endpoint:http://collector.test:4318/v1/traces Headers:map[] JSON:false Gzip:false Resource:map[service.name:portner] " +
-			"SampleRatio:1 ParentBased:true Timeout:10s Delay:5s QueueSize:2048 BatchSize:512 Unread:[]}",
+			"SampleRatio:1 ParentBased:true Timeout:10s Delay:5s QueueSize:2048 BatchSize:512} []",
 		"OTEL_EXPORTER_OTLP_ENDPOINT=https://c.test/otlp/":                                 "Endpoint:https://c.test/otlp/v1/traces ",
 		"OTEL_EXPORTER_OTLP_TRACES_ENDPOINT=https://c.test/spans":                          "Endpoint:https://c.test/spans ",
 		"OTEL_EXPORTER_OTLP_HEADERS=a=1 OTEL_EXPORTER_OTLP_TRACES_HEADERS=b=x+y%2Cz==,c=3": "Headers:map[b:x+y,z== c:3]",
@@ -25,17 +25,17 @@ func TestOpenTelemetrysVariables(t *testing.T) {
 		"OTEL_RESOURCE_ATTRIBUTES=service.name=a OTEL_SERVICE_NAME=b":                      "map[service.name:b]",
 		"OTEL_TRACES_SAMPLER=traceidratio OTEL_TRACES_SAMPLER_ARG=0.25":                    "SampleRatio:0.25 ParentBased:false",
 		"OTEL_EXPORTER_OTLP_TIMEOUT=1500 OTEL_BSP_MAX_QUEUE_SIZE=9":                        "Timeout:1.5s Delay:5s QueueSize:9 BatchSize:9",
-		"OTEL_PROPAGATORS=b3 OTEL_METRICS_EXPORTER=none":                                   "Unread:[OTEL_PROPAGATORS]",
+		"OTEL_PROPAGATORS=b3 OTEL_METRICS_EXPORTER=none":                                   "} [OTEL_PROPAGATORS: has no effect on Portner's tracing]",
 	} {
 		cfg, err := loadTracing(variables)
 		if err != nil {
 			t.Fatal(err)
 		}
-		journey.Contains(t, fmt.Sprintf("%+v", *cfg.Tracing), want)
+		journey.Contains(t, fmt.Sprintf("%+v %v", *cfg.Tracing, cfg.Warnings), want)
 	}
 }
 
-func TestTracingThatCannotWorkIsRefused(t *testing.T) {
+func TestTracingThatCannotWorkIsOffWithAWarning(t *testing.T) {
 	for variables, want := range map[string]string{
 		"OTEL_EXPORTER_OTLP_PROTOCOL=grpc":                             `"grpc" is not supported; expected http/protobuf or http/json`,
 		"OTEL_TRACES_EXPORTER=zipkin":                                  `"zipkin" is not supported`,
@@ -52,9 +52,13 @@ func TestTracingThatCannotWorkIsRefused(t *testing.T) {
 		"OTEL_EXPORTER_OTLP_CERTIFICATE=ca.pem":                        "name the collector's CA in PORTNER_CA_FILE",
 		"OTEL_EXPORTER_OTLP_CLIENT_KEY=key.pem":                        "Portner shows the collector no certificate",
 	} {
-		_, err := loadTracing(variables)
+		cfg, err := loadTracing(variables)
+		if err != nil {
+			t.Fatal(err)
+		}
+		journey.Equal(t, "tracing", cfg.Tracing, nil)
 		name, _, _ := strings.Cut(variables, "=")
-		journey.Contains(t, fmt.Sprint(err), name+": "+want)
-		journey.Lacks(t, fmt.Sprint(err), "hidden")
+		journey.Contains(t, fmt.Sprint(cfg.Warnings), "tracing is off: "+name+": "+want)
+		journey.Lacks(t, fmt.Sprint(cfg.Warnings), "hidden")
 	}
 }

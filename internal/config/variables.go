@@ -9,6 +9,9 @@ import (
 
 const configVariable, servicePrefix = "PORTNER_CONFIG", "PORTNER_SERVICE_"
 
+// InitSecretVariable is for `portner init` alone, but may still be exported when the site is served.
+const InitSecretVariable = "PORTNER_CLIENT_SECRET" //nolint:gosec // A name, not a secret.
+
 // Kubernetes sets these for any Service whose name starts with "portner".
 var kubernetesVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT|PORT_\d+_(TCP|UDP)(_PROTO|_PORT|_ADDR)?)$`)
 
@@ -86,7 +89,7 @@ func (l *loader) variableLayer() *node {
 				services.set(service, &node{name: name, place: n.place, fields: map[string]*node{}})
 			}
 			services.fields[service].set(key, l.variable(name))
-		case l.used[name] || !strings.HasPrefix(strings.ToUpper(name), "PORTNER_"):
+		case l.used[name] || name == InitSecretVariable || !strings.HasPrefix(strings.ToUpper(name), "PORTNER_"):
 		case kubernetesVariable.MatchString(name) && l.variables["KUBERNETES_SERVICE_HOST"] != nil:
 		case strings.HasPrefix(name, "PORTNER_SERVICE"):
 			l.problems.at(n, "unknown variable; did you mean %s<NAME>_URL?", servicePrefix)
@@ -95,6 +98,20 @@ func (l *loader) variableLayer() *node {
 		}
 	}
 	return layer
+}
+
+// checkInitSecret warns whoever tries to change a client's secret with that variable.
+func (l *loader) checkInitSecret(sites []*Site) {
+	n := l.variables[InitSecretVariable]
+	if n == nil || l.used[n.name] {
+		return
+	}
+	for _, site := range sites {
+		if slices.ContainsFunc(site.Providers, func(p Provider) bool { return p.ClientSecret == n.text }) {
+			return
+		}
+	}
+	l.warnings.at(n, "only `portner init` reads it; the secret in use is the provider's client_secret or client_secret_file")
 }
 
 func splitServiceVariable(name string) (service, key string, ok bool) {

@@ -44,9 +44,6 @@ func Start(settings *config.Tracing, transport http.RoundTripper, log *slog.Logg
 			sdktrace.WithBatchTimeout(settings.Delay), sdktrace.WithExportTimeout(settings.Timeout)),
 	)
 	log.Info("tracing", "collector", to.host)
-	if len(settings.Unread) > 0 {
-		log.Warn("these variables have no effect on Portner's tracing", "variables", settings.Unread)
-	}
 	return tracing.New(provider), func() {
 		ctx, cancel := context.WithTimeout(context.Background(), closePatience)
 		defer cancel()

@@ -83,6 +83,9 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 	reports[0] = []line{{status: good, topic: "settings", text: fmt.Sprintf("valid, with %d site(s)", len(cfg.Sites))}}
 	if options.Institution == "" && options.Path == nil {
 		reports[0] = append(reports[0], tlsLines(cfg)...)
+		for _, text := range cfg.Warnings {
+			reports[0] = append(reports[0], line{status: warning, topic: "variables", text: text})
+		}
 	}
 	var group errgroup.Group
 	group.SetLimit(parallelSites)

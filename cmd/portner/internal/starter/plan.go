@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	secretVariable    = "PORTNER_CLIENT_SECRET" //nolint:gosec // A name, not a secret.
+	secretVariable    = config.InitSecretVariable
 	caVariable        = "PORTNER_CA_FILE"
 	allowHTTPVariable = "PORTNER_INSECURE_ALLOW_HTTP"
 )
