@@ -2,8 +2,10 @@ package bff
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/storetest"
+	"github.com/portner/portner/session/iron"
 )
 
 // joinRedis makes a new replica the one that browsers reach.
@@ -185,7 +188,7 @@ func TestTokensLostForGoodEndTheSession(t *testing.T) {
 			b.Is(pupil)
 			_ = before.Close()
 			restore()
-			time.Sleep(redisSettles)
+			time.Sleep(30 * time.Second)
 			r.joinRedis(redis)
 		},
 	}, func(t *testing.T, r *rig, lose func(*rig, *journey.Browser)) {
@@ -221,21 +224,11 @@ func TestALargeSessionOutlivesARefreshOnAReplicaThatIsCutOff(t *testing.T) {
 	}, withFrontend)
 }
 
-func TestASessionOutlivesAFailoverThatLosesItsRefresh(t *testing.T) {
-	run(t, func(_ *testing.T, r *rig) {
-		redis := storetest.NewRedis()
-		other := r.joinRedis(redis)
-		r.joinRedis(redis)
-		b := r.pupil()
-		time.Sleep(untilDue + 100*time.Millisecond)
-		restore := redis.Snapshot()
-		b.Is(pupil)
-		restore()
-		r.net.Serve(site, other)
-		b.Is(pupil)
-		time.Sleep(2 * redisSettles)
-		b.Is(pupil)
-	})
+// twoCallbacks has two users, or one twice, finish one attempt at the staff login.
+func twoCallbacks(b *journey.Browser, first, second string) []string {
+	form := b.Visit("/auth/login/staff")
+	again := b.Get(form.URL.String())
+	return []string{b.Get(form.Link(first)).Location(), b.Get(again.Link(second)).Location()}
 }
 
 func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
@@ -244,8 +237,7 @@ func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
 		slow := &cable{Redis: storetest.NewRedis(), delay: 5 * time.Millisecond}
 		replicas := []*Gateway{r.joinRedis(slow), r.joinRedis(slow)}
 		b := r.browser()
-		form := b.Visit("/auth/login/staff")
-		callbacks := []string{b.Get(form.Link("staff")).Location(), b.Get(b.Get(form.URL.String()).Link("staff")).Location()}
+		callbacks := twoCallbacks(b, "staff", "staff")
 		inParallel(2, func(i int) {
 			net := &journey.Network{}
 			net.Serve(site, replicas[i])
@@ -253,5 +245,75 @@ func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
 			tab.Get(callbacks[i])
 			tab.Is(staff)
 		})
+	})
+}
+
+func TestALogoutHintIsNeverAnotherUsers(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.withStaff()
+		b := r.browser()
+		callbacks := twoCallbacks(b, "staff", "guest")
+		first := b.Copy()
+		first.Get(callbacks[0])
+		b.Get(callbacks[1])
+		theirs := mustParse(b.Get("/auth/logout").Location()).Query().Get("id_token_hint")
+		equal(t, "the second user's hint", payloadOf(t, theirs)["sub"], any("sub-guest"))
+		lacks(t, first.Get("/auth/logout").Location(), theirs)
+	})
+}
+
+func TestALogoutAfterAnIdleEndHasItsHint(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.withStaff()
+		b := r.loggedIn(staff, "staff")
+		time.Sleep(3 * time.Minute)
+		b.Get("/logo.png") // It ends the session, and leaves the cookie.
+		time.Sleep(10 * time.Minute)
+		contains(t, b.Get("/auth/logout").Location(), "id_token_hint=eyJ")
+	}, withFrontend, "PORTNER_IDLE_TIMEOUT=2m")
+}
+
+func TestAShortCookieThatTheFirstReleaseWroteAgainIsStillShort(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withAPIs("claims: [groups]")
+		r.addToConfig(someRules)
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		child, adult := r.pupil(), r.loggedIn(staff, "staff")
+		redis.Refuses.Store(true)
+		r.joinRedis(redis)
+		for _, b := range []*journey.Browser{child, adult} {
+			document := r.unseal(b.Jar.Get("go-session").Value)
+			document["refresh_token"] = document["Refresh_Token"]
+			delete(document, "Refresh_Token")
+			delete(document["portner"].(map[string]any), "short")
+			delete(document["portner"].(map[string]any), "more_user")
+			plaintext, _ := json.Marshal(document)
+			setCookie(b, "go-session="+iron.Seal(plaintext, r.Secret, time.Now().Add(time.Hour))+"; Path=/")
+		}
+		equal(t, "needing a claim", statuses(adult, asScript, "/desk", "/auth/session", "/identity/x"), "[503 503 503]")
+		equal(t, "an identity token without its claims", seen(t, adult.Get("/")).Header.Get("X-Portner-Identity"), "")
+		child.Get("/auth/logout")
+		redis.Refuses.Store(false)
+		time.Sleep(2 * redisSettles)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+	}, withFrontend, "PORTNER_IDENTITY_TOKEN=yes")
+}
+
+func TestReplicasWithSwappedSecretsDoNotResealInTurn(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		redis, next := storetest.NewRedis(), strings.Repeat("new-secret", 4)
+		r.options.Environ = append(r.options.Environ, "PORTNER_OLD_SESSION_SECRETS="+next)
+		before := r.joinRedis(redis)
+		b := r.pupil()
+		r.options.Environ = append(r.options.Environ, "GO_SESSION_SECRET="+next, "PORTNER_OLD_SESSION_SECRETS="+r.Secret)
+		after := r.joinRedis(redis)
+		for range 10 {
+			for _, replica := range []*Gateway{after, before} {
+				r.net.Serve(site, replica)
+				b.Is(pupil)
+			}
+		}
+		equal(t, "writes since the login", r.unseal(b.Jar.Get("go-session").Value)["portner"].(map[string]any)["gen"], any(1.0))
 	})
 }

@@ -91,6 +91,8 @@ type Meta struct {
 	Started    int64 `json:"started,omitempty"`
 	Issued     int64 `json:"issued,omitempty"`
 	Used       int64 `json:"used,omitempty"`
+	// Moved is when its tokens were written to the ledger, if that was later than Issued.
+	Moved int64 `json:"moved,omitempty"`
 	// Grants has a digest for each claim value that a rule names and the user has.
 	// Asked is a digest of all that the rules named then.
 	Grants string `json:"grants,omitempty"`
@@ -114,6 +116,7 @@ type Tokens struct {
 	Issued         time.Time `json:"issued"`
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
+	Moved          int64     `json:"moved,omitempty"`
 	FromUserinfo   string    `json:"from_userinfo,omitempty"`
 	// Exposed means that a whole cookie repeats the access token, under the name that scripts know.
 	Exposed bool `json:"exposed,omitempty"`
@@ -172,7 +175,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	// JavaScript dates have millisecond precision.
 	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)
 	next.RefreshExpires = tokens.RefreshExpires.UTC().Truncate(time.Millisecond)
-	next.Meta.Generation, next.Meta.Issued = generation, tokens.Issued.UnixMilli()
+	next.Meta.Generation, next.Meta.Issued, next.Meta.Moved = generation, tokens.Issued.UnixMilli(), tokens.Moved
 	return &next
 }
 
@@ -180,7 +183,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 func (s *Session) Tokens() Tokens {
 	return Tokens{
 		Access: s.AccessToken, Refresh: s.RefreshToken, ID: s.IDToken, Exposed: s.ExposedToken != "",
-		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires,
+		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires, Moved: s.Meta.Moved,
 		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked},
 	}
 }
@@ -203,6 +206,9 @@ func parse(plaintext []byte) (s *Session, fromApp bool, err error) {
 		return nil, false, fmt.Errorf("the session has the unknown format version %d", s.Meta.Version)
 	case s.Short() && s.Meta.Short != shortVersion:
 		return nil, false, fmt.Errorf("the session has the unknown short form %d", s.Meta.Short)
+	case s.RefreshToken == placeholder && s.AccessToken == "":
+		// The first release has written a short cookie again, without the fields that it does not know.
+		s.RefreshToken, s.Placeholder, s.Meta.Short, s.Meta.MoreUser = "", placeholder, shortVersion, true
 	}
 	return s, false, nil
 }

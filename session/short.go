@@ -13,6 +13,7 @@ import (
 
 const (
 	shortVersion = 1
+	placeholder  = "-"
 	// shortCookies is the most that a Cookie header with the short form should come to.
 	shortCookies = 1499
 	// sealOverhead is what a seal adds to its text in base64, with the most padding.
@@ -76,7 +77,7 @@ func (s *Store) shortens(whole *Session) bool {
 
 // shortened keeps as much of the user as there is room for, but none of the chosen claims.
 func (s *Store) shortened(whole *Session) *Session {
-	short := &Session{Public: whole.Public, Meta: whole.Meta, Placeholder: "-"}
+	short := &Session{Public: whole.Public, Meta: whole.Meta, Placeholder: placeholder}
 	short.User, short.ExposedToken = map[string]any{}, ""
 	short.Meta.Grants, short.Meta.Asked, short.Meta.FromUserinfo = "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true

@@ -1,24 +1,21 @@
 package ledger
 
 import (
-	"time"
-
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
 
-// A provider's logout page wants the ID token. After a double click it is the second
-// request that leads there, and a short cookie's tokens have been erased by then.
-const hintLife = time.Minute
+// A provider's logout page wants the ID token, and a short cookie's tokens may have been
+// erased by then: by the first click of two, or by a timeout that left the cookie in place.
 
 func (l *Ledger) hintKey(s *session.Session) store.Key {
-	return l.key(store.Tokens, "logout hint", "", s.Meta.ID)
+	return l.key(store.Tokens, "logout hint", "", s.Meta.ID+" "+s.Meta.Subject) // Two users can finish one attempt.
 }
 
-// KeepHint keeps the ID token of a session that is about to be logged out, for a minute.
+// KeepHint keeps the ID token of a session that is about to end, for a while.
 func (l *Ledger) KeepHint(s *session.Session) {
-	if sealed, err := l.tokens.Seal(s.IDToken, hintLife); err == nil {
-		l.store.Write(l.hintKey(s), store.NewEntry(1, sealed, hintLife))
+	if sealed, err := l.tokens.Seal(s.IDToken, lateLife); err == nil {
+		l.store.Write(l.hintKey(s), store.NewEntry(1, sealed, lateLife))
 	}
 }
 

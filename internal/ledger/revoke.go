@@ -7,13 +7,8 @@ import (
 	"github.com/portner/portner/session"
 )
 
-const (
-	// revokedLife outlasts every copy of a cookie, also one sealed anew by a
-	// replica that had not yet heard of the logout.
-	revokedLife = session.Lifetime + 24*time.Hour
-	// cookieLife outlasts Drupal's default session cookie of 23 days.
-	cookieLife = 30 * 24 * time.Hour
-)
+// cookieLife outlasts Drupal's default session cookie of 23 days.
+const cookieLife = 30 * 24 * time.Hour
 
 func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	if l.store.Read(keys[revokedKey]).Version > 0 {
@@ -45,39 +40,39 @@ func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool
 	if first = l.mark(s); !s.HasTokens() && s.Meta.Generation == 0 && !s.Short() {
 		return s, first
 	}
-	if newest = l.LookupNow(s).Newest; !newest.Short() || !l.Degraded() {
+	if newest = l.LookupNow(s).Newest; !newest.Short() || !l.Awaited(newest) {
 		l.erase(s)
 	}
 	return newest, first
 }
 
 func (l *Ledger) mark(s *session.Session) bool {
-	return l.store.Write(l.sessionKey(store.Revoked, s), store.NewEntry(store.FinalVersion, "", revokedLife))
+	return l.store.Write(l.sessionKey(store.Revoked, s), store.NewEntry(store.FinalVersion, "", store.RevokedLife))
 }
 
 // RevokeLogin ends the sessions so far of one login at a provider.
 func (l *Ledger) RevokeLogin(provider, sid string) {
-	l.writeNow(l.key(store.Revoked, "sid", provider, sid), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sid", provider, sid), store.RevokedLife)
 }
 
 // RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
 func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
-	l.writeNow(l.key(store.Unverified, "sid", provider, sid), revokedLife)
+	l.writeNow(l.key(store.Unverified, "sid", provider, sid), store.RevokedLife)
 }
 
 // RevokeUser ends a user's sessions so far, at every site of the provider's client.
 func (l *Ledger) RevokeUser(provider, subject string) {
-	l.writeNow(l.key(store.Revoked, "sub", provider, subject), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sub", provider, subject), store.RevokedLife)
 }
 
 // RevokeUserWithoutSID is RevokeUser for just the sessions that RevokeLogin cannot name.
 func (l *Ledger) RevokeUserWithoutSID(provider, subject string) {
-	l.writeNow(l.key(store.Revoked, "sub without sid", provider, subject), revokedLife)
+	l.writeNow(l.key(store.Revoked, "sub without sid", provider, subject), store.RevokedLife)
 }
 
 // RevokeUserAtSite ends a user's sessions so far at this site.
 func (l *Ledger) RevokeUserAtSite(provider, subject string) {
-	l.writeNow(l.siteUserKey("sub", provider, subject), revokedLife)
+	l.writeNow(l.siteUserKey("sub", provider, subject), store.RevokedLife)
 	if !l.site.SharedClients[l.clients[provider]] {
 		l.RevokeUser(provider, subject) // The first release's replicas read only this.
 	}
@@ -85,7 +80,7 @@ func (l *Ledger) RevokeUserAtSite(provider, subject string) {
 
 // RevokePupilAtSite is RevokeUserAtSite for a pupil who is known by uniid.
 func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
-	l.writeNow(l.siteUserKey("uniid", provider, uniID), revokedLife)
+	l.writeNow(l.siteUserKey("uniid", provider, uniID), store.RevokedLife)
 }
 
 // RevokeCookie ends the sessions that come from an outside cookie, named by its digest.

@@ -18,16 +18,13 @@ const (
 	briefLock = 10 * time.Second
 	// keepTries allows for a double click, which finishes one attempt twice.
 	keepTries = 3
-	// Redis can lose its very last writes unnoticed, and their replica gives them back within
-	// writeBackTime. One that was cut off from Redis when it wrote gets cutOffTime.
-	writeBackTime, cutOffTime = 3 * time.Second, 15 * time.Minute
+	// Redis can lose its very last writes unnoticed, and their replica gives them back within writeBackTime.
+	// It gets failoverTime to find a new master, and cutOffTime if it was cut off from Redis when it wrote.
+	writeBackTime, failoverTime, cutOffTime = 3 * time.Second, 30 * time.Second, 15 * time.Minute
 )
 
-// The two ways in which Keep fails.
-var (
-	ErrTooLarge = errors.New("the session is too large")
-	ErrNotSaved = errors.New("the ledger did not take the session's tokens")
-)
+// ErrTooLarge is the one failure of Keep that is no outage.
+var ErrTooLarge = errors.New("the session is too large")
 
 type sealedTokens struct {
 	Session    string `json:"session"`
@@ -101,7 +98,7 @@ func (l *Ledger) write(next *session.Session) error {
 
 // Keep saves the tokens and claims of a new session, and returns it fit for a short cookie.
 func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
-	if encoded, _ := json.Marshal(fresh.Tokens()); len(encoded) > maxKept { //nolint:gosec // Only measured.
+	if encoded, _ := json.Marshal(fresh.Tokens()); len(encoded) > maxKept {
 		return nil, fmt.Errorf("%w: its tokens and claims come to %d bytes, and the limit is %d", ErrTooLarge, len(encoded), maxKept)
 	}
 	k, next := l.sessionKey(store.Tokens, fresh), *fresh
@@ -115,10 +112,10 @@ func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
 	if next.Kept == session.KeptSafe {
 		return &next, nil
 	}
-	if next.Meta.Generation == 1 {
+	if next.Meta.Generation == 1 && !l.store.HasPeers() { // Another replica may have finished the same attempt.
 		l.erase(fresh)
 	}
-	return nil, ErrNotSaved
+	return nil, errors.New("the ledger did not take the session's tokens")
 }
 
 // Move is Keep for a session that is in use. It returns nil if that must wait.
@@ -141,20 +138,31 @@ func (l *Ledger) Move(s *session.Session) *session.Session {
 		kept.Meta.Generation == s.Meta.Generation && kept.AccessToken == s.AccessToken && kept.RefreshToken == s.RefreshToken {
 		return kept
 	}
-	moved, err := l.Renew(s, s.Tokens())
+	tokens := s.Tokens()
+	tokens.Moved = time.Now().UnixMilli()
+	moved, err := l.Renew(s, tokens)
 	if err != nil || moved.Kept == session.NotKept {
 		return nil
 	}
 	return moved
 }
 
+// Awaited reports whether what a short cookie lacks may yet come.
+func (l *Ledger) Awaited(short *session.Session) bool {
+	onItsWay := writeBackTime
+	switch held := l.store.Read(l.sessionKey(store.Tokens, short)).Version; {
+	case short.Meta.Unsaved:
+		onItsWay = cutOffTime
+	case held > 0 && held <= short.Meta.Generation:
+		onItsWay = failoverTime
+	}
+	written := time.UnixMilli(max(short.Meta.Issued, short.Meta.Moved))
+	return l.store.Degraded() || l.store.HasPeers() && time.Since(written) < onItsWay
+}
+
 // Lost reports whether what a short cookie lacks is gone for good, and not just out of reach.
 func (l *Ledger) Lost(short *session.Session) bool {
-	onItsWay := writeBackTime
-	if short.Meta.Unsaved {
-		onItsWay = cutOffTime
-	}
-	if l.store.Degraded() || l.store.HasPeers() && time.Since(time.UnixMilli(short.Meta.Issued)) < onItsWay {
+	if l.Awaited(short) {
 		return false
 	}
 	// To take a lock is also to check whether Redis has just gone back in time.

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -14,8 +15,7 @@ import (
 const (
 	revokeTimeout  = 15 * time.Second
 	maxRevokePause = 64 * time.Second
-	// ledgerPatience is how long a logout waits for its tokens: the life of a pupil's unused session at the broker.
-	ledgerPatience, ledgerPoll = 30 * time.Minute, time.Second
+	ledgerPoll     = time.Second
 )
 
 // Background runs work that must finish although its request has.
@@ -62,8 +62,8 @@ func (s *Site) revokeTokens(ctx context.Context, log *slog.Logger, p *Provider, 
 		return
 	}
 	s.Background.Go(func() {
-		for began := time.Now(); s.Ledger.Degraded() && time.Since(began) < ledgerPatience; {
-			if !s.Background.sleep(ledgerPoll) {
+		for began := time.Now(); s.Ledger.Awaited(ended) && time.Since(began) < store.TokenPatience; {
+			if !s.Background.sleep(ledgerPoll) || !s.Ledger.Degraded() && !s.Ledger.LookupNow(ended).Newest.Short() {
 				break
 			}
 		}

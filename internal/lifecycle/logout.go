@@ -30,11 +30,7 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page
 	page = l.Site.Adoption.BeforeLogout(ctx, v, reason)
 	all := v.Cookies.AllSent()
 	for i, sent := range all {
-		state := l.Site.StateOf(v, sent)
-		if sent.Short() && state.Newest.IDToken != "" && sent.Type != config.UniloginID { // Its logout needs no browser.
-			l.Site.Ledger.KeepHint(state.Newest)
-		}
-		all[i] = l.end(ctx, v, state, reason)
+		all[i] = l.end(ctx, v, l.Site.StateOf(v, sent), reason)
 	}
 	v.Session = nil
 	v.Cookies.Clear()
@@ -43,13 +39,16 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page
 	// request's redirect that the browser follows.
 	if page == "" && len(all) > 0 && l.Site.Provider(all[0].Type) != nil && l.Site.Adoption.Bound(v, all[0]) {
 		who := IdentityOf(all[0])
-		if all[0].Short() {
+		if all[0].Short() && hasHint(all[0]) {
 			who.Tokens.ID = l.Site.Ledger.Hint(all[0])
 		}
 		page = l.ProviderPage(ctx, v, l.Site.Provider(all[0].Type), who)
 	}
 	return page
 }
+
+// hasHint is false for a pupil, whose logout at the broker needs no browser.
+func hasHint(s *session.Session) bool { return s.Type != config.UniloginID }
 
 // Everywhere is ThisBrowser, and also ends the user's other sessions at this site.
 // Only a live session can ask that: a dead cookie may be in anyone's hands.
@@ -119,6 +118,9 @@ func (l *Logout) ProviderPage(ctx context.Context, v *Visit, p *Provider, who pr
 func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) *session.Session {
 	s, first := v.Cookies.WithIDToken(state.Newest), false
 	if l.Site.Adoption.BeforeEnd(v, state); state.Revocation != ledger.Revoked {
+		if s.Kept != session.NotKept && hasHint(s) && s.IDToken != "" {
+			l.Site.Ledger.KeepHint(s)
+		}
 		s, first = l.Site.Ledger.Revoke(s)
 	}
 	if l.Site.Ledger.Degraded() {

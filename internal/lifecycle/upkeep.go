@@ -20,6 +20,9 @@ const (
 	ReadOnly
 )
 
+// resealPause covers a rolling change of secret, in which each replica takes the other's for the old one.
+const resealPause = 5 * time.Minute
+
 // Upkeep is what each request does to its session.
 type Upkeep struct {
 	Refresh *Refresh
@@ -72,7 +75,8 @@ func (s State) active() *session.Session {
 // Next.js app made waits for its first refresh, which goes by its never having had one.
 func (s *Site) belongsInLedger(current *session.Session) bool {
 	whole := current.Kept == session.NotKept && current.HasTokens() && current.Meta.Issued != 0
-	return s.TokensOnServer && whole || current.Kept == session.KeptUnderOldSecret
+	stale := current.Kept == session.KeptUnderOldSecret && time.Since(time.UnixMilli(current.Meta.Moved)) > resealPause
+	return s.TokensOnServer && whole || stale
 }
 
 // recordUse returns the session, with a new time of use if one is due.

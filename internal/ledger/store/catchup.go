@@ -73,8 +73,10 @@ func (r *replica) countTo(count int64) bool {
 }
 
 func (r *replica) outdated(record Record) bool {
-	// Replicas hear of a session's end, but not that its tokens were erased.
-	erased := record.Kind == Tokens && record.Version < FinalVersion && r.known.held(Key{Revoked, record.Hash}).Version == FinalVersion
+	// Replicas hear of a session's end, but not that its tokens were erased. At first its logout may be waiting for them.
+	end := r.known.held(Key{Revoked, record.Hash})
+	erased := record.Kind == Tokens && record.Version < FinalVersion &&
+		end.Version == FinalVersion && time.Until(time.UnixMilli(end.Expires)) < RevokedLife-TokenPatience
 	return erased || record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
 }
 

@@ -46,6 +46,14 @@ type Entry struct {
 // FinalVersion is the highest that Redis's Lua compares exactly.
 const FinalVersion = 1<<53 - 1
 
+const (
+	// RevokedLife outlasts the 7 days of every copy of a cookie, also one
+	// sealed anew by a replica that had not yet heard of the logout.
+	RevokedLife = 8 * 24 * time.Hour
+	// TokenPatience is how long a logout waits for its session's tokens: the life of a pupil's unused session at the broker.
+	TokenPatience = 30 * time.Minute
+)
+
 // NewEntry returns an entry that expires after ttl.
 func NewEntry(version int64, value string, ttl time.Duration) Entry {
 	return Entry{Version: version, Expires: time.Now().Add(ttl).UnixMilli(), Value: value}

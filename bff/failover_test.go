@@ -1,0 +1,107 @@
+package bff
+
+import (
+	"testing"
+	"time"
+
+	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/storetest"
+)
+
+// loseLastRefresh logs a pupil in, and has Redis lose the refresh that follows. The browser then reaches
+// another replica than the one that made it, whose cable is returned.
+func (r *rig) loseLastRefresh() (*journey.Browser, *cable) {
+	toRedis := &cable{Redis: storetest.NewRedis()}
+	other := r.joinRedis(toRedis.Redis)
+	r.joinRedis(toRedis)
+	b := r.pupil()
+	time.Sleep(untilDue + 100*time.Millisecond)
+	restore := toRedis.Snapshot()
+	b.Is(pupil)
+	restore()
+	r.net.Serve(site, other)
+	return b, toRedis
+}
+
+func TestASessionOutlivesAFailoverThatLosesItsRefresh(t *testing.T) {
+	each(t, map[string]time.Duration{"at once": 0, "its replica is slow to follow": 10 * time.Second}, func(_ *testing.T, r *rig, cutOff time.Duration) {
+		b, toRedis := r.loseLastRefresh()
+		toRedis.cut.Store(true)
+		time.Sleep(cutOff)
+		b.Is(pupil)
+		toRedis.cut.Store(false)
+		time.Sleep(2 * redisSettles)
+		b.Is(pupil)
+	})
+}
+
+func TestALogoutJustAfterAFailoverReachesTheProvider(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b, _ := r.loseLastRefresh()
+		b.Get("/auth/logout")
+		time.Sleep(2 * redisSettles)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+	})
+}
+
+func TestALogoutWaitsForTheReplicaThatHasItsTokens(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		broker := r.withLargeStaff()
+		toRedis := &cable{Redis: storetest.NewRedis()}
+		healthy := r.joinRedis(toRedis.Redis)
+		r.joinRedis(toRedis)
+		b := r.loggedIn(staff, "staff")
+		toRedis.cut.Store(true)
+		time.Sleep(accessLife)
+		isLarge(t, b)
+
+		r.net.Serve(site, healthy)
+		b.Get("/auth/logout")
+		time.Sleep(10 * time.Minute)
+		toRedis.cut.Store(false)
+		time.Sleep(2 * redisSettles)
+		equal(t, "revocations", broker.Tally().Revocations, 1)
+	}, withFrontend)
+}
+
+func TestASessionOutlivesAFailoverThatLosesItsMove(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		redis.Restricted.Store(true) // So no broken subscription gives the loss away.
+		r.joinRedis(redis)
+		b := r.pupil()
+		r.options.Environ = append(r.options.Environ, "PORTNER_TOKEN_STORE=server")
+		other := r.joinRedis(redis)
+		r.joinRedis(redis)
+		time.Sleep(time.Minute + 100*time.Millisecond)
+		restore := redis.Snapshot()
+		b.Is(pupil)
+		isSmall(t, b)
+		restore()
+
+		r.net.Serve(site, other)
+		b.Is(pupil)
+		time.Sleep(2 * redisSettles)
+		b.Is(pupil)
+	})
+}
+
+func TestASecondFinishThatFailsLeavesTheFirstAlone(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		r.withStaff()
+		toRedis := &cable{Redis: storetest.NewRedis()}
+		cutOff, healthy := r.joinRedis(toRedis), r.joinRedis(toRedis.Redis)
+		toRedis.cut.Store(true)
+		b := r.browser()
+		callbacks := twoCallbacks(b, "staff", "staff")
+		tab := b.Copy()
+		b.Get(callbacks[0])
+		r.net.Serve(site, cutOff)
+		tab.Get(callbacks[1])
+
+		toRedis.cut.Store(false)
+		r.net.Serve(site, healthy)
+		time.Sleep(2 * redisSettles)
+		b.Is(staff)
+	})
+}
