@@ -97,6 +97,8 @@ func TestFindingTheCABundle(t *testing.T) {
 	good, bad, missing := filepath.Join(dir, "good"), filepath.Join(dir, "bad"), filepath.Join(dir, "missing")
 	journey.Equal(t, "writing", os.WriteFile(good, []byte(certificate), 0o600), nil)
 	journey.Equal(t, "writing", os.WriteFile(bad, []byte("text"), 0o600), nil)
+	withKey := filepath.Join(dir, "with key")
+	journey.Equal(t, "writing", os.WriteFile(withKey, []byte(certificate+standin.PrivatePEM(standin.ClientKey())), 0o600), nil)
 	for _, c := range []struct {
 		chosen string
 		usual  []string
@@ -105,6 +107,7 @@ func TestFindingTheCABundle(t *testing.T) {
 		{"", []string{missing, good}, certificate},
 		{good, []string{bad}, certificate},
 		{missing, []string{good}, missing},
+		{withKey, nil, "has a private key"},
 		{"", []string{bad, good}, bad + " has no certificate"},
 		{"", []string{missing}, "install ca-certificates, or name a PEM file in SSL_CERT_FILE"},
 	} {

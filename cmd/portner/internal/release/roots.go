@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -31,6 +32,9 @@ func readBundle(path string) ([]byte, error) {
 	}
 	if !x509.NewCertPool().AppendCertsFromPEM(bundle) {
 		return nil, fmt.Errorf("the CA bundle for the image: %s has no certificate in PEM form", path)
+	}
+	if bytes.Contains(bundle, []byte("PRIVATE KEY")) {
+		return nil, fmt.Errorf("the CA bundle for the image: %s has a private key, which must not be shipped", path)
 	}
 	return bundle, nil
 }

@@ -23,6 +23,7 @@ func readSource(ctx context.Context) (src source, err error) {
 	if src.version, err = git(ctx, "describe", "--tags", "--always", "--dirty"); err != nil {
 		return src, err
 	}
+	src.version = strings.ReplaceAll(src.version, "/", "-") // It goes into file names.
 	commit, err := git(ctx, "log", "-1", "--no-show-signature", "--format=%H %ct")
 	if err != nil {
 		return src, err
