@@ -141,5 +141,6 @@ test("verifyIdentity names a wrong option", async () => {
   await fails(verifyIdentity("x"), TypeError, /baseUrl/);
   await fails(verifyIdentity("x", { baseUrl: "localhost:8080" }), TypeError, /baseUrl/);
   await fails(verifyIdentity("x", { baseUrl: site, keysUrl: "/keys" }), TypeError, /keysUrl/);
+  await fails(verifyIdentity("x", { baseUrl: site, keysUrl: "http://a:b@localhost/keys" }), TypeError, /no user or password/);
   await fails(verifyIdentity("x", { baseUrl: site, audience: "" }), TypeError, /audience/);
 });

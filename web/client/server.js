@@ -66,8 +66,9 @@ function keysAt(url) {
  */
 function httpUrl(option, value) {
   const text = String(value);
-  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return new URL(text);
-  throw new TypeError(`verifyIdentity needs ${option} to be an http or https URL`);
+  const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  if (url && !url.username && !url.password) return url;
+  throw new TypeError(`verifyIdentity needs ${option} to be an http or https URL, with no user or password`);
 }
 
 /**
