@@ -21,8 +21,8 @@ import (
 	"github.com/portner/portner/internal/testkit/journey"
 )
 
-func commandIn(dir string, environ []string, args ...string) *exec.Cmd {
-	cmd := command(environ, args...)
+func commandIn(dir string, args ...string) *exec.Cmd {
+	cmd := command(nil, args...)
 	cmd.Dir = dir
 	return cmd
 }
@@ -41,7 +41,7 @@ func initAtTerminal(t *testing.T, dir string, args ...string) *typist {
 	if err != nil {
 		t.Fatal(err)
 	}
-	u := &typist{t: t, cmd: commandIn(dir, nil, append([]string{binary, "init"}, args...)...), keyboard: keyboard, tty: tty, screen: &journey.Log{}}
+	u := &typist{t: t, cmd: commandIn(dir, append([]string{binary, "init"}, args...)...), keyboard: keyboard, tty: tty, screen: &journey.Log{}}
 	u.before, _ = term.GetState(int(tty.Fd()))
 	u.cmd.Stdin, u.cmd.Stdout, u.cmd.Stderr = tty, tty, tty
 	if err := u.cmd.Start(); err != nil {
@@ -95,9 +95,9 @@ func TestFromInitToALogin(t *testing.T) {
 	journey.Contains(t, read(t, settings), "scopes: [profile, offline_access]")
 
 	elsewhere := t.TempDir()
-	journey.Lacks(t, output(t, commandIn(elsewhere, nil, binary, "check", "--config", settings)), "warn")
+	journey.Lacks(t, output(t, commandIn(elsewhere, binary, "check", "--config", settings)), "warn")
 	serve := func() *process {
-		return start(t, w.address, commandIn(elsewhere, nil, binary, "serve", "--config", settings))
+		return start(t, w.address, commandIn(elsewhere, binary, "serve", "--config", settings))
 	}
 	gateway := serve()
 
@@ -117,8 +117,8 @@ func TestFromInitToALogin(t *testing.T) {
 	confirmLogout(t, b, b.Visit(issuer+"/session/end"))
 	b.Is(anonymous)
 
-	output(t, commandIn(dir, nil, "git", "init", "--quiet"))
-	journey.Equal(t, "what git sees", output(t, commandIn(dir, nil, "git", "status", "--porcelain", "--untracked-files")), "?? portner.schema.json\n?? portner.yaml\n")
+	output(t, commandIn(dir, "git", "init", "--quiet"))
+	journey.Equal(t, "what git sees", output(t, commandIn(dir, "git", "status", "--porcelain", "--untracked-files")), "?? portner.schema.json\n?? portner.yaml\n")
 }
 
 func TestInitAtTheSecretsQuestion(t *testing.T) {

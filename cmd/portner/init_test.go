@@ -195,7 +195,7 @@ func TestInitNamesWhatIsWrong(t *testing.T) {
 		"--provider=unilogin":               "is Portner's own",
 		"--issuer=http://id.test":           "--issuer: needs https",
 		"--issuer=http://localhost:4180/id": "--base-url and --issuer have the same address",
-		"--client-id= ":                     "--client-id: it is needed",
+		"--client-id=\t":                    "--client-id: it is needed",
 		"--client-id=$CLIENT":               "--client-id: it looks like a variable",
 		"--client-id=\xe6":                  "--client-id: it is not UTF-8",
 		"--public-client":                   "PORTNER_CLIENT_SECRET is set too",

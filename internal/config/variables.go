@@ -10,7 +10,7 @@ import (
 const configVariable, servicePrefix = "PORTNER_CONFIG", "PORTNER_SERVICE_"
 
 // InitSecretVariable is for `portner init` alone, but may still be exported when the site is served.
-const InitSecretVariable = "PORTNER_CLIENT_SECRET" //nolint:gosec // A name, not a secret.
+const InitSecretVariable = "PORTNER_CLIENT_SECRET"
 
 // Kubernetes sets these for any Service whose name starts with "portner".
 var kubernetesVariable = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT|PORT_\d+_(TCP|UDP)(_PROTO|_PORT|_ADDR)?)$`)
