@@ -119,8 +119,7 @@ func (n *generation) siteFor(r *http.Request) http.Handler {
 	}
 	host := r.Host
 	if forwarded := r.Header["X-Forwarded-Host"]; len(forwarded) > 0 && middleware.Proxies(n.config.TrustedProxies).Sent(r) {
-		last := forwarded[len(forwarded)-1] // What stands before it may be the client's.
-		host = strings.TrimSpace(last[strings.LastIndexByte(last, ',')+1:])
+		host = lastHost(forwarded[len(forwarded)-1])
 	}
 	host = strings.ToLower(host)
 	if site := n.byHost[host]; site != nil {
@@ -138,4 +137,15 @@ func (n *generation) siteFor(r *http.Request) http.Handler {
 		return n.byHost[apex]
 	}
 	return n.byHost["www."+host]
+}
+
+// lastHost returns the last of a list, since what stands before it may be the client's. But a proxy takes
+// the Host "a.test:1,b.test" for a.test and passes it on whole, and b.test's rules must not then guard a.test.
+func lastHost(list string) string {
+	last := strings.TrimSpace(list[strings.LastIndexByte(list, ',')+1:])
+	firstName, _, hasPort := strings.Cut(list, ":")
+	if lastName, _, _ := strings.Cut(last, ":"); hasPort && !strings.Contains(firstName, ",") && !strings.EqualFold(firstName, lastName) {
+		return ""
+	}
+	return last
 }

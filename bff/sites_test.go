@@ -83,6 +83,10 @@ func TestTheHostChoosesTheSite(t *testing.T) {
 		contains(t, b.Get("/auth/providers", "X-Forwarded-Host", "go.second.test").Body, site)
 		r.restart("PORTNER_TRUSTED_PROXIES=192.0.2.1")
 		contains(t, b.Get("/auth/providers", "X-Forwarded-Host", "go.library.test, go.second.test").Body, secondSite)
+		contains(t, b.Get("/auth/providers", "X-Forwarded-Host", "go.second.test:443,go.second.test:443").Body, secondSite)
+		for _, host := range []string{"go.library.test:1,go.second.test", "go.library.test:1, go.second.test:443"} {
+			equal(t, host, b.Get("/auth/providers", "X-Forwarded-Host", host).Status, http.StatusNotFound)
+		}
 	})
 }
 
