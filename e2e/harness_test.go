@@ -38,7 +38,8 @@ func TestMain(m *testing.M) {
 		log.Fatal(err)
 	}
 	defer os.RemoveAll(dir)
-	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin")
+	conda, _ := filepath.Abs("../.bin/conda/bin") // Where install.sh puts Traefik.
+	_ = os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:"+conda)
 	binary = filepath.Join(dir, "portner")
 	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-o", binary, "../cmd/portner")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")

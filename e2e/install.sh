@@ -1,7 +1,17 @@
 #!/usr/bin/env bash
 # Installs the programs that the end-to-end tests run. Usage: install.sh [bench]
 set -euo pipefail
-PATH=$PATH:/usr/sbin
+conda=$(cd "$(dirname "$0")/.." && pwd)/.bin/conda
+PATH=$PATH:/usr/sbin:$conda/bin
+
+# Debian has no Traefik.
+if ! command -v traefik >/dev/null; then
+  if ! command -v micromamba >/dev/null; then
+    echo "Put Traefik 3 on PATH, or install micromamba, which fetches it from conda-forge." >&2
+    exit 1
+  fi
+  micromamba create --quiet --yes --prefix "$conda" --channel conda-forge traefik=3.7.1
+fi
 
 missing=()
 for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light \
