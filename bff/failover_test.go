@@ -44,18 +44,35 @@ func TestALogoutJustAfterAFailoverReachesTheProvider(t *testing.T) {
 	})
 }
 
+// refreshWhileCutOff is loseLastRefresh for a large session, whose replica never reaches Redis with it.
+func (r *rig) refreshWhileCutOff() (*journey.Browser, *cable) {
+	toRedis := &cable{Redis: storetest.NewRedis()}
+	healthy := r.joinRedis(toRedis.Redis)
+	r.joinRedis(toRedis)
+	b := r.loggedIn(staff, "staff")
+	toRedis.cut.Store(true)
+	time.Sleep(accessLife)
+	isLarge(r.t, b)
+	r.net.Serve(site, healthy)
+	return b, toRedis
+}
+
+func TestALargeSessionOutlivesARefreshOnAReplicaThatIsCutOff(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withLargeStaff()
+		b, toRedis := r.refreshWhileCutOff()
+		time.Sleep(time.Minute)
+		equal(t, "meanwhile", statuses(b, asScript, "/", "/desk"), "[200 503]")
+		toRedis.cut.Store(false)
+		time.Sleep(redisSettles)
+		isLarge(t, b)
+	}, withFrontend)
+}
+
 func TestALogoutWaitsForTheReplicaThatHasItsTokens(t *testing.T) {
 	runOnDisk(t, func(t *testing.T, r *rig) {
 		broker := r.withLargeStaff()
-		toRedis := &cable{Redis: storetest.NewRedis()}
-		healthy := r.joinRedis(toRedis.Redis)
-		r.joinRedis(toRedis)
-		b := r.loggedIn(staff, "staff")
-		toRedis.cut.Store(true)
-		time.Sleep(accessLife)
-		isLarge(t, b)
-
-		r.net.Serve(site, healthy)
+		b, toRedis := r.refreshWhileCutOff()
 		b.Get("/auth/logout")
 		time.Sleep(10 * time.Minute)
 		toRedis.cut.Store(false)

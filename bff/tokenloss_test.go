@@ -63,15 +63,21 @@ func (c *cable) Count(ctx context.Context, n string, from, to int64) (bool, erro
 	return c.Redis.Count(ctx, n, from, to)
 }
 
+// withoutTheirTokens logs two users in, and sends them to a replica that has never reached Redis.
+func (r *rig) withoutTheirTokens() (child, adult *journey.Browser, redis *storetest.Redis) {
+	r.withAPIs("claims: [groups]", "expose_token: true")
+	r.addToConfig(someRules)
+	redis = storetest.NewRedis()
+	r.joinRedis(redis)
+	child, adult = r.pupil(), r.loggedIn(staff, "staff")
+	redis.Refuses.Store(true)
+	r.joinRedis(redis)
+	return child, adult, redis
+}
+
 func TestAReplicaWithoutTheTokensServesWhatNeedsNone(t *testing.T) {
 	runOnDisk(t, func(t *testing.T, r *rig) {
-		r.withAPIs("claims: [groups]", "expose_token: true")
-		r.addToConfig(someRules)
-		redis := storetest.NewRedis()
-		r.joinRedis(redis)
-		child, adult := r.pupil(), r.loggedIn(staff, "staff")
-		redis.Refuses.Store(true)
-		r.joinRedis(redis)
+		child, adult, redis := r.withoutTheirTokens()
 		time.Sleep(10 * time.Minute)
 
 		child.Is(pupil)
@@ -204,26 +210,6 @@ func TestTokensLostForGoodEndTheSession(t *testing.T) {
 	})
 }
 
-func TestALargeSessionOutlivesARefreshOnAReplicaThatIsCutOff(t *testing.T) {
-	runOnDisk(t, func(t *testing.T, r *rig) {
-		r.withLargeStaff()
-		toRedis := &cable{Redis: storetest.NewRedis()}
-		healthy := r.joinRedis(toRedis.Redis)
-		r.joinRedis(toRedis)
-		b := r.loggedIn(staff, "staff")
-		toRedis.cut.Store(true)
-		time.Sleep(accessLife)
-		isLarge(t, b)
-
-		r.net.Serve(site, healthy)
-		time.Sleep(time.Minute)
-		equal(t, "meanwhile", statuses(b, asScript, "/", "/desk"), "[200 503]")
-		toRedis.cut.Store(false)
-		time.Sleep(redisSettles)
-		isLarge(t, b)
-	}, withFrontend)
-}
-
 // twoCallbacks has two users, or one twice, finish one attempt at the staff login.
 func twoCallbacks(b *journey.Browser, first, second string) []string {
 	form := b.Visit("/auth/login/staff")
@@ -275,13 +261,7 @@ func TestALogoutAfterAnIdleEndHasItsHint(t *testing.T) {
 
 func TestAShortCookieThatTheFirstReleaseWroteAgainIsStillShort(t *testing.T) {
 	runOnDisk(t, func(t *testing.T, r *rig) {
-		r.withAPIs("claims: [groups]")
-		r.addToConfig(someRules)
-		redis := storetest.NewRedis()
-		r.joinRedis(redis)
-		child, adult := r.pupil(), r.loggedIn(staff, "staff")
-		redis.Refuses.Store(true)
-		r.joinRedis(redis)
+		child, adult, redis := r.withoutTheirTokens()
 		for _, b := range []*journey.Browser{child, adult} {
 			document := r.unseal(b.Jar.Get("go-session").Value)
 			document["refresh_token"] = document["Refresh_Token"]
