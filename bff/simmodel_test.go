@@ -56,6 +56,8 @@ type login struct {
 	knownAt [2]bool
 	// forgotten means that its newest tokens and last use may be gone from the ledger.
 	forgotten bool
+	// unread means that it has not been served since a restart, so Redis alone may have those.
+	unread bool
 }
 
 // carried is what a request's cookies are of.
@@ -149,6 +151,9 @@ func (m *model) spread() {
 
 // restarted is the exception "A restart with no store to go by".
 func (m *model) restarted(replica int) {
+	for _, l := range m.logins {
+		l.unread = true
+	}
 	if m.store == "disk" || m.store == "redis" && m.calm() {
 		return
 	}
@@ -156,6 +161,13 @@ func (m *model) restarted(replica int) {
 		if l.forgotten, l.knownAt[replica] = true, false; m.store == "memory" {
 			l.knownAt = [2]bool{}
 		}
+	}
+}
+
+// rolledBack is the exception "Tokens on the server are lost": no running replica can write them back.
+func (m *model) rolledBack() {
+	for _, l := range m.logins {
+		l.forgotten = l.forgotten || l.unread
 	}
 }
 
@@ -330,7 +342,7 @@ func (m *model) served(v visit) {
 	if l == nil || !v.upkeep {
 		return
 	}
-	if l.seen.IsZero() {
+	if l.unread = l.unread && !v.calm; l.seen.IsZero() {
 		l.seen = time.Now()
 	}
 	if v.use || v.sent.login != l || l.provider == patron {

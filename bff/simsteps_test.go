@@ -445,6 +445,7 @@ func (w *simWorld) troubleRedis(_ *simBrowser, s step) {
 		w.rollBack = w.redis.Snapshot()
 	case s.pick%5 <= 2:
 		w.tell("Redis goes back to its snapshot")
+		w.rolledBack()
 		if w.rollBack(); !w.redisWell.Equal(never) {
 			w.redisWell = time.Now().Add(redisSettles)
 		}
