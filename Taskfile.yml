@@ -69,7 +69,7 @@ tasks:
     cmds:
       - bash e2e/install.sh bench
       - go test -run '^$' -bench . -benchmem ./bff ./session/... ./internal/ledger/...
-      - go test -tags e2e -run '^$' -bench . -benchtime 1x -timeout 30m ./e2e
+      - go test -tags e2e -run '^$' -bench . -benchtime 1x -timeout 45m ./e2e
 
   package:
     desc: Build static archives and a container image in dist, with checksums

@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-var rounds = flag.Int("rounds", 14, "timed rounds of BenchmarkThroughput")
+var rounds = flag.Int("rounds", 24, "timed rounds of BenchmarkThroughput")
 
 const benchmarkRules = `identity_token: true
 rules:
