@@ -105,13 +105,14 @@ func (c *Cookies) writeSession(s *Session) error {
 	if err != nil {
 		return err
 	}
+	var idTokenParts []change
 	if idToken := c.WithIDToken(s).IDToken; idToken != "" && !written.Short() {
 		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, idToken}, Lifetime)
 		if err != nil {
 			return err
 		}
 		// An ID token too large to keep costs only the hint at logout.
-		parts = append(parts, change{c.Jar.names.idToken, sealed, c.Jar.store.options}.split()...)
+		idTokenParts = change{c.Jar.names.idToken, sealed, c.Jar.store.options}.split()
 	}
 
 	c.noteLogin(s)
@@ -120,6 +121,9 @@ func (c *Cookies) writeSession(s *Session) error {
 		c.Jar.put(part)
 	}
 	c.setType(s.Type)
+	for _, part := range idTokenParts { // Last, where tidy can cut it off.
+		c.Jar.put(part)
+	}
 	c.next = &opened{session: s, seal: seal}
 	return nil
 }

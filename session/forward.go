@@ -33,8 +33,8 @@ func (c *Cookies) holds(s *Session) bool {
 }
 
 func (c *Cookies) rewritten() string {
-	if c.tidy() {
-		return c.Jar.header
+	if header, ok := c.tidy(); ok {
+		return header
 	}
 	var header strings.Builder
 	add := func(pieces ...string) {
@@ -63,9 +63,15 @@ func (c *Cookies) rewritten() string {
 	return header.String()
 }
 
-// tidy reports whether the header can pass as it came, which is the usual case.
-func (c *Cookies) tidy() bool {
-	return !c.Jar.Changed() && !slices.ContainsFunc(c.Jar.sent, c.stray) && (c.next == nil || c.Jar.sent.has(c.Jar.names.session, c.next.seal))
+// tidy returns the header with no copy made, in the usual case: all can pass, but perhaps the ID token at its end.
+func (c *Cookies) tidy() (header string, ok bool) {
+	header, sent := c.Jar.header, c.Jar.sent
+	if last := len(sent) - 1; last > 0 && sent[last].name == c.Jar.names.idToken {
+		if before, found := strings.CutSuffix(header, sent[last].raw); found {
+			header, sent = strings.TrimRight(before, "; \t"), sent[:last]
+		}
+	}
+	return header, !c.Jar.Changed() && !slices.ContainsFunc(sent, c.stray) && (c.next == nil || sent.has(c.Jar.names.session, c.next.seal))
 }
 
 // stray reports whether a cookie is only ours, has one of the session's names without

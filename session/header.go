@@ -130,6 +130,9 @@ func DropOwnCookies(header http.Header) { (&Jar{names: namesFor(CookieName)}).Dr
 
 // DropOwnCookies removes from a response whatever would set one of Portner's cookies.
 func (j *Jar) DropOwnCookies(header http.Header) {
+	if header["Set-Cookie"] == nil {
+		return
+	}
 	lines := slices.DeleteFunc(header["Set-Cookie"], func(line string) bool {
 		// A browser sends a nameless "=go-session=x" back as "go-session=x".
 		cookies := parseCookies(strings.TrimLeft(line, "= \t"))
