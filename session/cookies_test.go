@@ -48,11 +48,31 @@ func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
 	})
 }
 
+func TestTheIDTokenStaysBehindWhereverItStands(t *testing.T) {
+	store := NewStore(testSite(), NewCache())
+	seal, _, _ := store.seal(testSession("id"))
+	session := "go-session=" + seal
+	for _, header := range []string{
+		"SESSION; theme=dark; go-session:id_token=x",
+		"SESSION; theme=dark;go-session:id_token=x; ",
+		"go-session:id_token=x; SESSION; theme=dark",
+		"SESSION; go-session:id_token=x; theme=dark; go-session:id_token=x",
+		"SESSION; theme=dark; go-session:id_token.0=x; go-session:id_token.1=y",
+	} {
+		exchange(store, strings.Replace(header, "SESSION", session, 1), func(c *Cookies) {
+			if got := strings.Replace(c.Header(c.Sent(), nil), session, "SESSION", 1); got != "SESSION; theme=dark" {
+				t.Errorf("of %q, the frontend gets %q", header, got)
+			}
+		})
+	}
+}
+
 func FuzzCookieHeader(f *testing.F) {
 	store := NewStore(testSite(), NewCache())
 	genuine, _, _ := store.seal(testSession("genuine"))
 	f.Add(`a={"b": 1}; go-session=x;;=; go-session.0=Fe26.2*`, "go-session.1=~2; portner-login.12345678=x; portner-retired=a.b")
 	f.Add("go-session:id_token=a.b.c", "\u00a0go-session=x")
+	f.Add("theme=dark", " go-session:id_token=a.b.c")
 	f.Fuzz(func(t *testing.T, before, after string) {
 		if strings.ContainsAny(before+after, "\r\n\x00") {
 			return // The server refuses these.
@@ -61,9 +81,9 @@ func FuzzCookieHeader(f *testing.F) {
 			if c.Sent() == nil || c.Sent().Meta.ID != "genuine" {
 				t.Fatal("the genuine cookie was not found")
 			}
-			for seal := range parseCookies(c.Header(c.Sent(), nil)).values(CookieName) {
-				if seal != genuine {
-					t.Errorf("the frontend is also sent %q", seal)
+			for _, passed := range parseCookies(c.Header(c.Sent(), nil)) {
+				if passed.name == CookieName && passed.value != genuine || store.names.onlyOurs(passed.name) {
+					t.Errorf("the frontend is also sent %q", passed.raw)
 				}
 			}
 			c.Clear()
