@@ -89,7 +89,8 @@ export async function newPage(t, baseURL, options = {}) {
   context.on("weberror", (error) => problems.push(error.error().message));
   context.on("console", (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
   t.after(async () => {
-    await context.close();
+    // Chromium can forget to close a tab that is navigating. It then goes with the browser.
+    await Promise.race([context.close(), sleep(2000)]);
     assert.deepEqual(problems, []);
   });
   return context.newPage();
