@@ -105,9 +105,7 @@ func (g *Gateway) openLedger(cfg *config.Config) (err error) {
 		}
 		return nil
 	}
-	if cfg.Redis.Connect != nil {
-		g.redis = cfg.Redis.Connect()
-	}
+	g.redis = config.ConnectRedis(cfg)
 	g.shared = store.NewShared(g.redis, g.options.Logger)
 	return nil
 }
@@ -166,7 +164,7 @@ func (g *Gateway) Reload() error {
 	}
 	old := g.current.Load()
 	fixed := func(c *config.Config) []string {
-		return []string{c.Listen, c.AdminListen, c.Redis.URL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP, c.TLS.On())}
+		return []string{c.Listen, c.AdminListen, c.RedisURL, c.DataDir, fmt.Sprint(c.InsecureAllowHTTP, c.TLS.On())}
 	}
 	if !slices.Equal(fixed(cfg), fixed(old.config)) || !cfg.Roots.Equal(old.config.Roots) {
 		return errors.New("listen, admin_listen, redis_url, data_dir, insecure_allow_http, whether there is TLS, and the certificates in ca_file change only with a restart")

@@ -51,7 +51,7 @@ func (g *Gateway) Run(ctx context.Context) error {
 		return server.Serve(publicOpen, public, http.HandlerFunc(g.serveAndShed), log)
 	})
 	log.Info("listening", append(addresses, "sites", len(cfg.Sites))...)
-	if cfg.Redis.URL == "" && cfg.DataDir == "" {
+	if cfg.RedisURL == "" && cfg.DataDir == "" {
 		log.Warn("logouts are kept in memory alone, so after a restart a copy of a logged-out cookie works again",
 			"remedy", "set PORTNER_DATA_DIR, or PORTNER_REDIS_URL for replicas")
 	}

@@ -14,8 +14,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 )
 
 // Config is the settings of one process.
@@ -28,8 +26,8 @@ type Config struct {
 	DrainDelay          time.Duration
 	TLS                 TLS
 	// Roots is what outgoing connections trust. Nil is the system's alone.
-	Roots *x509.CertPool
-	Redis Redis
+	Roots    *x509.CertPool
+	RedisURL string
 	// DataDir is where the ledger is kept. It is empty where there is Redis.
 	DataDir string
 	// Tracing is nil if it is off.
@@ -37,12 +35,6 @@ type Config struct {
 	Sites   []*Site
 	// Warnings name what is set in the environment, but has no effect.
 	Warnings []string
-}
-
-// Redis is where replicas share state. The zero value is nowhere.
-type Redis struct {
-	URL     string
-	Connect func() redis.UniversalClient
 }
 
 // Site is the settings of one site.

@@ -106,7 +106,7 @@ func Load(source Source) (*Config, error) {
 
 // readDataDir falls back on the first of the folders that systemd has made for the service.
 func (c *Config) readDataDir(s scope, key string) string {
-	if c.Redis.URL != "" {
+	if c.RedisURL != "" {
 		return ""
 	}
 	if s.text(key) != "" {

@@ -20,13 +20,24 @@ const redisBuffer = 4096
 // redisDialTimeout is the default of go-redis.
 const redisDialTimeout = 5 * time.Second
 
-func (c *Config) readRedis(s scope, key string) Redis {
+// ConnectRedis returns a client for the Redis in loaded settings, or nil if they name none.
+//
+// It is no field or method of Config: each package that could reach the client's
+// type that way would compile its generic code anew, for some seconds.
+func ConnectRedis(c *Config) redis.UniversalClient {
+	if c.RedisURL == "" {
+		return nil
+	}
+	connect, _ := parseRedisURL(c.RedisURL, c.Roots) // Load has refused a bad URL.
+	return connect()
+}
+
+func readRedisURL(s scope, key string) string {
 	text := s.text(key)
-	connect, err := parseRedisURL(text, c.Roots)
-	if err != nil && text != "" {
+	if _, err := parseRedisURL(text, nil); err != nil && text != "" {
 		s.fail(key, "%v", err)
 	}
-	return Redis{URL: text, Connect: connect}
+	return text
 }
 
 // parseRedisURL makes every client obey its context and dial once: Portner

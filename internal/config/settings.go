@@ -21,7 +21,7 @@ func (c *Config) settings() []setting {
 		bind("access_log", &c.AccessLog, scope.flag, "Log each request").byDefault("true"),
 		bind("trusted_proxies", &c.TrustedProxies, scope.networks, "Addresses and networks whose `X-Forwarded-For` and `X-Forwarded-Host` count. Default none"),
 		bind("ca_file", &c.Roots, scope.roots, "A PEM file of certificates to trust beside the system's, for every outgoing connection, Redis too. New certificates need a restart. Default none"),
-		bind("redis_url", &c.Redis, c.readRedis, "[Redis or Valkey](operating.md#redis), for replicas. Default none").orFile(),
+		bind("redis_url", &c.RedisURL, readRedisURL, "[Redis or Valkey](operating.md#redis), for replicas. Default none").orFile(),
 		bind("data_dir", &c.DataDir, c.readDataDir, "The folder where one process keeps logouts and refreshes across restarts. Unused with Redis. Default: systemd's `$STATE_DIRECTORY`, else none"),
 		bind("drain_delay", &c.DrainDelay, scope.duration, "Such as `10s`. After SIGTERM, `/readyz` is 503 for this long [while requests are still served](deploying.md#rolling-deploys). Default none"),
 		bind("insecure_allow_http", &c.InsecureAllowHTTP, scope.flag, "Allow plain http to outside services. Without it, only loopback and the frontend may use http"),

@@ -48,7 +48,7 @@ func TestRedisConforms(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		conformance(t, store.NewRedisBackend(cfg.Redis.Connect()), time.Sleep)
+		conformance(t, store.NewRedisBackend(config.ConnectRedis(cfg)), time.Sleep)
 		return
 	}
 	server := miniredis.RunT(t)

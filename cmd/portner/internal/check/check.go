@@ -104,8 +104,8 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 	}
 	switch {
 	case options.Institution != "" || options.Path != nil:
-	case cfg.Redis.Connect != nil:
-		run(&reports[0], oneLine(redisProbe(cfg.Redis)))
+	case cfg.RedisURL != "":
+		run(&reports[0], oneLine(redisProbe(cfg)))
 	case cfg.DataDir != "":
 		run(&reports[0], oneLine(diskProbe(cfg.DataDir)))
 	default:

@@ -22,9 +22,9 @@ func diskProbe(dir string) func(context.Context) line {
 	}
 }
 
-func redisProbe(settings config.Redis) func(context.Context) line {
+func redisProbe(cfg *config.Config) func(context.Context) line {
 	return func(ctx context.Context) line {
-		client := settings.Connect()
+		client := config.ConnectRedis(cfg)
 		defer client.Close()
 		if err := store.CheckRedis(ctx, client); err != nil {
 			return outcome("Redis", err, "", "check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*")
