@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"log/slog"
@@ -302,12 +303,22 @@ func TestADamagedBranchIsAnErrorAndNoCrash(t *testing.T) {
 	must(t, err)
 	var root int
 	must(t, d.file.view(func(tx *bbolt.Tx) error { root = int(bucketOf(tx, Revoked).RootPage()); return nil }))
-	const header, element = 16, 16 // An element begins with its key's place and length, of 4 bytes each.
-	for _, field := range []int{0, 4, element, element + 4} {
-		raw := bytes.Clone(whole)
-		raw[root*os.Getpagesize()+header+field+3] ^= 0x10
-		_, err := OnDisk(folderWith(t, raw), quiet)
-		journey.Contains(t, fmt.Sprint(err), "damaged")
+	for index := range 2 {
+		element := root*os.Getpagesize() + pageHeaderSize + index*elementSize
+		key := element + int(binary.NativeEndian.Uint32(whole[element:]))
+		for name, damage := range map[string]func(raw []byte){
+			"the key's place":  func(raw []byte) { raw[element+3] ^= 0x10 },
+			"the key's length": func(raw []byte) { raw[element+7] ^= 0x10 },
+			"a lower key":      func(raw []byte) { raw[key+15] &= raw[key+15] - 1 }, // Every search still works.
+			"a loop":           func(raw []byte) { binary.NativeEndian.PutUint64(raw[element+8:], uint64(root)) },
+		} {
+			t.Run(fmt.Sprint(name, " at ", index), func(t *testing.T) {
+				raw := bytes.Clone(whole)
+				damage(raw)
+				_, err := OnDisk(folderWith(t, raw), quiet)
+				journey.Contains(t, fmt.Sprint(err), "is damaged")
+			})
+		}
 	}
 }
 
