@@ -75,7 +75,7 @@ tasks:
     desc: Build static archives and a container image in dist, with checksums
     cmds:
       - rm -rf dist
-      - go run ./cmd/portner/internal/release dist
+      - go run ./cmd/portner/internal/release dist {{.CLI_ARGS}}
 
   golangci-lint:
     internal: true
