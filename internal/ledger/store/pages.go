@@ -11,8 +11,8 @@ import (
 const pageHeaderSize, elementSize = 16, 16
 
 const (
-	maxDepth   = 32 // far beyond any real tree, so only a loop reaches it
-	maxKeySize = 16 // a hash; the buckets' names are shorter
+	maxDepth   = 32                      // far beyond any real tree, so only a loop reaches it
+	maxKeySize = uint32(len(Key{}.Hash)) // the buckets' names are shorter
 )
 
 // pages finds the damage that bbolt's own check believes or crashes on. It reads the
