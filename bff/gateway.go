@@ -117,7 +117,7 @@ func (g *Gateway) load() (*config.Config, error) {
 		return nil, err
 	}
 	for _, warning := range cfg.Warnings {
-		g.options.Logger.Warn("a variable is not used", "cause", warning)
+		g.options.Logger.Warn("a setting does not do what it seems to", "cause", warning)
 	}
 	taken := map[string]bool{}
 	for _, site := range cfg.Sites {
@@ -146,7 +146,7 @@ func (g *Gateway) load() (*config.Config, error) {
 
 // ServeHTTP serves the public side.
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if site := g.current.Load().siteFor(r); site != nil {
+	if site := g.current.Load().hosts.siteFor(r); site != nil {
 		site.ServeHTTP(w, r)
 	} else {
 		http.Error(w, "There is no site at this host.", http.StatusNotFound)

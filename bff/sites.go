@@ -2,9 +2,7 @@ package bff
 
 import (
 	"context"
-	"net"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/portner/portner/api"
@@ -31,19 +29,18 @@ const cacheSize, minCacheSize = 4096, 256
 type generation struct {
 	config    *config.Config
 	pool      *pool.Pool
-	byHost    map[string]http.Handler
+	hosts     hosts
 	byBaseURL map[string]*api.Handlers
-	// only is set where there is one site, which then answers to any host.
-	only http.Handler
 }
 
 func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	client := &outside.Client{Transport: g.options.Transport, InsecureAllowHTTP: cfg.InsecureAllowHTTP, Observe: g.metrics.ObserveCall, Tracer: g.tracer}
 	log := g.options.Logger
-	next := &generation{config: cfg, pool: pool.New(client, log, earlier), byHost: map[string]http.Handler{}, byBaseURL: map[string]*api.Handlers{}}
+	next := &generation{config: cfg, pool: pool.New(client, log, earlier), byBaseURL: map[string]*api.Handlers{}}
 	throttle, seals := middleware.NewThrottle(cfg.TrustedProxies), session.NewCache()
 
 	var deadlines []telemetry.Deadlines
+	routers := map[string]http.Handler{}
 	for _, site := range cfg.Sites {
 		cms := next.pool.CMS(site.CMS)
 		logins := g.logins(site, next.pool, client)
@@ -71,11 +68,9 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 			CacheSize:  max(cacheSize/len(cfg.Sites), minCacheSize),
 		})
 		handlers.Pages, handlers.Proxies = web.New(site, libraryName), cfg.TrustedProxies
-		next.byHost[site.Name], next.byBaseURL[site.URL("")] = router(cfg, handlers, cms, throttle), handlers
+		routers[site.Name], next.byBaseURL[site.URL("")] = router(cfg, handlers, cms, throttle), handlers
 	}
-	if len(cfg.Sites) == 1 {
-		next.only = next.byHost[cfg.Sites[0].Name]
-	}
+	next.hosts = newHosts(cfg, routers)
 	next.pool.Settle()
 	g.metrics.Watch(deadlines)
 	return next
@@ -111,41 +106,4 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 		logins = append(logins, &lifecycle.Provider{ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: p.Provider})
 	}
 	return logins
-}
-
-func (n *generation) siteFor(r *http.Request) http.Handler {
-	if n.only != nil {
-		return n.only
-	}
-	host := r.Host
-	if forwarded := r.Header["X-Forwarded-Host"]; len(forwarded) > 0 && middleware.Proxies(n.config.TrustedProxies).Sent(r) {
-		host = lastHost(forwarded[len(forwarded)-1])
-	}
-	host = strings.ToLower(host)
-	if site := n.byHost[host]; site != nil {
-		return site
-	}
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
-	}
-	host = strings.TrimSuffix(host, ".")
-	if site := n.byHost[host]; site != nil {
-		return site
-	}
-	// A site also answers to its name with or without www, as the only site does to any.
-	if apex, ok := strings.CutPrefix(host, "www."); ok {
-		return n.byHost[apex]
-	}
-	return n.byHost["www."+host]
-}
-
-// lastHost returns the last of a list, since what stands before it may be the client's. But a proxy takes
-// the Host "a.test:1,b.test" for a.test and passes it on whole, and b.test's rules must not then guard a.test.
-func lastHost(list string) string {
-	last := strings.TrimSpace(list[strings.LastIndexByte(list, ',')+1:])
-	firstName, _, hasPort := strings.Cut(list, ":")
-	if lastName, _, _ := strings.Cut(last, ":"); hasPort && !strings.Contains(firstName, ",") && !strings.EqualFold(firstName, lastName) {
-		return ""
-	}
-	return last
 }
