@@ -81,6 +81,9 @@ func (l *Ledger) Lock(s *session.Session, ttl time.Duration) (unlock func(), ok 
 // Degraded reports whether other replicas may know things that this one does not.
 func (l *Ledger) Degraded() bool { return l.store.Degraded() }
 
+// Unsaved reports whether a restart now would forget something.
+func (l *Ledger) Unsaved() bool { return l.store.Unsaved() }
+
 // Touch records that a session was used just now.
 func (l *Ledger) Touch(s *session.Session) { l.writeNow(l.sessionKey(store.Used, s), session.Lifetime) }
 

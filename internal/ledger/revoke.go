@@ -97,3 +97,15 @@ func (l *Ledger) CookieRevoked(cookie string) bool {
 func (l *Ledger) FirstUse(provider, tokenID string) bool {
 	return l.store.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
 }
+
+// Seen reports whether MarkSeen has named a provider's logout token.
+func (l *Ledger) Seen(provider, tokenID string) bool {
+	k := l.key(store.Unverified, "jti", provider, tokenID)
+	l.store.Sync([]store.Key{k}, 0)
+	return l.store.Read(k).Version > 0
+}
+
+// MarkSeen remembers a provider's logout token for as long as it could be replayed.
+func (l *Ledger) MarkSeen(provider, tokenID string) {
+	l.store.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
+}
