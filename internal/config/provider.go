@@ -64,6 +64,8 @@ type Provider struct {
 	AssertionAudience      string
 	// SessionLifetime is for a login with no refresh token; zero is its access token's life.
 	SessionLifetime time.Duration
+	// OutageGrace is how long past its access token's expiry a session is served while refreshes fail. Zero is unset.
+	OutageGrace time.Duration
 	// LogoutTemplate has placeholders, or is NoLogoutURL.
 	LogoutTemplate string
 
@@ -159,6 +161,14 @@ func (s scope) provider(p *Provider) {
 		issuer, discoveryURL := splitIssuer(p.Issuer)
 		p.Issuer, p.DiscoveryURL = issuer, cmp.Or(p.DiscoveryURL, discoveryURL)
 	}
+}
+
+// outageGrace refuses zero, which could be meant as no grace or as no limit.
+func (s scope) outageGrace(key string) time.Duration {
+	if grace, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(s.text(key), " ", ""))); err == nil && grace == 0 {
+		s.fail(key, "must be more than zero: 1s is next to no grace, and 168h is no limit")
+	}
+	return s.duration(key)
 }
 
 func (s scope) algs(key string) (algs []string) {

@@ -28,6 +28,7 @@ func TestAProvidersSettingsAsPeopleWriteThem(t *testing.T) {
 		journey.Equal(t, setting, fmt.Sprint(read("tenants: "+setting).Tenants), want)
 	}
 	journey.Equal(t, "session_lifetime", read("session_lifetime: 168h").SessionLifetime, 7*24*time.Hour)
+	journey.Equal(t, "outage_grace", read("outage_grace: 15m").OutageGrace, 15*time.Minute)
 	journey.Equal(t, "revoke", read("revoke: no").SkipRevocation, true)
 	journey.Equal(t, "response_mode", read("response_mode: form_post").FormPost, true)
 	journey.Equal(t, "logout_url", read("logout_url: NONE").LogoutTemplate, NoLogoutURL)
@@ -45,6 +46,9 @@ func TestMistakesInAProvidersSettings(t *testing.T) {
 		{anOIDC, "session_lifetime: 8", "such as 30m"},
 		{anOIDC, "session_lifetime: -1h", "such as 30m"},
 		{anOIDC, "session_lifetime: 169h", "at most 168h"},
+		{anOIDC, "outage_grace: 0", "more than zero"},
+		{anOAuth2, "outage_grace: 0s", "more than zero"},
+		{anOIDC, "outage_grace: 5", "such as 30m"},
 		{anOIDC, "response_mode: fragment", "form_post"},
 		{anOIDC, "auth_params: {response_mode: form_post}", "sets this parameter itself"},
 		{anOIDC, "revoke: never", "revoke"},

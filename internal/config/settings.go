@@ -146,6 +146,7 @@ func (p *Provider) settings() []setting {
 		bind("claims", &p.Claims, scope.words, "Claims to add to the session's `user`, the login hook and the identity token"),
 		bind("expose_token", &p.ExposeToken, scope.flag, "Give scripts its access token"),
 		bind("session_lifetime", &p.SessionLifetime, scope.duration, "Such as `8h`, at most `168h`. How long a login with no refresh token lasts. Default: as long as its access token"),
+		bind("outage_grace", &p.OutageGrace, scope.outageGrace, "Such as `15m`. How long past its access token's expiry a session is served [while refreshes fail](providers.md#refresh). Default: an hour if the provider's error may be a refusal, else no limit"),
 		bind("assertion_audience", &p.AssertionAudience, scope.choice, "Whom a `private_key_jwt` is addressed to; `endpoint` is the one being called").oneOf(AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer).byDefault(AudienceTokenEndpoint).only(oidc, oauth2),
 		bind("logout_url", &p.LogoutTemplate, scope.logoutURL, "Where the browser goes at logout, with `{client_id}`, `{return_url}` and (for `oidc`) `{id_token}` filled in; or `none`. Default: discovery's `end_session_endpoint`").only(oidc, oauth2),
 

@@ -73,7 +73,7 @@ func (p *flow) refreshError(ctx context.Context, found metadata, err error) erro
 			return errors.Join(err, control)
 		}
 	} else if blames != theGrant {
-		return err
+		return markPossibleRefusal(err)
 	}
 	return fmt.Errorf("%w: %w", providers.ErrEnded, err)
 }

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+
+	"github.com/portner/portner/internal/outside"
 )
 
 // rejection is a provider's own no: JSON or an empty body, with an error in it or in its status.
@@ -16,6 +18,8 @@ type rejection struct {
 	status int
 	code   string
 	blames culprit
+	// mayBeRefusal means an OAuth error that is not about our client, a rate limit or a passing fault.
+	mayBeRefusal bool
 }
 
 // culprit is what a rejection says is wrong.
@@ -42,6 +46,7 @@ var (
 	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
 	grantCode   = regexp.MustCompile(`(?i)grant|token|code|^(login|consent|interaction|mfa)_required$`)
 	grantWords  = regexp.MustCompile(`(?i)refresh.?token`)
+	oauthCode   = regexp.MustCompile(`^[a-z]+(_[a-z]+)+$`)
 	genericCode = regexp.MustCompile(`(?i)^(\d*|true|bad.?request|forbidden|access denied|.*(blocked|rejected))$`)
 )
 
@@ -79,7 +84,30 @@ func newRejection(call string, status int, body Claims) *rejection {
 	default:
 		r.blames = theGrant
 	}
+	// Keycloak says invalid_scope when the user has withdrawn consent, and unknown_error when it is broken.
+	ours := r.blames == theClient && code != "invalid_scope"
+	passing := limitWords.MatchString(words) || passingCode.MatchString(code) || code == "unknown_error"
+	fromProvider := aboutTheRequest || denied || status == http.StatusInternalServerError
+	r.mayBeRefusal = oauthCode.MatchString(code) && !genericCode.MatchString(code) && fromProvider && !ours && !passing
 	return r
+}
+
+// possibleRefusal is a failed refresh that an outage and a removed user could both have caused.
+type possibleRefusal struct{ error }
+
+func (possibleRefusal) MayBeRefusal() bool { return true }
+func (e possibleRefusal) Unwrap() error    { return e.error }
+
+// markPossibleRefusal also reads a server error, since Dex answers 500 invalid_request for a removed user.
+func markPossibleRefusal(err error) error {
+	answered := err
+	if failure, ok := errors.AsType[*outside.ServerError](err); ok {
+		_, answered = claimsIn("refresh", failure.Answer)
+	}
+	if r, ok := errors.AsType[*rejection](answered); ok && r.mayBeRefusal {
+		return possibleRefusal{err}
+	}
+	return err
 }
 
 func (r *rejection) Error() string {

@@ -66,6 +66,8 @@ type Rules struct {
 	RevokesAll bool
 	// KeepRefreshToken turns rotation off.
 	KeepRefreshToken bool
+	// RemovedUsers get Dex's answer to a refresh: 500 invalid_request, with the token left unspent.
+	RemovedUsers []string
 	// Brokered answers the standard logout with a page that only a browser could act on.
 	Brokered bool
 	// APIs are the audiences that it has tokens for.

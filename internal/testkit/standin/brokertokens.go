@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -120,7 +121,12 @@ func (b *Broker) token(w http.ResponseWriter, r *http.Request) {
 		return
 	case "refresh_token":
 		b.tally.Refreshes++
-		if g, ok := b.tokens.Get(form.Get("refresh_token")); ok && g.refresh && b.spend(g) {
+		g, ok := b.tokens.Get(form.Get("refresh_token"))
+		if g.live() && slices.Contains(b.rules.RemovedUsers, g.login.user.ID) {
+			b.refuse(w, http.StatusInternalServerError, "invalid_request")
+			return
+		}
+		if ok && g.refresh && b.spend(g) {
 			writeJSON(w, http.StatusOK, b.edited("refresh", b.issue(g.login)))
 			return
 		}
