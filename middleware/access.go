@@ -79,7 +79,7 @@ func (v *Visit) ForwardedURI() string { return cmp.Or(append(v.forwardedURIs(), 
 // classify adds a path's demands to those that the visit has.
 func (a *Access) classify(v *Visit, target *url.URL) {
 	v.path = cmp.Or(target.RawPath, target.EscapedPath())
-	v.Demands = append(a.site.Rules.For(v.path), v.Demands...)
+	v.Demands = append(a.site.Rules.ForURL(target), v.Demands...)
 	v.Protected = len(v.Demands) > 0
 	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)
 }

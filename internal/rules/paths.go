@@ -58,7 +58,10 @@ func climbs(reading string) bool {
 
 // mayClimb also counts a ".." that is left when Next.js takes its suffix off a page.
 func mayClimb(reading string) bool {
-	return strings.Contains(reading, "/..") && slices.ContainsFunc(strings.Split(reading, "/"), func(segment string) bool { return covers("..", segment) })
+	return strings.Contains(reading, "/..") && slices.ContainsFunc(strings.Split(reading, "/"), func(segment string) bool {
+		suffix, ok := strings.CutPrefix(segment, "..")
+		return ok && slices.Contains(pageSuffixes, suffix)
+	})
 }
 
 // isPlain is true of most paths, which have only one reading.
@@ -107,37 +110,51 @@ func decodeLeniently(text string) string {
 
 // withoutNextForms turns /_next/data/<build>/page.json into /page.json.
 func withoutNextForms(reading string) string {
-	if rest, ok := strings.CutPrefix(reading, "/_next/data/"); ok {
-		_, page, _ := strings.Cut(rest, "/")
-		return withoutNextForms("/" + page)
-	}
-	return reading
-}
-
-func prefixOf(configured string) string {
-	return strings.TrimSuffix(readingsOnce(decodeLeniently(configured))[1], "/")
-}
-
-// covers also counts the files that Next.js keeps for a page.
-func covers(prefix, reading string) bool {
-	rest, ok := strings.CutPrefix(reading, prefix)
-	if !ok {
-		return false
-	}
-	suffix, _, _ := strings.Cut(rest, "/")
-	return slices.Contains([]string{"", ".", ".json", ".html", ".rsc", ".prefetch.rsc", ".segments", ".txt"}, suffix)
-}
-
-// canRemain reports whether dropping some of a reading's segments and ;parameters could bring it under prefix.
-func canRemain(prefix, reading string) bool {
-	wanted := strings.Split(prefix, "/")[1:]
-	for segment := range strings.SplitSeq(reading, "/") {
-		if end := strings.IndexAny(segment, ";?#\x00"); end >= 0 {
-			segment = segment[:end]
+	for {
+		rest, ok := strings.CutPrefix(reading, "/_next/data/")
+		if !ok {
+			return reading
 		}
-		if len(wanted) > 0 && covers(wanted[0], segment) {
-			wanted = wanted[1:]
+		end := strings.IndexByte(rest, '/')
+		if end < 0 {
+			return "/"
+		}
+		reading = rest[end:]
+	}
+}
+
+// pageSuffixes end the files that Next.js keeps for a page.
+var pageSuffixes = []string{"", ".", ".json", ".html", ".rsc", ".prefetch.rsc", ".segments", ".txt"}
+
+// pageNames yields a segment, and the name of each page that it may be a file of.
+func pageNames(segment string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, suffix := range pageSuffixes {
+			if name, ok := strings.CutSuffix(segment, suffix); ok && !yield(name) {
+				return
+			}
 		}
 	}
-	return len(wanted) == 0
+}
+
+// isOneSegment reports whether every server takes what stands between two slashes for
+// one segment. Some would split it, drop it, or take it for the page of the folder above.
+func isOneSegment(segment string) bool {
+	for reading := range Readings("/" + segment) {
+		name, _, _ := strings.Cut(reading[1:], ".")
+		if name == "" || name == "index" || strings.ContainsAny(reading[1:], "/;?#\x00") {
+			return false
+		}
+	}
+	return true
+}
+
+// hasClearSegments reports whether all servers agree on where a path's segments are.
+func hasClearSegments(p string) bool {
+	for segment := range strings.SplitSeq(strings.TrimSuffix(strings.TrimPrefix(p, "/"), "/"), "/") {
+		if !isOneSegment(segment) {
+			return false
+		}
+	}
+	return true
 }

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"fmt"
 	"net/url"
 	"path"
 	"regexp"
@@ -37,26 +38,101 @@ var pieces = []string{
 	";", ";x", "%3b", "%09", "%3f", ".json", ".rsc", "/_next/data/build",
 }
 
-var rulePaths = []string{"/", "/a", "/b", "/a/b", "/a/c", "/a/b/c", "/b/a", "/_next"}
+var (
+	rulePaths    = []string{"/", "/a", "/b", "/a/b", "/a/c", "/a/b/c", "/b/a", "/_next"}
+	patternPaths = []string{"/*", "/a/*", "/*/b", "/a/*/c", "/*/*", "/*/*/c", "/b/*/a"}
+)
+
+func drawSet(t *rapid.T, paths []string) *Set {
+	site := &config.Site{}
+	for _, p := range rapid.SliceOfNDistinct(rapid.SampledFrom(paths), 1, 6, rapid.ID).Draw(t, "rules") {
+		site.Rules = append(site.Rules, config.Rule{Path: p})
+	}
+	return New(site)
+}
+
+func drawPath(t *rapid.T) string {
+	return "/" + strings.TrimPrefix(strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 7).Draw(t, "path"), ""), "/")
+}
+
+// routed returns the longest rules for the segments that a server has ended up with.
+func routed(set *Set, segments []string) (longest Demands) {
+	for _, rule := range set.rules {
+		wanted := strings.FieldsFunc(rule.Path, func(r rune) bool { return r == '/' })
+		matches := len(wanted) <= len(segments) && slices.EqualFunc(wanted, segments[:len(wanted)], func(w, s string) bool { return w == s || w == "*" && s != "" })
+		if matches && (longest == nil || len(wanted) == len(longest[0].segments)) {
+			longest = append(longest, rule)
+		}
+	}
+	return longest
+}
 
 func TestNoSpellingGetsAWeakerRuleThanAServerCouldReadItAs(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		site := &config.Site{}
-		for _, p := range rapid.SliceOfNDistinct(rapid.SampledFrom(rulePaths), 1, 6, rapid.ID).Draw(t, "rules") {
-			site.Rules = append(site.Rules, config.Rule{Path: p})
-		}
-		set := New(site)
+		set := drawSet(t, slices.Concat(rulePaths, patternPaths))
 		for range 200 {
-			sent := "/" + strings.TrimPrefix(strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 7).Draw(t, "path"), ""), "/")
-			read, deciding := sent, set.Deciding(sent)
+			sent := drawPath(t)
+			read, deciding := sent, set.decidingPath(sent)
+			asImage := set.Deciding(Target("/_next/image?url=" + url.QueryEscape(sent)))
 			for _, step := range rapid.SliceOfN(rapid.IntRange(0, len(serverSteps)-1), 0, 6).Draw(t, "server") {
-				read = serverSteps[step](read)
-				if rule := set.floor(read); rule != nil && !slices.Contains(deciding, rule) {
-					t.Fatalf("%q can be read as %q, but the rule for %s is left out", sent, read, rule.Path)
+				if read = serverSteps[step](read); !strings.HasPrefix(read, "/") {
+					break
+				}
+				segments := strings.Split(read, "/")[1:]
+				decoded := slices.Clone(segments) // As a router does, which splits first.
+				for i := range decoded {
+					decoded[i] = decodeLeniently(decoded[i])
+				}
+				for _, rule := range slices.Concat(routed(set, segments), routed(set, decoded)) {
+					if !slices.Contains(deciding, rule) || !slices.Contains(asImage, rule) {
+						t.Fatalf("%q can be read as %q, but the rule for %s is left out", sent, read, rule.Path)
+					}
 				}
 			}
 		}
 	})
+}
+
+func deciders(target string, paths ...string) string {
+	site := &config.Site{}
+	for _, p := range paths {
+		site.Rules = append(site.Rules, config.Rule{Path: p})
+	}
+	var names []string
+	for _, rule := range New(site).Deciding(Target(target)) {
+		names = append(names, rule.Path)
+	}
+	return strings.Join(names, " ")
+}
+
+func TestAStarIsOneWholeSegment(t *testing.T) {
+	for sent, want := range map[string]string{
+		"/shops/1/admin": "/shops/*/admin", "/shops/B%C3%B8ger/admin/x.png": "/shops/*/admin", "/shops/[id]/admin": "/shops/*/admin",
+		"/shops/own/admin": "/shops/*/admin /shops/own/*", "/shops/own/x": "/shops/own/*", "/shops/own/": "/shops",
+		"/shops/admin": "/shops", "/shops/1/2/admin": "/shops", "/shops/1/administer": "/shops",
+		"/shops/1/ADMIN": "/shops/*/admin /shops", "/shops/1/admin.rsc": "/shops/*/admin /shops",
+		"/shops//admin": "/shops/*/admin /shops", "/shops/a%2Fb/%61dmin": "/shops/*/admin /shops",
+		"/shops/own/index.html": "/shops/own/* /shops", "/star/x": "", "/star/*": "/star/%2A",
+	} {
+		if got := deciders(sent, "/shops", "/shops/*/admin", "/shops/own/*", "/star/%2A"); got != want {
+			t.Errorf("%s: %q, want %q", sent, got, want)
+		}
+	}
+}
+
+func TestTheImageOptimizersURLIsAReading(t *testing.T) {
+	const all = "/admin /other"
+	for sent, want := range map[string]string{
+		"/_next/image?url=/admin/a.png": "/admin", "/_next/image?w=1&%75rl=%2Fadmin%2Fa.png": "/admin", "/base/_next/%69mage/?url=/admin": "/admin",
+		"/_next/image?url=/admin/a.png?;%zz": "/admin", "/_next/image?url=/a.png&url=/admin": "/admin", "/_next/image?url=/x/%252e%252e/admin": "/admin",
+		"/_next/image?url=/_next/image?url=/admin": "/admin", "/_next/image?url=/a.png": "", "/page?url=/admin": "",
+		"/_next/image?url=https://cdn.test/admin/a.png":      "",
+		"/_next/image?" + strings.Repeat("url=/&", maxPaths): all, "/_next/image?url=/" + strings.Repeat("a", MaxPath): all,
+	} {
+		if got := deciders(sent, "/admin", "/other"); got != want {
+			t.Errorf("%.60s: %q, want %q", sent, got, want)
+		}
+	}
 }
 
 func TestAPlainPathHasOnlyItsLongestRule(t *testing.T) {
@@ -68,7 +144,7 @@ func TestAPlainPathHasOnlyItsLongestRule(t *testing.T) {
 		"/": "/", "/ab": "/", "/a": "/a/", "/a/x.png": "/a/", "/a/b/C%20d": "/a/b", "/B%C3%B8ger/1": "/Bøger",
 		"/api/open/1": "/api/open", "/ap-service/api/open/1": "/api/open", "/api/own": "/ap-service/api/own", "/ap-service/other/a": "/",
 	} {
-		if got := New(site).Deciding(sent); len(got) != 1 || got[0].Path != want {
+		if got := New(site).Deciding(Target(sent)); len(got) != 1 || got[0].Path != want {
 			t.Errorf("%s: %d rules, want only %s", sent, len(got), want)
 		}
 	}
@@ -93,4 +169,41 @@ func FuzzDeciding(f *testing.F) {
 			}
 		}
 	})
+}
+
+func FuzzPaths(f *testing.F) {
+	f.Add("w=1&url=%2Fa%2Fb.png")
+	set := New(&config.Site{Rules: []config.Rule{{Path: "/a"}}})
+	f.Fuzz(func(t *testing.T, query string) {
+		values, _ := url.ParseQuery(query)
+		for _, image := range values["url"] {
+			if strings.HasPrefix(image, "/a/") && len(set.ForURL(&url.URL{Path: "/_next/image", RawQuery: query})) == 0 {
+				t.Errorf("%q is not protected", query)
+			}
+		}
+	})
+}
+
+func BenchmarkDeciding(b *testing.B) {
+	longest := func(start, piece string) string {
+		return start + strings.Repeat(piece, (MaxPath-len(start))/len(piece))
+	}
+	const odd = "/%41/%2541/%252541/%25252541;x/..//b%253f"
+	for _, c := range [][2]string{
+		{"plain", "/shop7/admin/users"}, {"data", longest("", "/_next/data/b")}, {"odd", longest("/", odd)},
+		{"service", longest("/ap-service/api/", strings.ReplaceAll(odd, "..", "."))},
+	} {
+		for _, count := range []int{20, 200, 2000} {
+			site := &config.Site{Services: map[string]config.Service{"api": {Path: "/api"}}}
+			for i := range count / 2 {
+				site.Rules = append(site.Rules, config.Rule{Path: fmt.Sprintf("/shop%d/admin", i)}, config.Rule{Path: fmt.Sprintf("/*/desk%d", i)})
+			}
+			set, target := New(site), Target(c[1])
+			b.Run(fmt.Sprint(c[0], "/", count), func(b *testing.B) {
+				for b.Loop() {
+					set.ForURL(target)
+				}
+			})
+		}
+	}
 }

@@ -36,12 +36,15 @@ func (s *Set) decidingService(name, rest string) Demands {
 	deciding := s.decidingBothWays(name, rest)
 	// The service may get rest as its whole path, and take the x of //x/admin for a host.
 	if len(rest) > 1 && !isPlain(strings.ToLower(rest[:2])) {
-		for reading := range Readings(rest) {
+		size := 0
+		for _, reading := range distinct(slices.Collect(Readings(rest))) {
+			if size += len(reading); size > MaxPath { // Each has readings of its own, and the cost would multiply.
+				return slices.Clone(s.rules)
+			}
 			deciding = append(deciding, s.decidingBothWays(name, reading)...)
 		}
 	}
-	// Each rule once, the longest first.
-	return slices.DeleteFunc(slices.Clone(s.rules), func(rule *Rule) bool { return !slices.Contains(deciding, rule) })
+	return deciding.sorted()
 }
 
 // decidingBothWays joins the rules for a service's name with those for its own path.
@@ -56,12 +59,19 @@ func (s *Set) decidingBothWays(name, rest string) Demands {
 	}
 	both := slices.Concat(byName, byPath)
 	// The other way lies under / too, and that must not outweigh a rule that was written for this one.
-	if byPath.allBelow("/") || byName.allBelow(config.ServicePrefix) {
-		return slices.DeleteFunc(both, func(rule *Rule) bool { return rule.prefix == "" })
+	if byPath.allBelow() || byName.allBelow(strings.Trim(config.ServicePrefix, "/")) {
+		return slices.DeleteFunc(both, func(rule *Rule) bool { return len(rule.segments) == 0 })
 	}
 	return both
 }
 
-func (d Demands) allBelow(folder string) bool {
-	return len(d) > 0 && !slices.ContainsFunc(d, func(rule *Rule) bool { return !strings.HasPrefix(rule.prefix, folder) })
+func (d Demands) allBelow(folder ...string) bool {
+	return len(d) > 0 && !slices.ContainsFunc(d, func(rule *Rule) bool {
+		return len(rule.segments) <= len(folder) || !slices.Equal(rule.segments[:len(folder)], folder)
+	})
+}
+
+func below(path, prefix string) (rest string, ok bool) {
+	rest, ok = strings.CutPrefix(path, prefix)
+	return rest, ok && (rest == "" || rest[0] == '/')
 }

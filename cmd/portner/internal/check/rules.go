@@ -1,7 +1,6 @@
 package check
 
 import (
-	"cmp"
 	"maps"
 	"net/url"
 	"slices"
@@ -56,7 +55,10 @@ func obstacle(site *config.Site, rule config.Rule, id, kind string) string {
 
 // pathLines says which rule decides a path.
 func pathLines(site *config.Site, target *url.URL) (lines []line) {
-	deciding := rules.New(site).Deciding(cmp.Or(target.RawPath, target.EscapedPath()))
+	if _, fits := rules.Paths(target); !fits {
+		return []line{{status: info, topic: "no rule", text: "it is beyond the limit on a path, so everyone gets 414"}}
+	}
+	deciding := rules.New(site).Deciding(target)
 	if len(deciding) == 0 {
 		return []line{{status: info, topic: "no rule", text: "anyone gets in"}}
 	}
