@@ -140,9 +140,10 @@ func pageNames(segment string) iter.Seq[string] {
 // isOneSegment reports whether every server takes what stands between two slashes for
 // one segment. Some would split it, drop it, or take it for the page of the folder above.
 func isOneSegment(segment string) bool {
-	for reading := range Readings("/" + segment) {
-		name, _, _ := strings.Cut(reading[1:], ".")
-		if name == "" || name == "index" || strings.ContainsAny(reading[1:], "/;?#\x00") {
+	// Readings would tidy away a slash or a dot at either end.
+	for reading := range Readings("/x" + segment + "x") {
+		inner := strings.TrimSuffix(strings.TrimPrefix(reading, "/x"), "x")
+		if name, _, _ := strings.Cut(inner, "."); name == "" || name == "index" || strings.ContainsAny(inner, "/;?#\x00") {
 			return false
 		}
 	}

@@ -112,7 +112,7 @@ func TestAStarIsOneWholeSegment(t *testing.T) {
 		"/shops/admin": "/shops", "/shops/1/2/admin": "/shops", "/shops/1/administer": "/shops",
 		"/shops/1/ADMIN": "/shops/*/admin /shops", "/shops/1/admin.rsc": "/shops/*/admin /shops",
 		"/shops//admin": "/shops/*/admin /shops", "/shops/a%2Fb/%61dmin": "/shops/*/admin /shops",
-		"/shops/own/index.html": "/shops/own/* /shops", "/star/x": "", "/star/*": "/star/%2A",
+		"/shops/own/index.html": "/shops/own/* /shops", "/shops/own/x%2F": "/shops/own/* /shops", "/star/x": "", "/star/*": "/star/%2A",
 	} {
 		if got := deciders(sent, "/shops", "/shops/*/admin", "/shops/own/*", "/star/%2A"); got != want {
 			t.Errorf("%s: %q, want %q", sent, got, want)
