@@ -140,3 +140,22 @@ func TestALevelOutlastsRefreshesWhereNoRuleNamesAClaim(t *testing.T) {
 		equal(t, "the login's cookie", saved.Get("/desk").Status, http.StatusOK)
 	}, withFrontend)
 }
+
+func TestARuleThatIsPutBackForbidsNoMember(t *testing.T) {
+	const (
+		others   = "rules:\n  - {path: /, access: login}\n  - {path: /pay, require: {amr: key}}\n" // No refresh reads amr.
+		deskRule = "  - {path: /desk, require: {groups: desk}}\n"
+	)
+	run(t, func(t *testing.T, r *rig) {
+		r.withRules(others)
+		without, _ := os.ReadFile(r.options.ConfigFile)
+		r.configure(string(without) + deskRule)
+		b, guest := r.loggedIn(staff, "staff"), r.loggedIn(staff, "guest")
+		equal(t, "a guest, while the rules stand", deskAfterRefresh(guest), "[200 403]")
+		r.configure(string(without))
+		equal(t, "without the rule", deskAfterRefresh(b), "[200 200]")
+		r.configure(string(without) + deskRule)
+		equal(t, "with it again, a login would tell", statuses(b, asScript, "/", "/desk"), "[200 401]")
+		equal(t, "and so does a refresh", deskAfterRefresh(b), "[200 200]")
+	}, withFrontend)
+}

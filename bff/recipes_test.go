@@ -19,7 +19,7 @@ var vendors = map[string]func(redirectURI string) *standin.Broker{
 	},
 	"entra": standin.NewEntra, "google": standin.NewGoogle, "github": standin.NewGitHub, "auth0": standin.NewAuth0,
 	"okta": standin.NewOkta, "cognito": standin.NewCognito, "dex": standin.NewDex, "hydra": standin.NewHydra,
-	"mitid": standin.NewMitID, "bibliotek": standin.NewAdgangsplatformen,
+	"authelia": standin.NewAuthelia, "mitid": standin.NewMitID, "bibliotek": standin.NewAdgangsplatformen,
 }
 
 // withRecipe sets a provider up as the docs say, with its stand-in at each address
@@ -68,6 +68,7 @@ func TestEachRecipeWithARefreshTokenFromLoginToLogout(t *testing.T) {
 	for _, c := range []recipe{
 		{"keycloak", "staff", 1, 1}, {"entra", "user", 0, 1}, {"google", "user", 0, 0}, {"github", "user", 0, 0}, {"auth0", "user", 1, 1},
 		{"okta", "user", 1, 1}, {"cognito", "user", 1, 1}, {"dex", "user", 0, 0}, {"hydra", "user", 1, 1},
+		{"authelia", "user", 1, 0},
 	} {
 		cases[c.id] = c
 	}
@@ -100,6 +101,16 @@ func TestTheRecipesKeepStrangersOut(t *testing.T) {
 		r.withRecipe(id)
 		b := r.browser()
 		equal(t, "page", b.Login(id, "stranger").URL.Path, refusedPage)
+		b.Is(anonymous)
+	})
+}
+
+func TestAUserWhoLeavesTheGroupAtAutheliaIsLoggedOut(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		broker := r.withRecipe("authelia")
+		b := r.loggedIn("authelia", "user")
+		edit(broker, "userinfo", set("groups", []string{}))
+		time.Sleep(time.Hour)
 		b.Is(anonymous)
 	})
 }

@@ -11,6 +11,12 @@ import (
 	"github.com/portner/portner/internal/config"
 )
 
+// An address, and whether the provider has seen that it is the user's.
+const (
+	Email         = "email"
+	EmailVerified = "email_verified"
+)
+
 // Find tries the whole name first, and then lets its dots reach into objects.
 func Find(claims map[string]any, name string) (value any, present bool) {
 	value, present = claims[name]
@@ -50,8 +56,22 @@ func Values(value any) (values []string) {
 	return values
 }
 
-// Holds reports whether values has one that the operator wrote, who may have written true as "yes".
-func Holds(values []string, written string) bool {
+// Match reports whether a claim has a value that the operator wrote, who may have written true as "yes".
+// Anyone can type in another's address, so an email that is said to be unverified matches nothing.
+func Match(claims map[string]any, name, written string) bool {
+	if verified, said := config.Bool(Text(claims[EmailVerified])); name == Email && said && !verified {
+		return false
+	}
+	value, _ := Find(claims, name)
+	values := Values(value)
 	flag, isFlag := config.Bool(written)
 	return slices.Contains(values, written) || isFlag && slices.Contains(values, strconv.FormatBool(flag))
+}
+
+// ToMatch returns all the claims that Match reads for the named ones.
+func ToMatch(names ...string) []string {
+	if slices.Contains(names, Email) {
+		return append(slices.Clip(names), EmailVerified)
+	}
+	return names
 }

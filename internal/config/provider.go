@@ -42,6 +42,13 @@ const (
 	AudienceIssuer        = "issuer"
 )
 
+// Where claims are read.
+const (
+	FromIDToken     = "id_token"
+	FromUserinfo    = "userinfo"
+	FromAccessToken = "access_token"
+)
+
 // Words that stand in place of a value.
 const (
 	NoLogoutURL = "none"
@@ -71,7 +78,7 @@ type Provider struct {
 
 	// For OpenID Connect.
 	Issuer, DiscoveryURL     string
-	IDTokenAlgs              []string
+	IDTokenAlgs, ClaimsFrom  []string
 	PAR                      bool
 	BearerAudience           string
 	IntrospectionURL         string
@@ -126,7 +133,7 @@ func (p *Provider) settingsOfType() []setting {
 
 func (s scope) provider(p *Provider) {
 	// Left blank, each of these would quietly weaken the login.
-	for _, key := range []string{"client_secret", "private_key", "require", "tenants"} {
+	for _, key := range []string{"client_secret", "private_key", "require", "tenants", "claims_from"} {
 		if blank := s.owner.empty[key]; blank != nil {
 			s.problems.at(blank, "has no value; give it one, or remove the key")
 		}
@@ -180,6 +187,23 @@ func (s scope) algs(key string) (algs []string) {
 		}
 	}
 	return algs
+}
+
+func (s scope) claimSources(key string) (sources []string) {
+	known := []string{FromIDToken, FromUserinfo, FromAccessToken}
+	for _, written := range s.words(key) {
+		source := strings.ToLower(written)
+		if !slices.Contains(known, source) {
+			s.fail(key, "%q is not one of %s; did you mean %s?", written, strings.Join(known, ", "), nearest(source, known))
+		} else if slices.Contains(sources, source) {
+			s.fail(key, "%s is listed twice", source)
+		}
+		sources = append(sources, source)
+	}
+	if len(sources) == 0 && s.find(key) != nil {
+		s.fail(key, "expected one or more of %s", strings.Join(known, ", "))
+	}
+	return sources
 }
 
 func (s scope) tenants(key string) []string {

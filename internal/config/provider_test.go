@@ -29,6 +29,7 @@ func TestAProvidersSettingsAsPeopleWriteThem(t *testing.T) {
 	}
 	journey.Equal(t, "session_lifetime", read("session_lifetime: 168h").SessionLifetime, 7*24*time.Hour)
 	journey.Equal(t, "outage_grace", read("outage_grace: 15m").OutageGrace, 15*time.Minute)
+	journey.Equal(t, "claims_from", fmt.Sprint(read("claims_from: UserInfo, id_token").ClaimsFrom), "[userinfo id_token]")
 	journey.Equal(t, "revoke", read("revoke: no").SkipRevocation, true)
 	journey.Equal(t, "response_mode", read("response_mode: form_post").FormPost, true)
 	journey.Equal(t, "logout_url", read("logout_url: NONE").LogoutTemplate, NoLogoutURL)
@@ -49,6 +50,11 @@ func TestMistakesInAProvidersSettings(t *testing.T) {
 		{anOIDC, "outage_grace: 0", "more than zero"},
 		{anOAuth2, "outage_grace: 0s", "more than zero"},
 		{anOIDC, "outage_grace: 5", "such as 30m"},
+		{anOIDC, "claims_from:", "has no value"},
+		{anOIDC, "claims_from: []", "one or more of"},
+		{anOIDC, "claims_from: [idtoken]", "did you mean id_token?"},
+		{anOIDC, "claims_from: [userinfo, userinfo]", "listed twice"},
+		{anOAuth2, "claims_from: [userinfo]", "claims_from"},
 		{anOIDC, "response_mode: fragment", "form_post"},
 		{anOIDC, "auth_params: {response_mode: form_post}", "sets this parameter itself"},
 		{anOIDC, "revoke: never", "revoke"},

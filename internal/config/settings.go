@@ -153,6 +153,7 @@ func (p *Provider) settings() []setting {
 		bind("issuer", &p.Issuer, scope.base, "The provider's URL. Required for `oidc`").only(oidc, loginGov),
 		bind("discovery_url", &p.DiscoveryURL, scope.endpoint, "The discovery document. Default: below the issuer").only(oidc),
 		bind("id_token_algs", &p.IDTokenAlgs, scope.algs, "The signatures to accept. Default: RS, PS, ES and EdDSA. HS256 only if listed").only(oidc),
+		bind("claims_from", &p.ClaimsFrom, scope.claimSources, "[Where claims are read](providers.md#where-claims-come-from), of `id_token`, `userinfo` and `access_token`. The first that has a claim decides it. Default: the first two").only(oidc),
 		bind("par", &p.PAR, scope.flag, "Push the request also if the provider does not demand it").only(oidc),
 		bind("response_mode", &p.FormPost, chosen("form_post"), "How the provider's answer comes back").oneOf("query", "form_post").byDefault("query").only(oidc),
 		bind("tenants", &p.Tenants, scope.tenants, "The tenant ids that get in, or `[any]`. Required where discovery's issuer has `{tenantid}`").only(oidc),

@@ -5,6 +5,7 @@ package pool
 import (
 	"log/slog"
 
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/internal/cms"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
@@ -54,7 +55,7 @@ func (p *Pool) CMS(settings *config.CMS) *cms.Client {
 // OpenID returns one of a site's added providers.
 func (p *Pool) OpenID(site *config.Site, settings config.Provider) providers.Provider {
 	options := p.options(site, settings.ID, settings.Issuer, settings.DiscoveryURL)
-	options.Provider, options.Wanted = settings, site.WantedClaims(settings.Claims)
+	options.Provider, options.Wanted = settings, append(options.Wanted, site.WantedClaims(settings.Claims)...)
 	return oidc.New(options)
 }
 
@@ -64,7 +65,8 @@ func (p *Pool) Unilogin(site *config.Site) providers.Provider {
 }
 
 func (p *Pool) options(site *config.Site, id, issuer, discoveryURL string) oidc.Options {
-	options := oidc.Options{Client: p.client, Log: p.log.With("site", site.Name), RedirectURI: site.CallbackURL(id), Wanted: site.WantedClaims(nil)}
+	options := oidc.Options{Client: p.client, Log: p.log.With("site", site.Name), RedirectURI: site.CallbackURL(id)}
+	options.Wanted = claims.ToMatch(site.WantedClaims(nil)...)
 	if issuer != "" {
 		options.Issuer = get(p, [2]string{issuer, discoveryURL}, func() *oidc.Issuer { return oidc.NewIssuer(issuer, discoveryURL, p.client) })
 	}

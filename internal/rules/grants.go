@@ -44,10 +44,7 @@ func (s *Set) settle() {
 // AtLogin notes in a new session what the rules need of its claims.
 func (s *Set) AtLogin(fresh *session.Session, all map[string]any) {
 	fresh.Meta.Asked = s.asked
-	fresh.Meta.Grants = s.grants(func(g grant) bool {
-		value, _ := claims.Find(all, g.claim)
-		return claims.Holds(claims.Values(value), g.value)
-	})
+	fresh.Meta.Grants = s.grants(func(g grant) bool { return claims.Match(all, g.claim, g.value) })
 	if seconds, err := strconv.ParseFloat(claims.Text(all["auth_time"]), 64); err == nil && seconds > 0 && s.needsAuthTime {
 		fresh.Meta.Authenticated = int64(min(seconds*1000, float64(time.Now().UnixMilli()))) // The provider's clock may be ahead.
 	}
@@ -55,14 +52,20 @@ func (s *Set) AtLogin(fresh *session.Session, all map[string]any) {
 
 // AtRefresh returns a session's grants after some claims have been read anew. The others stay as they were.
 func (s *Set) AtRefresh(current *session.Session, read map[string]any) (grants, asked string) {
+	unread := func(claim string) bool { _, known := read[claim]; return !known }
 	asked = s.asked
 	grants = s.grants(func(g grant) bool {
-		value, known := read[g.claim]
-		if !known {
-			asked = current.Meta.Asked
-			return grantedTo(current)(g)
+		if !unread(g.claim) && !claims.Match(read, g.claim, g.value) {
+			return false
 		}
-		return claims.Holds(claims.Values(value), g.value)
+		if !slices.ContainsFunc(claims.ToMatch(g.claim), unread) {
+			return true
+		}
+		if current.Meta.Asked != s.asked {
+			// The session now answers neither these rules in full nor its earlier ones, which may come back.
+			asked = ""
+		}
+		return grantedTo(current)(g)
 	})
 	return grants, asked
 }

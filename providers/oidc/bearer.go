@@ -75,24 +75,36 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 	if claims.Text("sub") == "" {
 		return providers.Identity{}, oidc.ErrSubjectMissing
 	}
-	// Whoever a login would refuse must not get in with a token instead.
-	if refusal := claims.meet(p.Require); refusal != nil {
-		if claims, err = p.withUserinfo(ctx, found, claims, raw); err != nil {
-			return providers.Identity{}, errors.Join(refusal, err)
-		}
-	} else if slices.ContainsFunc(p.Wanted, func(name string) bool { return !claims.has(name) }) {
-		// A token that userinfo refuses goes by its own claims.
-		if fuller, err := p.withUserinfo(ctx, found, claims, raw); err == nil {
-			claims = fuller
-		} else if errors.Is(err, providers.ErrUnavailable) {
-			return providers.Identity{}, err
-		}
+	subject, expiry := claims.Text("sub"), claims.Text("exp")
+	if claims, err = p.withUserinfo(ctx, found, claims, raw); err != nil {
+		return providers.Identity{}, err
 	}
-	identity := claims.identity(claims.Text("sub"))
-	if expires, err := strconv.ParseFloat(claims.Text("exp"), 64); err == nil {
+	identity := claims.identity(subject)
+	if expires, err := strconv.ParseFloat(expiry, 64); err == nil {
 		identity.Tokens.Expires = time.Unix(int64(expires), 0)
 	}
+	// Whoever a login would refuse must not get in with a token instead.
 	return identity, claims.meet(p.Require)
+}
+
+// withUserinfo reads claims as claims_from says, with the bearer token in the place of
+// both of a login's tokens. Userinfo is not asked if it could change nothing.
+func (p bearer) withUserinfo(ctx context.Context, found metadata, own Claims, raw string) (Claims, error) {
+	sources := p.sources()
+	first := sources[0] == config.FromUserinfo
+	if !slices.Contains(sources, config.FromUserinfo) || !first && len(without(p.followed(), own.has)) == 0 {
+		return own, nil
+	}
+	userinfo, err := p.userinfoOf(ctx, found, own.Text("sub"), raw)
+	switch {
+	case errors.Is(err, providers.ErrUnavailable), err != nil && len(sources) == 1:
+		return nil, err
+	case len(sources) == 1:
+		return own.ofTheLogin().over(userinfo), nil
+	case first:
+		return own.ofTheLogin().over(userinfo).over(own), nil
+	}
+	return own.over(userinfo), nil // A token that userinfo refuses goes by its own claims.
 }
 
 func (p bearer) checkAudience(claims Claims) error {

@@ -44,18 +44,26 @@ func (c Claims) seconds(name string) (time.Duration, bool) {
 
 const year = 365 * 24 * time.Hour
 
-// over returns c with the claims of weaker that it lacks.
+// over returns c with the claims of weaker that it lacks. An address keeps the
+// email_verified that came with it, and takes none that came with another.
 func (c Claims) over(weaker Claims) Claims {
 	merged := Claims{}
 	maps.Copy(merged, weaker)
 	maps.Copy(merged, c)
+	switch own, other := c.Text(claims.Email), weaker.Text(claims.Email); {
+	case other == "" || !weaker.has(claims.EmailVerified):
+	case !c.has(claims.Email):
+		merged[claims.EmailVerified] = weaker[claims.EmailVerified]
+	case !c.has(claims.EmailVerified) && !strings.EqualFold(own, other):
+		delete(merged, claims.EmailVerified)
+	}
 	return merged
 }
 
 // meet refuses claims that lack any of the required values.
 func (c Claims) meet(required map[string][]string) error {
 	for _, name := range slices.Sorted(maps.Keys(required)) {
-		if !slices.ContainsFunc(required[name], func(wanted string) bool { return claims.Holds(c.Values(name), wanted) }) {
+		if !slices.ContainsFunc(required[name], func(wanted string) bool { return claims.Match(c, name, wanted) }) {
 			return &providers.Refusal{Reason: "claim " + name}
 		}
 	}

@@ -134,11 +134,10 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 	if err := p.addIntrospection(ctx, found, login); err != nil {
 		return err
 	}
-	userinfo, err := p.userinfoOf(ctx, found, id.all.Text("sub"), tokens.Access)
-	if err != nil && (p.Strict || !errors.Is(err, errNotForUserinfo)) {
+	claims, userinfo, err := p.claimsAtLogin(ctx, found, login)
+	if err != nil {
 		return err
 	}
-	claims := id.all.over(userinfo)
 	login.Identity = claims.identity(id.Subject)
 	login.Identity.FromUserinfo = only(p.followed(), userinfo.has)
 	login.Identity.SessionID, login.Identity.Tokens = cmp.Or(id.all.Text("sid"), id.all.Text("session_state")), tokens

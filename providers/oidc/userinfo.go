@@ -25,15 +25,6 @@ func (p *flow) subjectOf(userinfo Claims) string {
 	return cmp.Or(userinfo.Text("sub"), userinfo.Text("id"))
 }
 
-// withUserinfo adds what userinfo says of the same subject, if there is such an endpoint.
-func (p *flow) withUserinfo(ctx context.Context, found metadata, known Claims, accessToken string) (Claims, error) {
-	userinfo, err := p.userinfoOf(ctx, found, known.Text("sub"), accessToken)
-	if err != nil {
-		return nil, err
-	}
-	return known.over(userinfo), nil
-}
-
 // userinfoOf returns no claims where there is no such endpoint.
 func (p *flow) userinfoOf(ctx context.Context, found metadata, subject, accessToken string) (Claims, error) {
 	if found.Userinfo == "" {
@@ -44,6 +35,24 @@ func (p *flow) userinfoOf(ctx context.Context, found metadata, subject, accessTo
 		return nil, err
 	}
 	if userinfo.Text("sub") != subject {
+		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
+	}
+	return userinfo, nil
+}
+
+// userinfoAtRefresh is userinfoOf for a session, which may be of plain OAuth 2. An answer
+// that names nobody is a fault, and must not end the session as another user's would.
+func (p *flow) userinfoAtRefresh(ctx context.Context, found metadata, subject, accessToken string) (Claims, error) {
+	if found.Userinfo == "" {
+		return nil, nil
+	}
+	userinfo, err := p.userinfo(ctx, found, accessToken)
+	switch named := p.subjectOf(userinfo); {
+	case err != nil:
+		return nil, err
+	case named == "":
+		return nil, errors.New("userinfo: the answer names nobody")
+	case !sameUser(subject, named):
 		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
 	}
 	return userinfo, nil

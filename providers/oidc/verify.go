@@ -99,6 +99,10 @@ func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessTok
 // verifyPresented checks the issuer and signature of a JWT that came from anyone
 // at all, not from the token endpoint. The audience is for its callers to check.
 func (p *flow) verifyPresented(ctx context.Context, raw string, algs []string) (*token, error) {
+	return p.verifyIssued(ctx, raw, algs, keySet{issuer: p.Issuer, refetches: p.Issuer.publicRefetches, secret: p.ClientSecret})
+}
+
+func (p *flow) verifyIssued(ctx context.Context, raw string, algs []string, keys keySet) (*token, error) {
 	presented, payload, err := parse(raw)
 	if err != nil {
 		return nil, err
@@ -110,7 +114,6 @@ func (p *flow) verifyPresented(ctx context.Context, raw string, algs []string) (
 	if presented.Issuer != found.issuerOf(presented.all) {
 		return nil, oidc.ErrIssuerInvalid
 	}
-	keys := keySet{issuer: p.Issuer, refetches: p.Issuer.publicRefetches, secret: p.ClientSecret}
 	if err := oidc.CheckSignature(ctx, raw, payload, presented, algs, keys); err != nil {
 		return nil, err
 	}

@@ -183,6 +183,15 @@ func NewHydra(redirectURI string) *Broker {
 	})
 }
 
+// NewAuthelia imitates Authelia, whose ID tokens repeat the login's groups while its userinfo is live.
+func NewAuthelia(redirectURI string) *Broker {
+	return vendor("Authelia", "https://auth.example.org", redirectURI, func(r *Rules) {
+		r.RefreshScope, r.OpaqueAccess = "offline_access", true
+		r.Users[0].IDToken, r.Users[0].Userinfo["groups"] = Object{"groups": []string{"staff"}}, []string{"staff"}
+		r.Edit = func(_ string, fields Object) { omit(fields, "end_session_endpoint") }
+	})
+}
+
 // NewMitID imitates a broker of MitID, such as Idura.
 func NewMitID(redirectURI string) *Broker {
 	return vendor("MitID", "https://example.idura.broker", redirectURI, func(r *Rules) {
