@@ -33,6 +33,12 @@ tasks:
     desc: Play random histories against the model, for FOR=10m or as long as told
     cmd: go test ./bff -run '^TestSimulation$' -v -timeout 0 -simulate {{.FOR | default "10m"}}
 
+  mutate:
+    desc: Plant COUNT=60 small faults, drawn by SEED=1, and print those that no test catches
+    cmd: >-
+      go run ./internal/testkit/mutate -seed {{.SEED | default 1}} -count {{.COUNT | default 60}}
+      ./internal/{lifecycle,ledger,adoption,rules,identity,apitoken} ./middleware
+
   lint:
     desc: Lint the Go and JavaScript, and check the types
     deps: [golangci-lint, npm]
