@@ -32,12 +32,13 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		h.headerSize.check(v, out)
 	}, func(answer *http.Response) {
 		if v.HeadersOnly {
-			dropContent(answer)
+			bareAnswer(answer)
 		}
+		broughtProtected := h.holdActionRedirect(r, v, answer)
 		v.Jar.DropOwnCookies(answer.Header) // The app's own login code may still be running.
 		if v.Jar.Changed() {
 			dropCacheHeaders(answer.Header)
-		} else if v.Protected {
+		} else if v.Protected || broughtProtected {
 			makePrivate(answer.Header)
 		}
 	})

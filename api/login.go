@@ -8,7 +8,6 @@ import (
 
 	"github.com/labstack/echo/v4"
 
-	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
@@ -21,8 +20,8 @@ const FailurePath = "/auth/error"
 // movedParam marks a login that has been sent to the base URL, which a proxy that rewrites Host would hide.
 const movedParam = "moved"
 
-// forParam names the path whose rules a login must meet, in place of returnTo. No redirect leads to it.
-const forParam = "for"
+// ForParam names the path whose rules are asked about, or a login must meet in place of returnTo. No redirect leads to it.
+const ForParam = "for"
 
 // againParam starts a login beside a session that has no token for a service.
 const againParam = "again"
@@ -34,6 +33,18 @@ func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 	return nil, echo.ErrNotFound
 }
 
+// StepUpFirst takes a user whose login is too weak for returnTo from the chooser to a step-up.
+// ingress-nginx sends every 401 to the chooser, so the way by returnTo would be a loop.
+func (h *Handlers) StepUpFirst(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		s, returnTo := middleware.VisitOf(c).Session, localTarget(c.QueryParam("returnTo"))
+		if s != nil && returnTo != "" && h.Site.Rules.ForURL(rules.Target(returnTo)).Judge(s) == rules.StepUp {
+			return middleware.Redirect(c, h.Site.URL(withReturnTo("/auth/login/"+s.Type, returnTo)))
+		}
+		return next(c)
+	}
+}
+
 // Login starts a login, unless there is one already that is good enough for where it leads.
 func (h *Handlers) Login(c echo.Context) error {
 	p, err := h.provider(c)
@@ -41,16 +52,14 @@ func (h *Handlers) Login(c echo.Context) error {
 		return err
 	}
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	wanted := cmp.Or(c.QueryParam(forParam), returnTo)
-	wanted, _, _ = strings.Cut(config.PathOf(wanted), "#")
-	demands := h.Site.Rules.For(wanted)
+	demands := h.Site.Rules.ForURL(rules.Target(cmp.Or(c.QueryParam(ForParam), returnTo)))
 	again := c.QueryParams().Has(againParam) && h.Site.SendsTokenOf(p.ID) && !p.Adopts() && !v.FromAnotherSite()
 	if s := v.Session; s != nil && !again && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
 		// The attempt's cookie must be set where the callback will come.
-		query := url.Values{movedParam: {"1"}, forParam: c.QueryParams()[forParam], againParam: c.QueryParams()[againParam]}
+		query := url.Values{movedParam: {"1"}, ForParam: c.QueryParams()[ForParam], againParam: c.QueryParams()[againParam]}
 		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
 			query.Set("returnTo", returnTo)
 		}

@@ -5,6 +5,7 @@ info:
   description: >
     The public routes of the gateway. Any other path goes to the frontend.
     A route of Portner's own answers 405 to a wrong method, and 413 to a body over 64 KiB.
+    Every route answers 414 to a path over 8 KiB, also one that it is asked about.
 paths:
   /auth/session:
     get:
@@ -187,11 +188,28 @@ paths:
         "400": {$ref: "#/components/responses/Error"}
         "404": {$ref: "#/components/responses/Error"}
         "429": {$ref: "#/components/responses/Error"}
+  /auth/allowed:
+    get:
+      summary: Whether the rules admit this visitor to a path
+      description: For a frontend that fetches its own pages. It refreshes nothing, and does not count as use.
+      parameters:
+        - {name: for, in: query, required: true, description: The path and query., schema: {type: string}}
+      responses:
+        "204":
+          description: The path is public, or the visitor is admitted.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+        "400": {description: "No path is named. A page, or JSON for a script."}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
   /auth/verify:
     get:
       summary: Forward auth, with any method
       parameters:
         - {name: X-Forwarded-Uri, in: header, description: The original path and query., schema: {type: string}}
+        - {name: X-Original-URI, in: header, description: "The same. The rules for each that is named hold.", schema: {type: string}}
+        - {name: X-Original-URL, in: header, description: "The same, as a whole URL.", schema: {type: string}}
         - name: Sec-Portner-Relay
           in: header
           description: Asks for X-Portner-Identity and X-Portner-Cookie, and for X-Portner-Set-Cookie-1, -2, ... in place of Set-Cookie.
@@ -221,7 +239,9 @@ paths:
       summary: Forward auth for Caddy, Traefik and Envoy, with any method
       description: Only the proxy may reach it. Any answer but 200 is for the visitor, and has the identity headers empty.
       parameters:
-        - {name: X-Forwarded-Uri, in: header, description: "The original path and query. Without it, every rule must be passed.", schema: {type: string}}
+        - {name: X-Forwarded-Uri, in: header, description: "The original path and query. With none named, every rule must be passed.", schema: {type: string}}
+        - {name: X-Original-URI, in: header, description: "The same. The rules for each that is named hold.", schema: {type: string}}
+        - {name: X-Original-URL, in: header, description: "The same, as a whole URL.", schema: {type: string}}
         - {name: X-Forwarded-Method, in: header, description: "The original method, if it is not this request's.", schema: {type: string}}
         - {name: Sec-Portner-Relay, in: header, description: Asks for X-Portner-Cookie., schema: {type: string}}
       responses:

@@ -20,12 +20,19 @@ func barePreflight(out *http.Request) {
 	}
 }
 
+// bareAnswer leaves of a preflight's answer nothing that a GET might have got.
+func bareAnswer(answer *http.Response) {
+	dropContent(answer)
+	answer.Header.Del("Location")
+	answer.Header.Del("Set-Cookie")
+}
+
 // dropContent removes an answer's body, and the headers that tell of it.
 func dropContent(answer *http.Response) {
 	_ = answer.Body.Close() // Nothing more is wanted from it.
 	answer.Body, answer.ContentLength, answer.Trailer = http.NoBody, 0, nil
 	for name := range answer.Header {
-		if strings.HasPrefix(name, "Content-") || slices.Contains([]string{"Etag", "Last-Modified", "Link", "Location", "Set-Cookie", "Trailer"}, name) {
+		if strings.HasPrefix(name, "Content-") || slices.Contains([]string{"Etag", "Last-Modified", "Link", "Trailer"}, name) {
 			delete(answer.Header, name)
 		}
 	}

@@ -27,7 +27,7 @@ func localTarget(target string) string {
 	if end := strings.IndexAny(target, "?#"); end >= 0 {
 		path = target[:end]
 	}
-	if !strings.HasPrefix(path, "/") || strings.Contains(path, "//") || strings.Contains(path, `\`) ||
+	if len(target) > maxReturnTo || !strings.HasPrefix(path, "/") || strings.Contains(path, "//") || strings.Contains(path, `\`) ||
 		!utf8.ValidString(target) || strings.ContainsFunc(target, unicode.IsControl) {
 		return ""
 	}

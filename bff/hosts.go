@@ -15,10 +15,12 @@ type hosts struct {
 	proxies middleware.Proxies
 	// only is set where there is one site, which then answers to any host.
 	only http.Handler
+	// listed means that forward auth goes by the host even then: a proxy may still ask about a site that was removed.
+	listed bool
 }
 
 func newHosts(cfg *config.Config, byName map[string]http.Handler) hosts {
-	h := hosts{byName: byName, proxies: cfg.TrustedProxies}
+	h := hosts{byName: byName, proxies: cfg.TrustedProxies, listed: cfg.ListsSites}
 	if len(cfg.Sites) == 1 {
 		h.only = byName[cfg.Sites[0].Name]
 	}
@@ -26,29 +28,60 @@ func newHosts(cfg *config.Config, byName map[string]http.Handler) hosts {
 }
 
 func (h hosts) siteFor(r *http.Request) http.Handler {
+	if h.listed && (r.URL.Path == "/auth/forward" || r.URL.Path == "/auth/verify") {
+		return h.byName[h.askedAbout(r)]
+	}
 	if h.only != nil {
 		return h.only
 	}
-	host := r.Host
-	if forwarded := r.Header["X-Forwarded-Host"]; len(forwarded) > 0 && h.proxies.Sent(r) {
-		host = lastHost(forwarded[len(forwarded)-1])
+	host, _ := h.hostOf(r)
+	return h.byName[h.siteName(host)]
+}
+
+func (h hosts) hostOf(r *http.Request) (host string, forwarded bool) {
+	if list := r.Header["X-Forwarded-Host"]; len(list) > 0 && h.proxies.Sent(r) {
+		return lastHost(list[len(list)-1]), true
 	}
+	return r.Host, false
+}
+
+// askedAbout names the site that a proxy asks about, or none. ingress-nginx has it only in X-Original-URL, and
+// passes on a client's X-Forwarded-Host. Other proxies do the opposite, so the two must agree.
+func (h hosts) askedAbout(r *http.Request) string {
+	host, forwarded := h.hostOf(r)
+	name := h.siteName(host)
+	for i, original := range middleware.OriginalHosts(r) {
+		if i == 0 && name == "" && !forwarded && h.proxies.Sent(r) {
+			name = h.siteName(original) // The Host is Portner's own address.
+		} else if h.siteName(original) != name {
+			return ""
+		}
+	}
+	return name
+}
+
+// siteName names the site at a host, or none.
+func (h hosts) siteName(host string) string {
 	host = strings.ToLower(host)
-	if site := h.byName[host]; site != nil {
-		return site
+	if h.byName[host] != nil {
+		return host
 	}
 	if name, _, err := net.SplitHostPort(host); err == nil {
 		host = name
 	}
 	host = strings.TrimSuffix(host, ".")
-	if site := h.byName[host]; site != nil {
-		return site
+	if h.byName[host] != nil {
+		return host
 	}
 	// A site also answers to its name with or without www, as the only site does to any.
-	if apex, ok := strings.CutPrefix(host, "www."); ok {
-		return h.byName[apex]
+	other, hasWWW := strings.CutPrefix(host, "www.")
+	if !hasWWW {
+		other = "www." + host
 	}
-	return h.byName["www."+host]
+	if h.byName[other] != nil {
+		return other
+	}
+	return ""
 }
 
 // lastHost returns the last of a list, since what stands before it may be the client's. But a proxy takes

@@ -59,7 +59,7 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 		tour := func() {
 			for _, path := range []string{
 				"/auth/session", "/auth/providers", "/auth/jwks.json", "/auth/login", "/auth/login/nobody", "/auth/callback/staff", "/auth/error", "/auth/verify",
-				"/auth/guard.js", "/auth/guard.json", "/auth/client.js", "/ap-service/demo/whoami", "/ap-service/none/x", "/auth/frontchannel-logout/staff?sid=x",
+				"/auth/allowed?for=/user/profile", "/auth/guard.js", "/auth/guard.json", "/auth/client.js", "/ap-service/demo/whoami", "/ap-service/none/x", "/auth/frontchannel-logout/staff?sid=x",
 				"/auth/frontchannel-logout/staff?sid=x&iss=https://id.test/o",
 			} {
 				b.Get(path)

@@ -23,6 +23,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		readOrPost = only(http.MethodGet, http.MethodHead, http.MethodPost)
 
 		foreground, limited = middleware.OnlyForeground, throttle.Limit
+		shortFor            = middleware.ShortPath(api.ForParam)
 
 		upkeep   = lifecycle.Upkeep{Refresh: lifecycle.NewRefresh(h.Site), Logout: h.Logouts}
 		use      = middleware.Upkeep(upkeep, lifecycle.Use)
@@ -54,8 +55,8 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		handler echo.HandlerFunc
 	}
 	routes := []route{
-		{"/auth/login", steps{read, foreground, libraryToken, use}, h.Chooser},
-		{"/auth/login/:provider", steps{read, foreground, limited, libraryToken, use}, h.Login},
+		{"/auth/login", steps{read, foreground, libraryToken, use, h.StepUpFirst}, h.Chooser},
+		{"/auth/login/:provider", steps{read, foreground, limited, shortFor, libraryToken, use}, h.Login},
 		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, libraryToken, readOnly}, h.Callback},
 		{"/auth/session", steps{read, libraryToken, poll}, h.Session},
 		{"/auth/guard.json", steps{read, readOnly}, h.Guard},
@@ -65,6 +66,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
+		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), readOnly}, h.Allowed},
 		{"/auth/verify", steps{h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
 		{"/auth/forward", steps{h.Access.ClassifyOriginal, api.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
 		{"/auth/client.js", steps{read}, h.Asset},
@@ -89,7 +91,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 	for _, route := range routes {
 		// Chained here, once; Echo would do it on every request.
 		handler := route.handler
-		for _, step := range slices.Backward(slices.Concat(always, steps{h.Errors}, route.steps)) {
+		for _, step := range slices.Backward(slices.Concat(always, steps{h.Errors, middleware.ShortPath()}, route.steps)) {
 			if step != nil {
 				handler = step(handler)
 			}

@@ -277,7 +277,7 @@ func TestAWrongRuleStopsStartUp(t *testing.T) {
 		for rules, says := range map[string]string{
 			"[{path: /a}]":                                     "says nothing of who gets in",
 			"[{access: login}]":                                "path is missing",
-			"[{path: /a/*, access: login}]":                    "no wildcard",
+			"[{path: /a/**, access: login}]":                   "write /a,",
 			"[{path: a, access: login}]":                       "not a plain path",
 			"[{path: /a, acess: login}]":                       "did you mean access?",
 			"[{path: /a, access: open}]":                       "must be one of login, public",

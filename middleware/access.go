@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -21,6 +20,7 @@ var (
 	errStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
 	errForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
 	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
+	errNoPath        = echo.NewHTTPError(http.StatusBadRequest, "invalid_path")
 	ErrUnavailable   = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
 )
 
@@ -41,44 +41,23 @@ func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// ClassifyForwarded is Classify for the path that a proxy asks about. A proxy sets
-// one of two headers and a client can add the other, so the rules for both hold.
-func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		if v := VisitOf(c); !a.classifyEach(v, v.forwardedURIs()) {
-			a.classifyUnknown(v)
+// ClassifyAsked is Classify for the path and query in a request's parameter.
+func (a *Access) ClassifyAsked(param string) echo.MiddlewareFunc {
+	return step(func(c echo.Context, next echo.HandlerFunc) error {
+		if !strings.HasPrefix(c.QueryParam(param), "/") {
+			return errNoPath
 		}
+		a.classify(VisitOf(c), rules.Target(c.QueryParam(param)))
 		return next(c)
-	}
+	})
 }
-
-// classifyEach reports whether the path is known: said, and readable. A site with no rules takes none for /.
-func (a *Access) classifyEach(v *Visit, uris []string) (known bool) {
-	if len(uris) == 0 && len(a.site.Site.Rules) == 0 {
-		uris = []string{"/"}
-	}
-	known = len(uris) > 0
-	for _, uri := range slices.Backward(uris) { // The first is the one that a step-up is for.
-		if target, err := url.ParseRequestURI(uri); err == nil {
-			a.classify(v, target)
-		} else {
-			known = false
-		}
-	}
-	return known
-}
-
-func (v *Visit) forwardedURIs() []string {
-	uris := slices.Concat(v.request.Header["X-Forwarded-Uri"], v.request.Header["X-Original-Uri"])
-	return slices.DeleteFunc(uris, func(uri string) bool { return uri == "" })
-}
-
-// ForwardedURI is the path and query that a proxy asks about.
-func (v *Visit) ForwardedURI() string { return cmp.Or(append(v.forwardedURIs(), "/")...) }
 
 // classify adds a path's demands to those that the visit has.
 func (a *Access) classify(v *Visit, target *url.URL) {
 	v.path = cmp.Or(target.RawPath, target.EscapedPath())
+	if paths, _ := rules.Paths(target); len(paths) > 1 {
+		v.path += "?" + target.RawQuery
+	}
 	v.Demands = append(a.site.Rules.ForURL(target), v.Demands...)
 	v.Protected = len(v.Demands) > 0
 	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)

@@ -3,6 +3,7 @@ package middleware
 import (
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/rules"
 )
 
 const (
@@ -21,6 +23,21 @@ const (
 	loginsPerMinute = 3000
 	maxClients      = 10_000
 )
+
+// ShortPath refuses a path that would be dear to hold to the rules, also one in the given parameters.
+func ShortPath(params ...string) echo.MiddlewareFunc {
+	return step(func(c echo.Context, next echo.HandlerFunc) error {
+		if tooLong(c.Request().URL) || slices.ContainsFunc(params, func(name string) bool { return tooLong(rules.Target(c.QueryParam(name))) }) {
+			return echo.ErrRequestURITooLong
+		}
+		return next(c)
+	})
+}
+
+func tooLong(target *url.URL) bool {
+	_, fits := rules.Paths(target)
+	return !fits
+}
 
 // SmallBody refuses large and slow bodies on Portner's own routes.
 func SmallBody(next echo.HandlerFunc) echo.HandlerFunc {

@@ -33,8 +33,12 @@ type Config struct {
 	// Tracing is nil if it is off.
 	Tracing *Tracing
 	Sites   []*Site
-	// Warnings name what is set in the environment, but has no effect.
+	// ListsSites means that they are written under sites, even if there is one.
+	ListsSites bool
+	// Warnings name what is set, but does not do what it seems to.
 	Warnings []string
+	// Unprotected are those of the Warnings that leave a path open. They fail check, and do not stop a start.
+	Unprotected []string
 }
 
 // Site is the settings of one site.

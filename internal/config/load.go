@@ -19,11 +19,13 @@ type Source struct {
 }
 
 type loader struct {
-	problems  Problems
-	warnings  Problems
-	variables map[string]*node
-	used      map[string]bool
-	nodes     int
+	problems Problems
+	warnings Problems
+	// unprotected are the rules that load, but do not cover what they seem to.
+	unprotected Problems
+	variables   map[string]*node
+	used        map[string]bool
+	nodes       int
 	// incomplete means that a file could not be read, so anything may seem missing.
 	incomplete        bool
 	insecureAllowHTTP bool
@@ -91,7 +93,7 @@ func Load(source Source) (*Config, error) {
 	cfg := &Config{Tracing: top.tracing()}
 	top.read(cfg.settings())
 	top.insecureAllowHTTP, top.memoryOnly = cfg.InsecureAllowHTTP, cfg.DataDir == "" && !top.has("redis_url")
-	cfg.Sites = top.sites()
+	cfg.Sites, cfg.ListsSites = top.sites(), top.find("sites") != nil
 	top.checkTLS(cfg)
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")
@@ -100,7 +102,7 @@ func Load(source Source) (*Config, error) {
 		return nil, top.problems
 	}
 	top.checkInitSecret(cfg.Sites)
-	cfg.Warnings = top.warnings
+	cfg.Warnings, cfg.Unprotected = slices.Concat(top.warnings, top.unprotected), top.unprotected
 	return cfg, nil
 }
 

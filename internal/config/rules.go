@@ -74,10 +74,12 @@ func (s scope) rulePath(key string) string {
 	text := s.text(key)
 	switch trimmed := cmp.Or(strings.TrimSuffix(text, "/"), "/"); {
 	case text == "":
-	case text[0] != '/' || strings.ContainsAny(text, "*?#;\\") || path.Clean(text) != trimmed:
-		s.fail(key, "%q is not a plain path such as /admin; a path covers what is below it, with no wildcard", text)
+	case text[0] != '/' || strings.ContainsAny(text, "?#;\\") || hasPartialStar(text) || path.Clean(text) != trimmed:
+		s.fail(key, "%q is not a plain path such as /admin; %s", text, patternAdvice(text))
 	case ownRoute.MatchString(trimmed):
 		s.fail(key, "rules do not cover Portner's own routes, which are open to all; remove this rule")
+	default:
+		s.checkForPattern(key, text)
 	}
 	return text
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"net/url"
 	"path/filepath"
 	"regexp"
@@ -100,8 +101,13 @@ func (s scope) protectedPaths(key string) []string {
 		return nil
 	}
 	for _, path := range paths {
-		if path[0] != '/' || strings.ContainsAny(path, "*?#;") {
-			s.fail(key, "%q is not a plain path such as /user; a path covers what is below it", path)
+		switch folder, starred := strings.CutSuffix(strings.TrimSuffix(path, "/"), "/*"); {
+		case path[0] != '/' || strings.ContainsAny(path, "?#;") || hasPartialStar(path):
+			s.fail(key, "%q is not a plain path such as /user; %s", path, patternAdvice(path))
+		case starred:
+			s.fail(key, "%q is not a plain path, and would leave %[2]s itself open; write %[2]s, which covers what is below it", path, cmp.Or(folder, "/"))
+		default:
+			s.checkForPattern(key, path)
 		}
 	}
 	return paths

@@ -84,7 +84,11 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 	if options.Institution == "" && options.Path == nil {
 		reports[0] = append(reports[0], tlsLines(cfg)...)
 		for _, text := range cfg.Warnings {
-			reports[0] = append(reports[0], line{status: warning, topic: "variables", text: text})
+			found := line{status: warning, topic: "variables", text: text}
+			if slices.Contains(cfg.Unprotected, text) {
+				found.status, found.topic = failure, "rules"
+			}
+			reports[0] = append(reports[0], found)
 		}
 	}
 	var group errgroup.Group
@@ -120,7 +124,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 			run(&reports[i+1], oneLine(institutionProbe(site, clients, options.Institution)))
 			continue
 		}
-		reports[i+1] = append(facts(site), ruleWarnings(site)...)
+		reports[i+1] = slices.Concat(facts(site), ruleWarnings(site), starWarnings(site))
 		run(&reports[i+1], probes(site, clients)...)
 	}
 	_ = group.Wait() // A probe's failure is its line.

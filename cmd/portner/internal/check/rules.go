@@ -1,8 +1,10 @@
 package check
 
 import (
+	"cmp"
 	"maps"
 	"net/url"
+	"path"
 	"slices"
 	"strings"
 
@@ -51,6 +53,21 @@ func obstacle(site *config.Site, rule config.Rule, id, kind string) string {
 		}
 	}
 	return ""
+}
+
+// starWarnings finds each /admin/* beside which /admin has no rule.
+func starWarnings(site *config.Site) (lines []line) {
+	for _, rule := range site.Rules {
+		folder, starred := strings.CutSuffix(strings.TrimSuffix(rule.Path, "/"), "/*")
+		if folder = cmp.Or(folder, "/"); !starred || rule.Public {
+			continue
+		}
+		hasOwnRule := slices.ContainsFunc(site.AllRules(), func(other config.Rule) bool { return strings.EqualFold(path.Clean(other.Path), folder) })
+		if !hasOwnRule {
+			lines = append(lines, line{warning, "rule " + rule.Path, "does not cover " + folder + " itself", "write " + folder + " at " + rule.Place + ", or give it a rule of its own"})
+		}
+	}
+	return lines
 }
 
 // pathLines says which rule decides a path.
