@@ -183,9 +183,7 @@ func TestTwoFinishesOfOneAttemptKeepTheirUsersApart(t *testing.T) {
 		first.Is(staff)
 		b.Get(b.Get(again.Link(second)).Location())
 		equal(t, "whose token the second has", payloadOf(t, b.Is(staff).AccessToken)["sub"], any(standin.Subject(second)))
-		if s := first.Session(); s.IsLoggedIn {
-			equal(t, "whose token the first has", payloadOf(t, s.AccessToken)["sub"], any(standin.Subject("staff")))
-		}
+		equal(t, "whose token the first has", payloadOf(t, first.Is(staff).AccessToken)["sub"], any(standin.Subject("staff")))
 	})
 }
 

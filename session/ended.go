@@ -25,7 +25,7 @@ func (c *Cookies) noteEnd() {
 
 // noteLogin leaves the note at a refresh, whose answer may arrive after a logout's.
 func (c *Cookies) noteLogin(s *Session) {
-	if sent := c.Sent(); sent == nil || sent.Meta.ID != s.Meta.ID {
+	if sent := c.Sent(); sent == nil || sent.Key() != s.Key() {
 		c.Jar.deleteSent(func(name string) bool { return name == c.Jar.names.ended })
 	}
 }

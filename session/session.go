@@ -9,9 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
-	"github.com/go-jose/go-jose/v4/jwt"
-
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/internal/ledger/store"
 )
@@ -76,9 +74,10 @@ type memo struct {
 
 // Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.
 type Meta struct {
-	Version int    `json:"v"`
-	ID      string `json:"id"`
-	Site    string `json:"site"`
+	Version int `json:"v"`
+	// ID is what the ledger files the session under. To tell sessions apart, use Session.Key.
+	ID   string `json:"id"`
+	Site string `json:"site"`
 	// Subject and ProviderSession are the provider's names for the user and the login.
 	Subject         string `json:"sub,omitempty"`
 	ProviderSession string `json:"sid,omitempty"`
@@ -130,6 +129,10 @@ type Claims struct {
 	Grants string         `json:"grants,omitempty"`
 	Asked  string         `json:"asked,omitempty"`
 }
+
+// Key names one user's session. The ID alone does not: earlier releases gave
+// the same one to all who finished one login attempt.
+func (s *Session) Key() string { return s.Meta.ID + " " + s.Meta.Subject }
 
 // Token is the access token, under whichever name the session keeps it.
 func (s *Session) Token() string { return cmp.Or(s.AccessToken, s.PatronToken) }
@@ -219,7 +222,8 @@ func (s *Session) takeOver(site string) {
 	if s.RefreshToken == "" {
 		s.RefreshExpires = s.Expires
 	}
-	s.Meta = Meta{Version: formatVersion, Site: site, ProviderSession: sessionClaim(s.AccessToken)}
+	access := claims.Unverified(s.AccessToken)
+	s.Meta = Meta{Version: formatVersion, Site: site, ProviderSession: cmp.Or(claims.Text(access["sid"]), claims.Text(access["session_state"]))}
 	if s.Pupil != nil {
 		s.Meta.Subject = s.Pupil.Subject
 	}
@@ -228,18 +232,4 @@ func (s *Session) takeOver(site string) {
 	}
 	// The provider's session id also covers copies from before the app's own refreshes.
 	s.Meta.ID = digest.Text("app", s.Meta.Subject, cmp.Or(s.Meta.ProviderSession, s.RefreshToken, s.AccessToken))
-}
-
-// sessionClaim reads the provider's session id from a token that is a JWT.
-// The seal vouches for the token, so its signature needs no check.
-func sessionClaim(token string) string {
-	parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.PS256, jose.ES256, jose.HS256})
-	var claims struct {
-		SID   string `json:"sid"`
-		State string `json:"session_state"`
-	}
-	if err != nil || parsed.UnsafeClaimsWithoutVerification(&claims) != nil {
-		return ""
-	}
-	return cmp.Or(claims.SID, claims.State)
 }

@@ -10,7 +10,6 @@ package adoption
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"net/http"
 	"slices"
@@ -131,7 +130,7 @@ func answerKey(v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) string
 }
 
 func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) (*session.Session, providers.Identity, error) {
-	meta := session.Meta{ID: digest.Text("login", rand.Text()), Binding: cookiesOf(v, p).binding(), Sources: strings.Join(usable.digests(digestOf), " ")}
+	meta := session.Meta{Binding: cookiesOf(v, p).binding(), Sources: strings.Join(usable.digests(digestOf), " ")}
 	s, who, err := a.login.Verify(ctx, v, p, providers.Callback{Cookies: usable}, meta)
 	if errors.Is(err, lifecycle.ErrTooOld) {
 		a.revokeInLedger(usable.digests(digestOf))

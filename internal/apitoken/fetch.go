@@ -34,12 +34,12 @@ type issuer interface {
 // A service has one provider, one audience and one list of scopes, so its name stands for them all.
 type key struct {
 	service string
-	// subject is a digest of the session's id and access token; zero for the client's own.
+	// subject is a digest of the session's key and access token; zero for the client's own.
 	subject [16]byte
 }
 
 func exchangeKey(current *session.Session, name string) key {
-	return key{name, digest.Sum(current.Meta.ID, current.Token())}
+	return key{name, digest.Sum(current.Key(), current.Token())}
 }
 
 // fetched is a token, or the provider's definite no.

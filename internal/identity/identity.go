@@ -40,10 +40,10 @@ type Signer struct {
 }
 
 // A session's user changes only with its generation. A bearer token's user has no
-// session id, and has its fields in that place, since two tokens of one subject can differ.
+// session, and is known by all that the token will say, since two tokens of one subject can differ.
 type cacheKey struct {
-	audience, provider, subject, session string
-	generation                           int64
+	audience, user string
+	generation     int64
 }
 
 type token struct {
@@ -84,16 +84,16 @@ func (s *Signer) Keys() (set jose.JSONWebKeySet) {
 
 // Token returns a token about user for an audience, and signs one only if the last is running out.
 func (s *Signer) Token(user *session.Session, audience string) (string, error) {
-	key := cacheKey{audience, user.Type, user.Meta.Subject, user.Meta.ID, user.Meta.Generation}
+	key := cacheKey{audience, user.Key(), user.Meta.Generation}
 	if user.Short() {
 		key.generation++ // That is the one whose user it has.
 	}
-	if key.session == "" {
+	if user.Meta.ID == "" {
 		fields, err := json.Marshal(user.User)
 		if err != nil {
 			return "", fmt.Errorf("identity token: %w", err)
 		}
-		key.session = digest.Text(string(fields))
+		key.user = digest.Text(user.Type, user.Meta.Subject, string(fields))
 	}
 	if last, ok := s.signed.Get(key); ok && time.Until(last.expires) > minLeft {
 		return last.compact, nil

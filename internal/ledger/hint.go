@@ -9,7 +9,7 @@ import (
 // erased by then: by the first click of two, or by a timeout that left the cookie in place.
 
 func (l *Ledger) hintKey(s *session.Session) store.Key {
-	return l.key(store.Tokens, "logout hint", "", s.Meta.ID+" "+s.Meta.Subject) // Two users can finish one attempt.
+	return l.key(store.Tokens, "logout hint", "", s.Key())
 }
 
 // KeepHint keeps the ID token of a session that is about to end, for a while.

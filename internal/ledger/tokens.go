@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
@@ -29,9 +30,17 @@ var ErrTooLarge = errors.New("the session is too large")
 type sealedTokens struct {
 	Session    string `json:"session"`
 	Generation int64  `json:"gen"`
-	// Subject keeps two users apart who have finished one login attempt. The first release wrote none.
-	Subject string `json:"sub,omitempty"`
+	Subject    string `json:"sub,omitempty"`
 	session.Tokens
+}
+
+// belongTo is Session.Key for an entry. The first release wrote no subject, but its ID token has one.
+func (t sealedTokens) belongTo(s *session.Session) bool {
+	subject := t.Subject
+	if subject == "" {
+		subject = claims.Text(claims.Unverified(t.ID)["sub"])
+	}
+	return t.Session == s.Meta.ID && (subject == "" || subject == s.Meta.Subject || s.TakenOver())
 }
 
 // newest returns s with the tokens under k, if they are newer than its own.
@@ -54,7 +63,7 @@ func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) *sessi
 	if !currentSecret && !l.tokens[1:].Open(entry.Value, &sealed) {
 		return nil
 	}
-	if sealed.Session != s.Meta.ID || sealed.Generation != entry.Version || cmp.Or(sealed.Subject, s.Meta.Subject) != s.Meta.Subject {
+	if !sealed.belongTo(s) || sealed.Generation != entry.Version {
 		return nil
 	}
 	next := s.WithTokens(sealed.Tokens, sealed.Generation)

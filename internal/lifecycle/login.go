@@ -1,7 +1,9 @@
 package lifecycle
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/url"
@@ -69,9 +71,7 @@ func (l *Login) forProvider(a session.Attempt) providers.Attempt {
 // Finish completes an attempt that this browser began.
 func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt session.Attempt, query url.Values) error {
 	result, err, _ := l.callbacks.Do(attempt.State()+query.Encode(), func() (any, error) {
-		// An attempt has one session id, so that no replay of it outlives a logout.
-		meta := session.Meta{ID: digest.Text("login", attempt.State())}
-		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, meta)
+		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, session.Meta{})
 		if kept := v.Session; err != nil && kept != nil && kept.Type == p.ID && (who.Subject == "" || who.Subject == kept.Meta.Subject) {
 			who.Tokens = providers.Tokens{} // Revoking them could end the session that a failed step-up must keep.
 		}
@@ -94,7 +94,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 }
 
 // Verify is the one way to a new session: it asks the provider, the ledger and
-// the login hook. meta has the session's ID, and whatever else the caller knows.
+// the login hook. meta has whatever the caller knows of the session.
 func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback providers.Callback, meta session.Meta) (*session.Session, providers.Identity, error) {
 	// Should the browser hang up, a refused login must still be ended at the provider.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
@@ -108,7 +108,7 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	if who.Subject == "" && who.Tokens.Access == "" {
 		return nil, who, errors.New("the provider named nobody")
 	}
-	if l.Site.IdleTimeout > 0 {
+	if meta.ID = sessionID(callback.Attempt, who); l.Site.IdleTimeout > 0 {
 		meta.Used = time.Now().UnixMilli()
 	}
 	s := l.Site.newSession(p, who, meta)
@@ -131,6 +131,12 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	}
 	s, err = l.house(v.amended(s))
 	return s, who, err
+}
+
+// sessionID is the same each time one user finishes one attempt, so that no replay outlives their logout.
+// It differs between users, since anyone who has a copy of the attempt's cookie can finish it too.
+func sessionID(attempt providers.Attempt, who providers.Identity) string {
+	return digest.Text("login", cmp.Or(attempt.State, rand.Text()), cmp.Or(who.Subject, who.Tokens.Access))
 }
 
 // house makes sure that a new session has a place: its cookie, or the ledger.

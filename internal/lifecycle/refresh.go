@@ -34,7 +34,7 @@ type Refresh struct {
 	site *Site
 
 	mu sync.Mutex
-	// tries holds those that are running, or have failed, by session id.
+	// tries holds those that are running, or have failed, by Session.Key.
 	tries *lru.Cache[string, *try]
 }
 
@@ -89,7 +89,7 @@ func (t *try) finished() bool {
 
 // join returns the try that is running or has just failed, or else starts one.
 func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
-	key := s.Meta.ID
+	key := s.Key()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	earlier, found := r.tries.Get(key)
