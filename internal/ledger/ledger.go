@@ -35,7 +35,9 @@ func New(site *config.Site, shared *store.Shared) *Ledger {
 type Record struct {
 	// Newest is the session with its newest tokens; the same pointer if the ledger has none newer.
 	// It is Short only if the ledger cannot complete it.
-	Newest     *session.Session
+	Newest *session.Session
+	// Unreadable means that the ledger has newer tokens than Newest, which do not open with this site's secrets.
+	Unreadable bool
 	Revocation Revocation
 	// LastUse is in Unix milliseconds, and zero where the site has no idle timeout.
 	LastUse int64
@@ -66,7 +68,8 @@ func (l *Ledger) LookupNow(s *session.Session) Record { return l.lookup(s, 0) }
 func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
 	keys := s.LedgerKeys(l.keysOf)
 	l.store.Sync(keys, maxAge)
-	record := Record{Newest: l.newest(s, keys[tokensKey]), Revocation: l.revocation(s, keys)}
+	record := Record{Revocation: l.revocation(s, keys)}
+	record.Newest, record.Unreadable = l.newest(s, keys[tokensKey])
 	if l.site.IdleTimeout > 0 {
 		record.LastUse = max(s.Meta.Used, l.store.Read(keys[usedKey]).Version)
 	}

@@ -44,27 +44,33 @@ func (t sealedTokens) belongTo(s *session.Session) bool {
 }
 
 // newest returns s with the tokens under k, if they are newer than its own.
-func (l *Ledger) newest(s *session.Session, k store.Key) *session.Session {
+// unreadable means that there are newer ones, which this site cannot open.
+func (l *Ledger) newest(s *session.Session, k store.Key) (newest *session.Session, unreadable bool) {
 	entry := l.store.Read(k)
 	if entry.Version <= s.Meta.Generation {
-		return s
+		return s, false
 	}
-	open := func() *session.Session { return cmp.Or(l.open(s, k, entry), s) }
+	open := func() *session.Session {
+		newest, unreadable = l.open(s, k, entry)
+		return cmp.Or(newest, s)
+	}
 	if s.Short() && entry.Version == s.Meta.Generation+1 {
-		return s.Completed(open)
+		newest = s.Completed(open)
+	} else {
+		newest = open()
 	}
-	return open()
+	return newest, unreadable
 }
 
-// open returns s with the tokens in an entry, or nil if they are not its own.
-func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) *session.Session {
+// open returns s with the tokens in an entry, or nil if they are unreadable or another user's.
+func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) (_ *session.Session, unreadable bool) {
 	var sealed sealedTokens
 	currentSecret := l.tokens[:1].Open(entry.Value, &sealed)
-	if !currentSecret && !l.tokens[1:].Open(entry.Value, &sealed) {
-		return nil
+	if !currentSecret && !l.tokens[1:].Open(entry.Value, &sealed) || sealed.Generation != entry.Version {
+		return nil, true
 	}
-	if !sealed.belongTo(s) || sealed.Generation != entry.Version {
-		return nil
+	if !sealed.belongTo(s) {
+		return nil, false
 	}
 	next := s.WithTokens(sealed.Tokens, sealed.Generation)
 	switch next.Kept = l.keeping(s, k); {
@@ -73,7 +79,7 @@ func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) *sessi
 	case next.Kept == session.KeptSafe && !currentSecret:
 		next.Kept = session.KeptUnderOldSecret
 	}
-	return next
+	return next, false
 }
 
 // keeping is for the tokens under k, which follow those of s.
@@ -138,12 +144,12 @@ func (l *Ledger) Move(s *session.Session) *session.Session {
 		return nil
 	}
 	defer unlock()
-	if l.LookupNow(s).Newest != s || l.store.Degraded() {
+	if record := l.LookupNow(s); record.Newest != s || record.Unreadable || l.store.Degraded() {
 		return nil
 	}
 	// A replica that writes whole cookies may just have made this one of the entry, and have left out claims.
 	k := l.sessionKey(store.Tokens, s)
-	if kept := l.open(s, k, l.store.Read(k)); kept != nil && kept.Kept == session.KeptSafe &&
+	if kept, _ := l.open(s, k, l.store.Read(k)); kept != nil && kept.Kept == session.KeptSafe &&
 		kept.Meta.Generation == s.Meta.Generation && kept.AccessToken == s.AccessToken && kept.RefreshToken == s.RefreshToken {
 		return kept
 	}

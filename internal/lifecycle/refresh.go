@@ -127,6 +127,9 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 	if record.Revoked() {
 		return nil, providers.ErrEnded
 	}
+	if record.Unreadable {
+		return nil, fmt.Errorf("%w: another replica has refreshed the session under a secret that this one lacks", providers.ErrUnavailable)
+	}
 	if s = record.Newest; !r.site.due(s) {
 		return s, nil
 	}
