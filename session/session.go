@@ -162,6 +162,13 @@ func (s *Session) Over(now time.Time) bool {
 	return !s.RefreshExpires.IsZero() && !now.Before(s.RefreshExpires)
 }
 
+// With returns a copy of s with a change to its Meta.
+func (s *Session) With(change func(*Meta)) *Session {
+	next := *s
+	change(&next.Meta)
+	return &next
+}
+
 // WithTokens returns a copy of s that holds the given generation of tokens.
 func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next := *s

@@ -66,9 +66,8 @@ func (a *Adoption) Adopt(ctx context.Context, v *lifecycle.Visit, state lifecycl
 		return lifecycle.State{Status: lifecycle.Unknown}
 	case state.Status != lifecycle.Unbound:
 	case found != nil && lifecycle.SameLogin(former, found):
-		rebound := *former // Other cookies came or went, or it was the Next.js app that made the session.
-		rebound.Meta.Binding, rebound.Meta.Sources = found.Meta.Binding, found.Meta.Sources
-		found = &rebound
+		// Other cookies came or went, or it was the Next.js app that made the session.
+		found = former.With(func(meta *session.Meta) { meta.Binding, meta.Sources = found.Meta.Binding, found.Meta.Sources })
 	default:
 		a.endUnbound(v, former, found)
 		state.Status, state.Reason = lifecycle.Ended, lifecycle.CookieGone

@@ -39,7 +39,7 @@ type Record struct {
 	// Unreadable means that the ledger has newer tokens than Newest, which do not open with this site's secrets.
 	Unreadable bool
 	Revocation Revocation
-	// LastUse is in Unix milliseconds, and zero where the site has no idle timeout.
+	// LastUse is in Unix milliseconds, and zero while the session's use is not timed.
 	LastUse int64
 }
 
@@ -71,7 +71,7 @@ func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
 	record := Record{Revocation: l.revocation(s, keys)}
 	record.Newest, record.Unreadable = l.newest(s, keys[tokensKey])
 	if l.site.IdleTimeout > 0 {
-		record.LastUse = max(s.Meta.Used, l.store.Read(keys[usedKey]).Version)
+		record.LastUse = lastUse(s, l.store.Read(keys[usedKey]))
 	}
 	return record
 }
@@ -86,9 +86,6 @@ func (l *Ledger) Degraded() bool { return l.store.Degraded() }
 
 // Unsaved reports whether a restart now would forget something.
 func (l *Ledger) Unsaved() bool { return l.store.Unsaved() }
-
-// Touch records that a session was used just now.
-func (l *Ledger) Touch(s *session.Session) { l.writeNow(l.sessionKey(store.Used, s), session.Lifetime) }
 
 func (l *Ledger) writeNow(k store.Key, life time.Duration) {
 	l.store.Write(k, store.NewEntry(time.Now().UnixMilli(), "", life))

@@ -82,6 +82,11 @@ func (s *Site) belongsInLedger(current *session.Session) bool {
 // recordUse returns the session, with a new time of use if one is due.
 func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
 	current, step := record.Newest, s.useStep()
+	if s.IdleTimeout == 0 && current.Meta.Used != 0 && mode == Use {
+		// The idle timeout has been switched off. Should it return, this time of use would be long out of date.
+		s.Ledger.Touch(current)
+		return current.With(func(meta *session.Meta) { meta.Used = 0 })
+	}
 	if s.IdleTimeout == 0 || mode == Poll && record.LastUse != 0 { // A poll only starts the clock.
 		return current
 	}
@@ -90,9 +95,7 @@ func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
 	}
 	// The cookie has the time too, for when a restart has emptied the ledger.
 	if time.Since(time.UnixMilli(current.Meta.Used)) > step {
-		used := *current
-		used.Meta.Used = time.Now().UnixMilli()
-		return &used
+		return current.With(func(meta *session.Meta) { meta.Used = time.Now().UnixMilli() })
 	}
 	return current
 }
