@@ -1,6 +1,7 @@
 package bff
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"time"
@@ -80,19 +81,23 @@ func newHandlers(site *lifecycle.Site) *api.Handlers {
 	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
 	adopter := adoption.New(site, login, logout)
 	site.Adoption, site.Identity = adopter, identity.New(site.Site, site.CacheSize)
+	site.NoteClients()
 	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Tokens: apitoken.New(site), Access: middleware.NewAccess(site)}
 }
 
 func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*lifecycle.Provider) {
 	if site.Unilogin != nil {
-		logins = append(logins, &lifecycle.Provider{ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site)})
+		logins = append(logins, &lifecycle.Provider{
+			ID: config.UniloginID, FailedPath: site.Paths.UniloginFailed, Provider: shared.Unilogin(site),
+			Client: lifecycle.NewClient(site.Unilogin.Issuer, site.Unilogin.ClientID),
+		})
 	}
 	if site.CMS != nil {
 		fbs, toFBS := site.Services["fbs"], *client
 		toFBS.InsecureAllowHTTP = client.InsecureAllowHTTP || fbs.InsecureAllowHTTP
 		logins = append(logins, &lifecycle.Provider{
 			ID: config.AdgangsplatformenID, FailedPath: site.Paths.AdgangsplatformenFailed, Token: lifecycle.PatronToken,
-			Provider: adgangsplatformen.New(shared.CMS(site.CMS), &toFBS, fbs.URL.String()),
+			Provider: adgangsplatformen.New(shared.CMS(site.CMS), &toFBS, fbs.URL.String()), Client: lifecycle.NewClient(site.CMS.URL, ""),
 		})
 	}
 	tokenUse := map[bool]lifecycle.TokenUse{true: lifecycle.ExposedToken, false: lifecycle.PrivateToken}
@@ -100,6 +105,7 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 		logins = append(logins, &lifecycle.Provider{
 			ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: shared.OpenID(site, p),
 			Claims: p.Claims, SessionLifetime: p.SessionLifetime, FormPost: p.FormPost,
+			Client: lifecycle.NewClient(cmp.Or(p.Issuer, p.TokenURL), p.ClientID),
 		})
 	}
 	for _, p := range g.options.Providers {

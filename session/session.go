@@ -78,6 +78,8 @@ type Meta struct {
 	// ID is what the ledger files the session under. To tell sessions apart, use Session.Key.
 	ID   string `json:"id"`
 	Site string `json:"site"`
+	// Client is a digest of the issuer and client that made it. Earlier releases wrote none.
+	Client string `json:"client,omitempty"`
 	// Subject and ProviderSession are the provider's names for the user and the login.
 	Subject         string `json:"sub,omitempty"`
 	ProviderSession string `json:"sid,omitempty"`

@@ -67,7 +67,9 @@ func (a *Adoption) Adopt(ctx context.Context, v *lifecycle.Visit, state lifecycl
 	case state.Status != lifecycle.Unbound:
 	case found != nil && lifecycle.SameLogin(former, found):
 		// Other cookies came or went, or it was the Next.js app that made the session.
-		found = former.With(func(meta *session.Meta) { meta.Binding, meta.Sources = found.Meta.Binding, found.Meta.Sources })
+		found = former.With(func(meta *session.Meta) {
+			meta.Client, meta.Binding, meta.Sources = found.Meta.Client, found.Meta.Binding, found.Meta.Sources
+		})
 	default:
 		a.endUnbound(v, former, found)
 		state.Status, state.Reason = lifecycle.Ended, lifecycle.CookieGone

@@ -21,8 +21,6 @@ func (l *Ledger) KeepHint(s *session.Session) {
 
 // Hint returns what KeepHint kept, or "".
 func (l *Ledger) Hint(s *session.Session) (idToken string) {
-	k := l.hintKey(s)
-	l.store.Sync([]store.Key{k}, 0)
-	l.tokens.Open(l.store.Read(k).Value, &idToken)
+	l.tokens.Open(l.read(l.hintKey(s), 0).Value, &idToken)
 	return idToken
 }

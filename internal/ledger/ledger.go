@@ -76,6 +76,12 @@ func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
 	return record
 }
 
+// read returns an entry as other replicas had it at most maxAge ago.
+func (l *Ledger) read(k store.Key, maxAge time.Duration) store.Entry {
+	l.store.Sync([]store.Key{k}, maxAge)
+	return l.store.Read(k)
+}
+
 // Lock takes the right to refresh a session.
 func (l *Ledger) Lock(s *session.Session, ttl time.Duration) (unlock func(), ok bool) {
 	return l.store.Lock(l.sessionKey(store.Tokens, s), ttl)

@@ -100,9 +100,7 @@ func (l *Ledger) FirstUse(provider, tokenID string) bool {
 
 // Seen reports whether MarkSeen has named a provider's logout token.
 func (l *Ledger) Seen(provider, tokenID string) bool {
-	k := l.key(store.Unverified, "jti", provider, tokenID)
-	l.store.Sync([]store.Key{k}, 0)
-	return l.store.Read(k).Version > 0
+	return l.read(l.key(store.Unverified, "jti", provider, tokenID), 0).Version > 0
 }
 
 // MarkSeen remembers a provider's logout token for as long as it could be replayed.

@@ -118,8 +118,7 @@ func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
 	}
 	k, next := l.sessionKey(store.Tokens, fresh), *fresh
 	for try := 0; try < keepTries && next.Kept == session.NotKept; try++ {
-		l.store.Sync([]store.Key{k}, 0)
-		next.Meta.Generation = min(l.store.Read(k).Version+1, store.FinalVersion-1)
+		next.Meta.Generation = min(l.read(k, 0).Version+1, store.FinalVersion-1)
 		if err := l.write(&next); err != nil {
 			return nil, err
 		}

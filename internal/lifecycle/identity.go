@@ -19,7 +19,7 @@ const (
 
 // newSession turns an identity into a session, and completes meta.
 func (site *Site) newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
-	meta.Subject, meta.ProviderSession = who.Subject, who.SessionID
+	meta.Client, meta.Subject, meta.ProviderSession = p.Client.mark, who.Subject, who.SessionID
 	s := &session.Session{
 		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
 		Meta:   meta,

@@ -193,7 +193,7 @@ func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session
 		return
 	}
 	replaced, first := l.Site.Ledger.Revoke(v.Cookies.WithIDToken(replaced))
-	p := l.Site.Provider(replaced.Type)
+	p := v.ProviderOf(replaced)
 	if !first || p == nil || replaced.Over(time.Now()) {
 		return
 	}

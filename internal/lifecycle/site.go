@@ -26,6 +26,7 @@ type Provider struct {
 	providers.Provider
 	ID                 string
 	Label, Description string
+	Client             Client
 	// FailedPath is where a failed login ends; Portner's own page if empty.
 	FailedPath string
 	Token      TokenUse

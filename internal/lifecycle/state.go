@@ -81,7 +81,10 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.
 	case timeout != "":
 		return State{Ended, timeout, record}
-	case s.Provider(sent.Type) == nil:
+	case v.ProviderOf(record.Newest) == nil:
+		if p := s.Provider(sent.Type); p != nil && p.Adopts() {
+			return State{Status: Unbound, Record: record} // Today's provider can be asked about its cookies.
+		}
 		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
 	case record.Newest.Short() && s.Ledger.Lost(sent):
 		return State{Ended, TokensLost, record}

@@ -44,6 +44,9 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	if state.Status == Active || state.Status == Unbound {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}
+	if state.Status == Active {
+		state.Newest = v.Site.withClient(state.Newest)
+	}
 	if state.Status == Active && v.Site.due(state.Newest) {
 		state = u.Refresh.await(ctx, v, state.Newest)
 	} else if state.Status == Active && v.Site.belongsInLedger(state.Newest) {

@@ -1,0 +1,65 @@
+package lifecycle
+
+import (
+	"slices"
+
+	"github.com/portner/portner/internal/claims"
+	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+)
+
+// A provider's id can outlast what it stands for. Under another issuer the same sub is
+// another person, and under another client the provider's logouts have other keys in the ledger.
+
+// Client is who vouches for a provider's users, and to whom. The zero Client is a Go program's own.
+type Client struct {
+	id string
+	// mark is what a session keeps of it.
+	mark string
+}
+
+// NewClient is given the provider's issuer, or else where its tokens come from. The mark is stored, so it must not change.
+func NewClient(issuer, id string) Client {
+	return Client{id, digest.Text("client", issuer, id)[:8]}
+}
+
+// NoteClients tells the ledger which clients the sessions of earlier releases are from, unless it knows.
+func (s *Site) NoteClients() {
+	for _, p := range s.Providers {
+		if p.Client.mark != "" {
+			s.Ledger.NoteFirstClient(p.ID, p.Client.mark)
+		}
+	}
+}
+
+// ProviderOf returns the login that made a session, or nil if the settings no longer have it.
+// No other may vouch for the session, or be sent its tokens.
+func (v *Visit) ProviderOf(s *session.Session) *Provider {
+	if p := v.Site.Provider(s.Type); p != nil && v.madeBy(p, s) {
+		return p
+	}
+	return nil
+}
+
+func (v *Visit) madeBy(p *Provider, s *session.Session) bool {
+	if s.Meta.Client != "" || p.Client.mark == "" {
+		return s.Meta.Client == p.Client.mark
+	}
+	// An earlier release made it. Its ID token knows best, but can be deleted from the browser.
+	if id := claims.Unverified(v.Cookies.WithIDToken(s).IDToken); id != nil && !s.TakenOver() {
+		issuer, ok := p.Provider.(providers.LogoutListener)
+		return ok && issuer.IsIssuer(claims.Text(id["iss"])) && slices.Contains(claims.Values(id["aud"]), p.Client.id)
+	}
+	first := v.Site.Ledger.FirstClient(p.ID)
+	return first == "" || first == p.Client.mark
+}
+
+// withClient is for an Active session, and has it say from now on which client it is from.
+func (s *Site) withClient(current *session.Session) *session.Session {
+	p := s.Provider(current.Type)
+	if current.Meta.Client == p.Client.mark || current.Short() {
+		return current
+	}
+	return current.With(func(meta *session.Meta) { meta.Client = p.Client.mark })
+}
