@@ -51,7 +51,7 @@ func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte,
 // publicView goes by today's settings, not by those that the cookie was made under.
 func (h *Handlers) publicView(s *session.Session) session.Public {
 	view := s.Public
-	view.ExposedToken = ""
+	view.ExposedToken, view.User = "", s.UserWith(h.Site.ClaimsOf(s.Type))
 	if !h.Site.ExposeTokens {
 		view.PatronToken, view.LibraryToken = "", ""
 	} else if h.exposesAccessToken(s) {

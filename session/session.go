@@ -98,6 +98,8 @@ type Meta struct {
 	// Asked is a digest of all that the rules named then.
 	Grants string `json:"grants,omitempty"`
 	Asked  string `json:"asked,omitempty"`
+	// Chosen names the fields of the user that the setting claims put there, one on each line.
+	Chosen string `json:"chosen,omitempty"`
 	// FromUserinfo names the claims that userinfo was the last to give, one on each line.
 	FromUserinfo string `json:"from_userinfo,omitempty"`
 	// Authenticated is when the user last proved who they are, where a rule asks.
@@ -130,6 +132,7 @@ type Claims struct {
 	User   map[string]any `json:"user"`
 	Grants string         `json:"grants,omitempty"`
 	Asked  string         `json:"asked,omitempty"`
+	Chosen string         `json:"chosen,omitempty"`
 }
 
 // Key names one user's session. The ID alone does not: earlier releases gave
@@ -138,12 +141,6 @@ func (s *Session) Key() string { return s.Meta.ID + " " + s.Meta.Subject }
 
 // Token is the access token, under whichever name the session keeps it.
 func (s *Session) Token() string { return cmp.Or(s.AccessToken, s.PatronToken) }
-
-// Text returns a field of the user if it is text.
-func (s *Session) Text(field string) string {
-	text, _ := s.User[field].(string)
-	return text
-}
 
 // LedgerKeys returns derive(s), and calls it only once for a cookie that is cached.
 func (s *Session) LedgerKeys(derive func(*Session) []store.Key) []store.Key {
@@ -183,6 +180,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	next.Meta.Grants, next.Meta.Asked, next.Meta.FromUserinfo = "", "", tokens.FromUserinfo
 	if c := tokens.Claims; c != nil {
 		next.User, next.Meta.Grants, next.Meta.Asked = c.User, c.Grants, c.Asked
+		next.Meta.Chosen = cmp.Or(c.Chosen, s.Meta.Chosen) // Earlier releases wrote none.
 	}
 	// JavaScript dates have millisecond precision.
 	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)
@@ -196,7 +194,7 @@ func (s *Session) Tokens() Tokens {
 	return Tokens{
 		Access: s.AccessToken, Refresh: s.RefreshToken, ID: s.IDToken, Exposed: s.ExposedToken != "",
 		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires, Moved: s.Meta.Moved,
-		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked},
+		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked, Chosen: s.Meta.Chosen},
 	}
 }
 

@@ -20,9 +20,6 @@ const (
 	sealOverhead = 245
 )
 
-// basicFields say who the user is, the most needed first.
-var basicFields = []string{"name", "username", "email", "sub"}
-
 // Keeping is how far the ledger keeps a session's tokens and claims for a short cookie.
 type Keeping int
 
@@ -79,12 +76,12 @@ func (s *Store) shortens(whole *Session) bool {
 func (s *Store) shortened(whole *Session) *Session {
 	short := &Session{Public: whole.Public, Meta: whole.Meta, Placeholder: placeholder}
 	short.User, short.ExposedToken = map[string]any{}, ""
-	short.Meta.Grants, short.Meta.Asked, short.Meta.FromUserinfo = "", "", ""
+	short.Meta.Grants, short.Meta.Asked, short.Meta.Chosen, short.Meta.FromUserinfo = "", "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true
 	short.Meta.Generation, short.Meta.Unsaved = whole.Meta.Generation-1, whole.Kept == KeptInMemory
 
 	chosen := s.site.ClaimsOf(whole.Type)
-	added := slices.DeleteFunc(slices.Sorted(maps.Keys(whole.User)), func(field string) bool {
+	added := slices.DeleteFunc(slices.Sorted(maps.Keys(whole.UserWith(chosen))), func(field string) bool {
 		return slices.Contains(basicFields, field) || slices.Contains(chosen, field)
 	})
 	beside := len(s.names.session + "=; " + s.names.sessionType + "=" + whole.Type + "; " + s.names.library + "=" + whole.LibraryToken)

@@ -100,7 +100,7 @@ func (s *Signer) Token(user *session.Session, audience string) (string, error) {
 	}
 	now := time.Now().Truncate(time.Second)
 	claims := map[string]any{}
-	maps.Copy(claims, user.User)
+	maps.Copy(claims, user.UserWith(s.site.ClaimsOf(user.Type)))
 	delete(claims, "nbf")
 	maps.Copy(claims, map[string]any{
 		"iss": s.site.URL(""), "aud": audience, "sub": user.Meta.Subject, "provider": user.Type, "iat": now.Unix(), "exp": now.Add(life).Unix(),

@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/portner/portner/internal/claims"
@@ -55,11 +56,13 @@ func (v *Visit) madeBy(p *Provider, s *session.Session) bool {
 	return first == "" || first == p.Client.mark
 }
 
-// withClient is for an Active session, and has it say from now on which client it is from.
-func (s *Site) withClient(current *session.Session) *session.Session {
+// withSettings has an Active session from an earlier release say under which settings it counts.
+func (s *Site) withSettings(current *session.Session) *session.Session {
 	p := s.Provider(current.Type)
 	if current.Meta.Client == p.Client.mark || current.Short() {
 		return current
 	}
-	return current.With(func(meta *session.Meta) { meta.Client = p.Client.mark })
+	return current.With(func(meta *session.Meta) {
+		meta.Client, meta.Chosen = p.Client.mark, cmp.Or(meta.Chosen, p.chosenNames())
+	})
 }

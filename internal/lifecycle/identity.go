@@ -20,6 +20,7 @@ const (
 // newSession turns an identity into a session, and completes meta.
 func (site *Site) newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
 	meta.Client, meta.Subject, meta.ProviderSession = p.Client.mark, who.Subject, who.SessionID
+	meta.Chosen = p.chosenNames()
 	s := &session.Session{
 		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
 		Meta:   meta,
@@ -55,6 +56,8 @@ func (site *Site) newSession(p *Provider, who providers.Identity, meta session.M
 	return s
 }
 
+func (p *Provider) chosenNames() string { return strings.Join(p.Claims, "\n") }
+
 // chosen picks the claims that the settings name, each under its whole name.
 func (p *Provider) chosen(all map[string]any) map[string]any {
 	picked := map[string]any{}
@@ -69,8 +72,8 @@ func (p *Provider) chosen(all map[string]any) map[string]any {
 // claimsAfter returns what a refresh makes of a session's claims, given those that it could read.
 func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.Claims {
 	p := site.Provider(s.Type)
-	after := &session.Claims{User: map[string]any{}}
-	maps.Copy(after.User, s.User)
+	after := &session.Claims{User: map[string]any{}, Chosen: p.chosenNames()}
+	maps.Copy(after.User, s.UserWith(p.Claims))
 	for _, name := range p.Claims {
 		if _, known := read[name]; known && name != "sub" {
 			delete(after.User, name)

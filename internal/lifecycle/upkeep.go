@@ -45,7 +45,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}
 	if state.Status == Active {
-		state.Newest = v.Site.withClient(state.Newest)
+		state.Newest = v.Site.withSettings(state.Newest)
 	}
 	if state.Status == Active && v.Site.due(state.Newest) {
 		state = u.Refresh.await(ctx, v, state.Newest)

@@ -1,0 +1,29 @@
+package session
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// basicFields say who the user is, the most needed first.
+var basicFields = []string{"name", "username", "email", "sub"}
+
+// Text returns a field of the user if it is text.
+func (s *Session) Text(field string) string {
+	text, _ := s.User[field].(string)
+	return text
+}
+
+// UserWith returns the user as it is to be shown while the settings choose these claims.
+// One that they chose earlier is left out: no refresh keeps it true.
+func (s *Session) UserWith(chosen []string) map[string]any {
+	user := s.User
+	for name := range strings.SplitSeq(s.Meta.Chosen, "\n") {
+		if _, has := user[name]; has && !slices.Contains(chosen, name) && !slices.Contains(basicFields, name) {
+			user = maps.Clone(user)
+			delete(user, name)
+		}
+	}
+	return user
+}
