@@ -17,7 +17,7 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	for i := subjectKey; i < len(keys); i++ {
 		// A group's revocation spares later logins, but none can come from a revoked cookie.
 		switch at := l.store.Read(keys[i]).Version; {
-		case at == 0 || at < s.Meta.Started && keys[i].Kind != store.RevokedCookie:
+		case at == 0 || !reaches(at, s) && keys[i].Kind != store.RevokedCookie:
 			continue
 		case i < firstGroupKey:
 			return UserRevoked
@@ -52,27 +52,27 @@ func (l *Ledger) mark(s *session.Session) bool {
 
 // RevokeLogin ends the sessions so far of one login at a provider.
 func (l *Ledger) RevokeLogin(provider, sid string) {
-	l.writeNow(l.key(store.Revoked, "sid", provider, sid), store.RevokedLife)
+	l.revokeGroup(l.key(store.Revoked, "sid", provider, sid))
 }
 
 // RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
 func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
-	l.writeNow(l.key(store.Unverified, "sid", provider, sid), store.RevokedLife)
+	l.revokeGroup(l.key(store.Unverified, "sid", provider, sid))
 }
 
 // RevokeUser ends a user's sessions so far, at every site of the provider's client.
 func (l *Ledger) RevokeUser(provider, subject string) {
-	l.writeNow(l.key(store.Revoked, "sub", provider, subject), store.RevokedLife)
+	l.revokeGroup(l.key(store.Revoked, "sub", provider, subject))
 }
 
 // RevokeUserWithoutSID is RevokeUser for just the sessions that RevokeLogin cannot name.
 func (l *Ledger) RevokeUserWithoutSID(provider, subject string) {
-	l.writeNow(l.key(store.Revoked, "sub without sid", provider, subject), store.RevokedLife)
+	l.revokeGroup(l.key(store.Revoked, "sub without sid", provider, subject))
 }
 
 // RevokeUserAtSite ends a user's sessions so far at this site.
 func (l *Ledger) RevokeUserAtSite(provider, subject string) {
-	l.writeNow(l.siteUserKey("sub", provider, subject), store.RevokedLife)
+	l.revokeGroup(l.siteUserKey("sub", provider, subject))
 	if !l.site.SharedClients[l.clients[provider]] {
 		l.RevokeUser(provider, subject) // The first release's replicas read only this.
 	}
@@ -80,7 +80,7 @@ func (l *Ledger) RevokeUserAtSite(provider, subject string) {
 
 // RevokePupilAtSite is RevokeUserAtSite for a pupil who is known by uniid.
 func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
-	l.writeNow(l.siteUserKey("uniid", provider, uniID), store.RevokedLife)
+	l.revokeGroup(l.siteUserKey("uniid", provider, uniID))
 }
 
 // RevokeCookie ends the sessions that come from an outside cookie, named by its digest.

@@ -115,7 +115,7 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	if l.Site.pastMaxAge(s) {
 		return nil, who, ErrTooOld
 	}
-	if l.Site.Ledger.LookupNow(s).Revoked() {
+	if s = l.Site.Ledger.Admit(s); s == nil {
 		return nil, who, ErrLoggedOut
 	}
 	if l.Site.Hook != nil {

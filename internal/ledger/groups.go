@@ -1,0 +1,58 @@
+package ledger
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/session"
+)
+
+// A group of sessions, such as a user's, is revoked up to a time, which spares later logins.
+// But clocks differ and step back. So a login notes the recent revocations that it comes
+// after, and any other from within lateLife before it counts as having come after the login.
+
+// followsNone tells a login that came after no recent revocation from one that noted nothing.
+const followsNone = "0"
+
+func (l *Ledger) revokeGroup(k store.Key) {
+	at := time.Now().UnixMilli()
+	if held := l.read(k, 0).Version; held >= at && held < at+lateLife.Milliseconds() {
+		at = held + 1 // Or the earlier one would outrank it.
+	}
+	l.store.Write(k, store.NewEntry(at, "", store.RevokedLife))
+}
+
+// reaches reports whether a group's revocation at a time ends one of its sessions.
+func reaches(at int64, s *session.Session) bool {
+	if at >= s.Meta.Started {
+		return true
+	}
+	return s.Meta.Follows != "" && isRecent(at, s) && !slices.Contains(strings.Fields(s.Meta.Follows), strconv.FormatInt(at, 36))
+}
+
+func isRecent(at int64, s *session.Session) bool {
+	return at > max(s.Meta.Started-lateLife.Milliseconds(), 0)
+}
+
+// Admit returns a new session with a note of the revocations that it comes after, or nil if one has ended it.
+func (l *Ledger) Admit(fresh *session.Session) *session.Session {
+	if l.LookupNow(fresh).Revoked() {
+		return nil
+	}
+	if l.store.Degraded() {
+		return fresh // There may be some that this replica has not heard of, so only the clocks can tell.
+	}
+	var follows []string
+	for _, k := range l.keysOf(fresh)[subjectKey:] {
+		if at := l.store.Read(k).Version; isRecent(at, fresh) {
+			follows = append(follows, strconv.FormatInt(at, 36))
+		}
+	}
+	return fresh.With(func(meta *session.Meta) {
+		meta.Follows = cmp.Or(strings.Join(slices.Compact(follows), " "), followsNone)
+	})
+}
