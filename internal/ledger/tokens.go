@@ -191,3 +191,17 @@ func (l *Ledger) Lost(short *session.Session) bool {
 func (l *Ledger) erase(s *session.Session) {
 	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
 }
+
+func (l *Ledger) failureKey(s *session.Session) store.Key {
+	return l.key(store.Used, "failed refresh", "", s.Key())
+}
+
+// NoteFailedRefresh holds until the session has newer tokens.
+func (l *Ledger) NoteFailedRefresh(s *session.Session) {
+	l.store.Write(l.failureKey(s), store.NewEntry(s.Meta.Generation+1, "", session.Lifetime))
+}
+
+// RefreshHasFailed reports whether NoteFailedRefresh has named the session's present tokens.
+func (l *Ledger) RefreshHasFailed(s *session.Session) bool {
+	return l.read(l.failureKey(s), store.ReadLease).Version > s.Meta.Generation
+}

@@ -13,7 +13,7 @@ import (
 type Adoption interface {
 	// Verify is given an Active state, and may find it Unbound or Ended.
 	Verify(v *Visit, state State) State
-	// Adopt is given any state but Active and Unknown, and returns the one to go on with.
+	// Adopt is given an Anonymous, Unbound or Ended state, and returns the one to go on with.
 	Adopt(ctx context.Context, v *Visit, state State) State
 	// AfterLogin is told of a session that has just replaced all others in its browser.
 	AfterLogin(v *Visit, s *session.Session)

@@ -69,11 +69,13 @@ func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Session) State
 	case <-ctx.Done():
 	case <-time.After(time.Until(t.began.Add(patience))):
 	}
-	switch {
+	switch p := r.site.Provider(s.Type); {
 	case t.finished() && t.err == nil:
 		return ActiveState(t.session)
 	case r.site.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
 		return State{Status: Ended, Reason: Revoked}
+	case p.OutageGrace > 0 && !time.Now().Before(p.graceEnds(s)), r.site.overdue(s): // The first holds while a try hangs.
+		return State{Status: Overdue}
 	}
 	return ActiveState(s)
 }
@@ -106,6 +108,8 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
 		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s)
 		if t.ended = time.Now(); t.err == nil {
 			r.tries.Remove(key)
+		} else if !errors.Is(t.err, providers.ErrEnded) && r.site.Provider(s.Type).limitsGrace(t.err) {
+			r.site.Ledger.NoteFailedRefresh(s)
 		}
 	})
 	return t
@@ -149,7 +153,11 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 // canWait reports whether putting off a refresh costs less than the risk of
 // spending its token twice. A token that no script or service uses may even expire.
 func (r *Refresh) canWait(s *session.Session) bool {
-	if r.site.Provider(s.Type).Token == PrivateToken && !r.site.SendsTokenOf(s.Type) && s.Meta.Issued != 0 {
+	p := r.site.Provider(s.Type)
+	if p.OutageGrace > 0 && time.Until(p.graceEnds(s)) <= 2*refreshPause {
+		return false
+	}
+	if p.Token == PrivateToken && !r.site.SendsTokenOf(s.Type) && s.Meta.Issued != 0 {
 		return time.Since(time.UnixMilli(s.Meta.Issued)) < time.Until(s.RefreshExpires)
 	}
 	return time.Until(firstExpiry(s)) > 2*refreshPause

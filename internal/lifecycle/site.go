@@ -32,6 +32,8 @@ type Provider struct {
 	Token      TokenUse
 	// SessionLifetime, if set, is how long a login with no refresh token lasts.
 	SessionLifetime time.Duration
+	// OutageGrace is zero unless it is set.
+	OutageGrace time.Duration
 	// Claims are those that go in the session's user.
 	Claims []string
 	// FormPost means that it answers with a POST to the callback.

@@ -21,6 +21,8 @@ const (
 	Ended
 	// Unknown cannot be told now, as in an outage. It is served as anonymous, and its cookies stay.
 	Unknown
+	// Overdue has had failing refreshes for longer than its grace. It is served as Unknown is, until one succeeds.
+	Overdue
 )
 
 // Reason is why a session ends. The audit log and the metrics have these words.
@@ -88,6 +90,8 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
 	case record.Newest.Short() && s.Ledger.Lost(sent):
 		return State{Ended, TokensLost, record}
+	case s.overdue(record.Newest):
+		return State{Status: Overdue, Record: record}
 	}
 	return s.Adoption.Verify(v, State{Status: Active, Record: record})
 }

@@ -47,17 +47,17 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	if state.Status == Active {
 		state.Newest = v.Site.withSettings(state.Newest)
 	}
-	if state.Status == Active && v.Site.due(state.Newest) {
+	if state.Status == Overdue || state.Status == Active && v.Site.due(state.Newest) {
 		state = u.Refresh.await(ctx, v, state.Newest)
 	} else if state.Status == Active && v.Site.belongsInLedger(state.Newest) {
 		if moved := v.Site.Ledger.Move(v.Cookies.WithIDToken(state.Newest)); moved != nil {
 			state.Newest = moved
 		}
 	}
-	if state.Status != Active && state.Status != Unknown {
+	if state.Status == Anonymous || state.Status == Unbound || state.Status == Ended {
 		state = v.Site.Adoption.Adopt(ctx, v, state)
 	}
-	if state.Status == Unknown {
+	if state.Status == Unknown || state.Status == Overdue {
 		return // An outage ends no session.
 	}
 
