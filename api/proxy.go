@@ -83,13 +83,10 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		}
 		return middleware.ErrLoginRequired
 	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(cause, errServiceTimeout):
-		return c.NoContent(statusClientGone)
+		return middleware.ClientGone(c)
 	}
 	return echo.ErrBadGateway.WithInternal(failure)
 }
-
-// statusClientGone is nginx's code for the access log; nobody receives it.
-const statusClientGone = 499
 
 // below returns the URL of an escaped path under base, with the request's query untouched.
 func below(base *url.URL, escapedPath string, r *http.Request) *url.URL {

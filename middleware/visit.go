@@ -87,10 +87,17 @@ func Upkeep(upkeep lifecycle.Upkeep, mode lifecycle.Mode) echo.MiddlewareFunc {
 		} else if mode == lifecycle.Use && isPrefetch(v.request) {
 			mode = lifecycle.Poll
 		}
-		upkeep.Run(c.Request().Context(), &v.Visit, mode)
+		ctx := c.Request().Context()
+		// A hang-up cuts short the wait for the provider's word, and the client may still be reading.
+		if upkeep.Run(ctx, &v.Visit, mode); mode != lifecycle.ReadOnly && ctx.Err() != nil {
+			return ClientGone(c)
+		}
 		return next(c)
 	})
 }
+
+// ClientGone ends a request whose visitor has hung up. The status is nginx's for that, and is for the access log.
+func ClientGone(c echo.Context) error { return c.NoContent(499) }
 
 // User returns who the request is from, by session or bearer token, or nil.
 func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
