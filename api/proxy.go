@@ -27,12 +27,12 @@ var silence = log.New(io.Discard, "", 0)
 
 // proxy passes the request on to target, and ends its span. prepare edits
 // the request, and finish the answer, once Portner's cookies are saved.
-// The exchange is cut if the visitor's session ends.
+// The exchange is cut if the visitor would no longer be let in.
 func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, prepare func(*http.Request), finish func(answer *http.Response)) error {
 	defer span.End()
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
-	if v.Session != nil {
-		ctx, stop := v.Watch(r.Context())
+	if !v.HeadersOnly {
+		ctx, stop := v.Stream().Watch(r.Context())
 		defer stop()
 		r = r.WithContext(ctx)
 	}
@@ -77,7 +77,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 	case failure == nil:
 		response.Committed = true
 		return nil
-	case errors.Is(cause, lifecycle.ErrSessionEnded):
+	case errors.Is(cause, lifecycle.ErrAccessEnded):
 		if r.Method == http.MethodGet && !middleware.IsScript(r) {
 			return middleware.Redirect(c, h.Site.URL(r.URL.RequestURI())) // To ask again, as whoever is there now.
 		}

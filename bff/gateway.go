@@ -153,8 +153,8 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// Reload reads the settings again. Running requests finish under the old ones,
-// and after an error the old ones stay.
+// Reload reads the settings again. Running requests go on unless the new
+// ones would keep them out. After an error the old ones stay.
 func (g *Gateway) Reload() error {
 	g.reloading.Lock()
 	defer g.reloading.Unlock()

@@ -66,6 +66,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared), Rules: rules.New(site),
 			Audit:      lifecycle.Audit{Site: site, Metrics: g.metrics},
 			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
+			Current:    g.currentSite(site.URL("")),
 			CacheSize:  max(cacheSize/len(cfg.Sites), minCacheSize),
 		})
 		handlers.Pages, handlers.Proxies = web.New(site, libraryName), cfg.TrustedProxies
@@ -75,6 +76,15 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	next.pool.Settle()
 	g.metrics.Watch(deadlines)
 	return next
+}
+
+func (g *Gateway) currentSite(baseURL string) func() *lifecycle.Site {
+	return func() *lifecycle.Site {
+		if handlers := g.current.Load().byBaseURL[baseURL]; handlers != nil {
+			return handlers.Site
+		}
+		return nil
+	}
 }
 
 func newHandlers(site *lifecycle.Site) *api.Handlers {

@@ -71,6 +71,8 @@ type Site struct {
 	Log        *slog.Logger
 	Outside    *outside.Client
 	Background Background
+	// Current returns this site as the latest reload has built it, or nil if that removed it.
+	Current func() *Site
 	// CacheSize is this site's share of each cache.
 	CacheSize int
 }

@@ -3,30 +3,43 @@ package lifecycle
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/portner/portner/internal/rules"
+	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
 )
 
 // watchEvery, with the 0.75 s for which the ledger trusts an answer, keeps a cut within 2 s.
 const watchEvery = time.Second
 
-// ErrSessionEnded is why a request was cut off.
-var ErrSessionEnded = errors.New("the session has ended")
+// ErrAccessEnded is why a request was cut off.
+var ErrAccessEnded = errors.New("the session, or its right to the path, has ended")
 
-// Watch returns a context that is cancelled, with ErrSessionEnded as its cause, when
-// the visit's session ends, or its user loses the right to the path.
-// Watching is no use of the session, and refreshes nothing.
-func (v *Visit) Watch(ctx context.Context) (watched context.Context, stop func()) {
+// Stream is a request that has been let in, and may stay open for long.
+type Stream struct {
+	*Visit
+	// User is the session, who a bearer token stands for, or nil.
+	User *session.Session
+	// DemandsAt says what a site's settings ask of the request, and whether they can serve it at all.
+	DemandsAt func(*Site) (demands rules.Demands, served bool)
+
+	opened time.Time
+	// secret is one that the browser's session is sealed with. Once the settings
+	// lack it, the browser is anonymous, and could no longer log the stream out.
+	secret string
+}
+
+// Watch returns a context that is cancelled, with ErrAccessEnded as its cause, once the
+// current settings would not let the stream in. Watching is no use of the session, and refreshes nothing.
+func (s Stream) Watch(ctx context.Context) (watched context.Context, stop func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	s := v.Session
+	s.opened, s.secret = time.Now(), s.Site.Secrets[0]
 	// Most requests are over before this has cost a goroutine.
 	first := time.AfterFunc(watchEvery, func() {
-		for ticks := time.Tick(watchEvery); ; {
-			state := v.Site.StateOf(v, s)
-			if s = state.Newest; state.Status != Active || v.Demands.JudgeUser(s) != rules.Allow {
-				cancel(ErrSessionEnded)
-			}
+		defer cancel(ErrAccessEnded)
+		for ticks := time.Tick(watchEvery); s.followReload() && s.followUser() && s.allowed(); {
 			select {
 			case <-ctx.Done():
 				return
@@ -35,4 +48,50 @@ func (v *Visit) Watch(ctx context.Context) (watched context.Context, stop func()
 		}
 	})
 	return ctx, func() { first.Stop(); cancel(nil) }
+}
+
+// followReload moves the stream to the site as it is set up now.
+func (s *Stream) followReload() bool {
+	site := s.Site.Current()
+	if site == s.Site || site == nil {
+		return site != nil
+	}
+	if s.Session != nil && site.CookieName != s.Site.CookieName {
+		return false
+	}
+	demands, served := s.DemandsAt(site)
+	s.Visit = &Visit{Site: site, Jar: s.Jar, Cookies: s.Cookies, Session: s.Session, Demands: demands}
+	return served
+}
+
+// followUser brings the user up to date, and reports whether they still count.
+func (s *Stream) followUser() bool {
+	if s.User == nil {
+		return true
+	}
+	if s.Session == nil {
+		p := s.ProviderOf(s.User)
+		if p == nil {
+			return false
+		}
+		_, takesTokens := p.Provider.(providers.BearerVerifier)
+		return takesTokens
+	}
+	state := s.Site.StateOf(s.Visit, s.User)
+	if state.Newest.Meta.Generation > s.User.Meta.Generation {
+		s.secret = s.Site.Secrets[0] // The request that renewed it has sealed the cookie anew.
+	}
+	s.User = state.Newest
+	return state.Status == Active && slices.Contains(s.Site.Secrets, s.secret)
+}
+
+func (s *Stream) allowed() bool {
+	if s.User == nil || len(s.Demands) == 0 {
+		return len(s.Demands) == 0
+	}
+	level, possible := s.Demands.Level()
+	if level.MaxAge > 0 {
+		level.MaxAge += time.Since(s.opened) + watchEvery // The login had to be recent only when the stream began.
+	}
+	return s.Demands.JudgeUser(s.User) == rules.Allow && possible && level.ReachedBy(s.User)
 }

@@ -1,0 +1,23 @@
+package middleware
+
+import (
+	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/rules"
+	"slices"
+)
+
+// Stream returns the visit as something to watch while it is proxied.
+func (v *Visit) Stream() lifecycle.Stream {
+	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), DemandsAt: v.demandsAt}
+}
+
+// demandsAt classifies the request again, under other settings.
+func (v *Visit) demandsAt(site *lifecycle.Site) (_ rules.Demands, served bool) {
+	if v.Service == nil {
+		return site.Rules.ForURL(v.request.URL), true
+	}
+	service, exists := site.Services[v.Service.Name]
+	needsLogin := service.RequireLogin || slices.Contains([]string{config.TokenUser, config.TokenExchange, config.TokenIdentity}, service.Token)
+	return site.Rules.ForService(v.Service.Name, v.Service.Rest), exists && (v.User() != nil || !needsLogin)
+}
