@@ -84,11 +84,11 @@ func (a *Adoption) Adopt(ctx context.Context, v *lifecycle.Visit, state lifecycl
 // browser. Should its cookies come back, the provider is asked again, unless another login has replaced them.
 func (a *Adoption) endUnbound(v *lifecycle.Visit, former, replacement *session.Session) {
 	if former.Meta.ProviderSession != "" {
-		a.site.Ledger.RevokeLoginUnverified(former.Type, former.Meta.ProviderSession)
+		a.site.Ledger.RevokeLogin(former.Type, former.Meta.ProviderSession)
 		a.site.Audit.Logout(v.Log(), former.Type, lifecycle.IdentityOf(former), lifecycle.CookieGone)
 	}
 	if replacement != nil {
-		a.revokeInLedger(notAmong(sources(former), sources(replacement)))
+		a.revokeInLedger(notAmong(sources(former), sources(replacement)), lifecycle.IdentityOf(former), itsOwnEnded)
 	}
 }
 
@@ -134,7 +134,7 @@ func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.
 	meta := session.Meta{Binding: cookiesOf(v, p).binding(), Sources: strings.Join(usable.digests(digestOf), " ")}
 	s, who, err := a.login.Verify(ctx, v, p, providers.Callback{Cookies: usable}, meta)
 	if errors.Is(err, lifecycle.ErrTooOld) {
-		a.revokeInLedger(usable.digests(digestOf))
+		a.revokeInLedger(usable.digests(digestOf), who, itsOwnEnded)
 	}
 	return s, who, err
 }

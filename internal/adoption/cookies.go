@@ -1,6 +1,7 @@
 package adoption
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
@@ -91,15 +92,16 @@ func (a *Adoption) blocked(v *lifecycle.Visit, c http.Cookie) bool {
 	return a.revoked(v, c) || v.Jar.RevocationList().Has(suspendedDigest(c))
 }
 
-func (a *Adoption) revoke(v *lifecycle.Visit, digests []string) {
-	v.Jar.RevocationList().Add(digests...)
-	a.revokeInLedger(digests)
-}
+// The occasions on which a real login vouches for cookies that are revoked.
+const (
+	itsOwnEnded = "its own" // They came with it.
+	atItsLogin  = "login"   // They were in the browser when it began.
+	atItsLogout = "logout"  // They were in the browser when it ended.
+)
 
-func (a *Adoption) revokeInLedger(digests []string) {
-	for _, cookie := range digests {
-		a.site.Ledger.RevokeCookie(cookie)
-	}
+// revokeInLedger is for cookies that came with a real login, or were found beside it.
+func (a *Adoption) revokeInLedger(digests []string, login providers.Identity, occasion string) {
+	a.site.Ledger.RevokeCookies(digests, digest.Text(occasion, login.Subject, cmp.Or(login.SessionID, login.Tokens.Access)))
 }
 
 // suspend is for a visitor whose login did not take effect, and who may walk away.

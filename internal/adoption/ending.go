@@ -18,18 +18,22 @@ import (
 func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Session) {
 	for _, replaced := range v.Cookies.AllSent() {
 		if !lifecycle.SameLogin(replaced, s) {
-			a.revokeInLedger(notAmong(sources(replaced), sources(s))) // Both may have come with another Drupal site's.
+			// Both may have come with another Drupal site's.
+			a.revokeInLedger(notAmong(sources(replaced), sources(s)), lifecycle.IdentityOf(replaced), itsOwnEnded)
 		}
 	}
 	if a.adopterOf(s) == nil {
-		a.revoke(v, cookiesOf(v, a.adopters...).digests(digestOf))
+		all := cookiesOf(v, a.adopters...).digests(digestOf)
+		v.Jar.RevocationList().Add(all...)
+		a.revokeInLedger(all, lifecycle.IdentityOf(s), atItsLogin)
 	}
 }
 
 // BeforeEnd revokes a session's cookies first, or a request that finds it ended could adopt them anew.
 func (a *Adoption) BeforeEnd(v *lifecycle.Visit, state lifecycle.State) {
 	s := state.Newest
-	if a.revoke(v, sources(s)); a.adopterOf(s) != nil && state.Revocation != ledger.Revoked {
+	v.Jar.RevocationList().Add(sources(s)...)
+	if a.revokeInLedger(sources(s), lifecycle.IdentityOf(s), itsOwnEnded); a.adopterOf(s) != nil && state.Revocation != ledger.Revoked {
 		a.revokeLogin(s.Type, s.Meta.ProviderSession)
 	}
 }
@@ -41,8 +45,7 @@ func (a *Adoption) revokeLogin(provider, sid string) {
 	}
 }
 
-// BeforeLogout revokes all the browser's outside cookies. Anyone can invent a cookie, so
-// one goes in the ledger only if it came with a session, or its provider knows it.
+// BeforeLogout revokes all the browser's outside cookies. With no session to vouch for them, their provider is asked.
 func (a *Adoption) BeforeLogout(ctx context.Context, v *lifecycle.Visit, reason lifecycle.Reason) (page string) {
 	sent, all := v.Cookies.Sent(), cookiesOf(v, a.adopters...).digests(digestOf)
 	v.Jar.RevocationList().Add(all...)
@@ -57,7 +60,7 @@ func (a *Adoption) BeforeLogout(ctx context.Context, v *lifecycle.Visit, reason 
 		page = a.endWithoutSession(ctx, v, reason)
 	}
 	if record.Revocation != ledger.Revoked {
-		a.revokeInLedger(notAmong(all, sources(sent))) // BeforeEnd has the rest.
+		a.revokeInLedger(notAmong(all, sources(sent)), lifecycle.IdentityOf(record.Newest), atItsLogout) // BeforeEnd has the rest.
 	}
 	return page
 }
@@ -68,7 +71,7 @@ func notAmong(digests, others []string) []string {
 
 // endWithoutSession ends an outside login that no active session stands for, and returns its logout page.
 func (a *Adoption) endWithoutSession(ctx context.Context, v *lifecycle.Visit, reason lifecycle.Reason) string {
-	asking, cancel := context.WithTimeout(ctx, patience)
+	asking, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience) // A hang-up is no outage.
 	defer cancel()
 	for _, p := range a.adopters {
 		_, open := cookiesOf(v, p).split(func(c http.Cookie) bool { return a.site.Ledger.CookieRevoked(digestOf(c)) })
@@ -79,7 +82,10 @@ func (a *Adoption) endWithoutSession(ctx context.Context, v *lifecycle.Visit, re
 		if errors.Is(err, providers.ErrEnded) {
 			continue
 		}
-		if a.revokeInLedger(open.digests(digestOf)); err == nil {
+		if err != nil {
+			a.site.Ledger.RevokeCookies(open.digests(digestOf), "")
+		} else {
+			a.revokeInLedger(open.digests(digestOf), who, itsOwnEnded)
 			a.revokeLogin(p.ID, who.SessionID)
 			a.site.Audit.Logout(v.Log(), p.ID, who, reason)
 			a.site.Background.RevokeAtProvider(ctx, v.Log(), p, who)

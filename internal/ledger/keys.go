@@ -28,10 +28,6 @@ func (l *Ledger) siteUserKey(field, provider, name string) store.Key {
 	return store.Key{Kind: store.Revoked, Hash: digest.Sum(l.site.Name, "user by "+field, provider, name)}
 }
 
-func (l *Ledger) cookieKey(cookie string) store.Key {
-	return l.key(store.RevokedCookie, "cookie", "", cookie)
-}
-
 // The places in keysOf. From firstGroupKey on are a provider's logouts, and the
 // outside cookies that the session came from.
 const (
@@ -63,7 +59,7 @@ func (l *Ledger) keysOf(s *session.Session) []store.Key {
 		}
 	}
 	for cookie := range strings.FieldsSeq(s.Meta.Sources) {
-		keys = append(keys, l.cookieKey(cookie))
+		keys = append(keys, l.cookieKeys(cookie)...)
 	}
 	return keys
 }

@@ -6,6 +6,7 @@ package ledger
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -93,10 +94,6 @@ func (l *Ledger) Degraded() bool { return l.store.Degraded() }
 // Unsaved reports whether a restart now would forget something.
 func (l *Ledger) Unsaved() bool { return l.store.Unsaved() }
 
-func (l *Ledger) writeNow(k store.Key, life time.Duration) {
-	l.store.Write(k, store.NewEntry(time.Now().UnixMilli(), "", life))
-}
-
 // Began returns the time of a session's login. For one that the app made, or that
 // was adopted, that is when it was first seen: it can be taken up any number of times.
 func (l *Ledger) Began(s *session.Session) time.Time {
@@ -113,8 +110,10 @@ func (l *Ledger) Began(s *session.Session) time.Time {
 	for _, k := range keys {
 		version = max(version, l.store.Read(k).Version)
 	}
+	// Once one is known, the rest are not needed, and may be invented.
+	known := slices.ContainsFunc(keys, l.holds)
 	for _, k := range keys {
-		if l.store.Read(k).Version < version {
+		if l.store.Read(k).Version < version && (!known || l.holds(k)) {
 			l.store.Write(k, store.NewEntry(version, "", l.site.MaxSessionAge+cookieLife))
 		}
 	}

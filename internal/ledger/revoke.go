@@ -1,14 +1,9 @@
 package ledger
 
 import (
-	"time"
-
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
-
-// cookieLife outlasts Drupal's default session cookie of 23 days.
-const cookieLife = 30 * 24 * time.Hour
 
 func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	if l.store.Read(keys[revokedKey]).Version > 0 {
@@ -55,11 +50,6 @@ func (l *Ledger) RevokeLogin(provider, sid string) {
 	l.revokeGroup(l.key(store.Revoked, "sid", provider, sid))
 }
 
-// RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
-func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
-	l.revokeGroup(l.key(store.Unverified, "sid", provider, sid))
-}
-
 // RevokeUser ends a user's sessions so far, at every site of the provider's client.
 func (l *Ledger) RevokeUser(provider, subject string) {
 	l.revokeGroup(l.key(store.Revoked, "sub", provider, subject))
@@ -81,16 +71,6 @@ func (l *Ledger) RevokeUserAtSite(provider, subject string) {
 // RevokePupilAtSite is RevokeUserAtSite for a pupil who is known by uniid.
 func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
 	l.revokeGroup(l.siteUserKey("uniid", provider, uniID))
-}
-
-// RevokeCookie ends the sessions that come from an outside cookie, named by its digest.
-func (l *Ledger) RevokeCookie(cookie string) { l.writeNow(l.cookieKey(cookie), cookieLife) }
-
-// CookieRevoked reports whether RevokeCookie has named a cookie.
-func (l *Ledger) CookieRevoked(cookie string) bool {
-	k := l.cookieKey(cookie)
-	l.store.Sync([]store.Key{k}, store.ReadLease)
-	return l.store.Read(k).Version > 0
 }
 
 // FirstUse reports whether a provider's logout token is new, and remembers it.

@@ -96,7 +96,9 @@ func (l *Ledger) keeping(s *session.Session, k store.Key) session.Keeping {
 // Renew returns s with its next generation of tokens, and leads older cookies to them.
 func (l *Ledger) Renew(s *session.Session, tokens session.Tokens) (*session.Session, error) {
 	next := s.WithTokens(tokens, s.Meta.Generation+1)
-	return next, l.write(next)
+	err := l.write(next)
+	l.NoteLogin(next)
+	return next, err
 }
 
 // write sets next.Kept, so next must not be shared yet.

@@ -129,7 +129,9 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 			}
 		}
 	}
-	s, err = l.house(v.amended(s))
+	if s, err = l.house(v.amended(s)); err == nil {
+		l.Site.Ledger.NoteLogin(s)
+	}
 	return s, who, err
 }
 

@@ -49,10 +49,42 @@ func TestRedisConforms(t *testing.T) {
 			t.Fatal(err)
 		}
 		conformance(t, store.NewRedisBackend(config.ConnectRedis(cfg)), time.Sleep)
+		holdsTheBound(t, store.WithPlaces(store.NewRedisBackend(config.ConnectRedis(cfg)), 20), 20)
 		return
 	}
 	server := miniredis.RunT(t)
 	conformance(t, store.NewRedisBackend(redis.NewClient(&redis.Options{Addr: server.Addr()})), server.FastForward)
+	holdsTheBound(t, store.WithPlaces(store.NewRedisBackend(redis.NewClient(&redis.Options{Addr: server.Addr()})), 20), 20)
+}
+
+func TestMemoryHoldsTheBound(t *testing.T) {
+	holdsTheBound(t, direct{store.NewShared(nil, slog.New(slog.DiscardHandler))}, 100_000)
+}
+
+// holdsTheBound floods a store with unverified entries, which must push out the oldest of their kind and nothing else.
+func holdsTheBound(t *testing.T, b entryStore, bound int) {
+	const beyond = 7
+	keys := []store.Key{newKey(store.Revoked)}
+	for range bound + beyond {
+		keys = append(keys, newKey(store.Unverified))
+	}
+	for batch := range slices.Chunk(keys, 3) {
+		var records []store.Record
+		for _, k := range batch {
+			records = append(records, store.Record{Key: k, Entry: store.NewEntry(1, "", time.Hour)})
+		}
+		for range 2 { // Replicas send each entry again, which must take no further place.
+			_, err := b.Put(t.Context(), records)
+			journey.Equal(t, "error", err, nil)
+		}
+	}
+	entries, err := b.Get(t.Context(), keys)
+	journey.Equal(t, "error", err, nil)
+	for i, entry := range entries {
+		if held := entry.Version > 0; held != (i == 0 || i > beyond) {
+			t.Fatalf("entry %d is held: %t", i, held)
+		}
+	}
 }
 
 func newKey(kind store.Kind) store.Key { return store.Key{Kind: kind, Hash: digest.Sum(rand.Text())} }

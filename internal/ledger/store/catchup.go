@@ -99,7 +99,8 @@ func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
 		}
 		r.receipts.confirm(batch...)
 		for i, record := range batch {
-			if queue.drop(record); newer[i] {
+			// An Unverified entry may have been pushed out, which is no sign of a loss.
+			if queue.drop(record); newer[i] && record.Kind != Unverified {
 				r.recent.keep(record.Key, record.Entry)
 				lacked++
 			}

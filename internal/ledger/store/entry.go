@@ -27,6 +27,9 @@ const (
 	kinds
 )
 
+// maxUnverified bounds the one kind that needs no login, in every store. Beyond it, each new entry pushes out another.
+const maxUnverified = 100_000
+
 var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
 
 // IsEnd reports whether entries of this kind take access away.
@@ -66,6 +69,9 @@ func (e Entry) Live() Entry {
 	}
 	return Entry{}
 }
+
+// lifeLeft is in milliseconds, and at least one, as Redis wants it.
+func (e Entry) lifeLeft() int64 { return max(e.Expires-time.Now().UnixMilli(), 1) }
 
 func (e Entry) withoutValue() Entry { return Entry{Version: e.Version, Expires: e.Expires} }
 

@@ -1,3 +1,5 @@
 package store
 
 var NewRedisBackend = newRedisBackend
+
+func WithPlaces(r redisBackend, places int) Backend { r.places = places; return r }

@@ -14,9 +14,6 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// maxUnverified bounds the one kind that needs no login. Beyond it, each new entry pushes out another.
-const maxUnverified = 100_000
-
 var errDamaged = errors.New("damaged")
 
 // file is the ledger in bbolt. Each kind has a bucket, whose sequence is its

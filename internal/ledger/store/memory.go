@@ -14,7 +14,7 @@ type bounds struct {
 
 // memoryBounds are for what a process may have to go by. Tokens are usually 5 kB, but can be 175 kB.
 var memoryBounds = bounds{
-	entries:    [kinds]int{Revoked: 100_000, Unverified: 20_000, Tokens: 8_000, Used: 20_000, RevokedCookie: 50_000},
+	entries:    [kinds]int{Revoked: 100_000, Unverified: maxUnverified, Tokens: 8_000, Used: 20_000, RevokedCookie: 50_000},
 	valueBytes: 48e6,
 }
 

@@ -46,6 +46,7 @@ var (
 type redisBackend struct {
 	client  redis.UniversalClient
 	channel string // where ends are published
+	places  int    // in the ring of unverified entries
 }
 
 func newRedisBackend(client redis.UniversalClient) redisBackend {
@@ -53,7 +54,7 @@ func newRedisBackend(client redis.UniversalClient) redisBackend {
 	if single, ok := client.(*redis.Client); ok {
 		database = single.Options().DB
 	}
-	return redisBackend{client, redisPrefix + "ends:" + strconv.Itoa(database)}
+	return redisBackend{client, redisPrefix + "ends:" + strconv.Itoa(database), maxUnverified}
 }
 
 func redisKey(k Key) string {
@@ -109,13 +110,17 @@ func (r redisBackend) Put(ctx context.Context, records []Record) ([]bool, error)
 	pipe := r.client.Pipeline()
 	for _, record := range records {
 		text := fmt.Sprintf("%d:%d:%s", record.Version, record.Expires, record.Value)
-		ttl, channel := max(record.Expires-time.Now().UnixMilli(), 1), ""
+		channel := ""
 		if record.Kind.IsEnd() {
 			channel = r.channel
 		}
-		putScript.Eval(ctx, pipe, []string{redisKey(record.Key)}, record.Version, text, ttl, channel)
+		putScript.Eval(ctx, pipe, []string{redisKey(record.Key)}, record.Version, text, record.lifeLeft(), channel)
 	}
-	return verdicts(ctx, pipe)
+	newer, err := verdicts(ctx, pipe)
+	if err != nil {
+		return nil, err
+	}
+	return newer, r.makeRoom(ctx, records, newer)
 }
 
 func (r redisBackend) Count(ctx context.Context, replica string, from, to int64) (bool, error) {

@@ -1,0 +1,35 @@
+package ledger
+
+import (
+	"time"
+
+	"github.com/portner/portner/internal/ledger/store"
+	"github.com/portner/portner/session"
+)
+
+// Anyone can send a front-channel logout, with any sid. The ledger notes the
+// real ones, so that no flood of invented ones can push out the end of one.
+
+func (l *Ledger) loginKey(provider, sid string) store.Key {
+	return l.key(store.Used, "known sid", provider, sid)
+}
+
+// NoteLogin is for a session that has just been made or renewed. It writes at most once a day.
+func (l *Ledger) NoteLogin(s *session.Session) {
+	if _, announcesLogouts := l.clients[s.Type]; !announcesLogouts || s.Meta.ProviderSession == "" {
+		return
+	}
+	k := l.loginKey(s.Type, s.Meta.ProviderSession)
+	if time.Until(time.UnixMilli(l.store.Read(k).Expires)) < session.Lifetime {
+		l.store.Write(k, store.NewEntry(time.Now().UnixMilli(), "", store.RevokedLife))
+	}
+}
+
+// RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
+func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
+	if l.read(l.loginKey(provider, sid), 0).Version > 0 {
+		l.RevokeLogin(provider, sid)
+	} else {
+		l.revokeGroup(l.key(store.Unverified, "sid", provider, sid))
+	}
+}
