@@ -152,8 +152,9 @@ func isOneSegment(segment string) bool {
 
 // hasClearSegments reports whether all servers agree on where a path's segments are.
 func hasClearSegments(p string) bool {
-	for segment := range strings.SplitSeq(strings.TrimSuffix(strings.TrimPrefix(p, "/"), "/"), "/") {
-		if !isOneSegment(segment) {
+	for rest := strings.TrimSuffix(p, "/"); rest != ""; {
+		var segment string
+		if segment, rest = firstSegment(rest); !isOneSegment(segment) {
 			return false
 		}
 	}

@@ -120,6 +120,12 @@ func TestAStarIsOneWholeSegment(t *testing.T) {
 	}
 }
 
+func TestAStarAtTheTopLeavesTheFrontPage(t *testing.T) {
+	if got := deciders("/", "/", "/*"); got != "/" {
+		t.Errorf("the front page has the rules %q", got)
+	}
+}
+
 func TestTheImageOptimizersURLIsAReading(t *testing.T) {
 	const all = "/admin /other"
 	for sent, want := range map[string]string{
