@@ -8,5 +8,6 @@ export default defineConfig(
   js.configs.recommended,
   { files: ["**/*.ts", "**/*.tsx"], extends: [ts.configs.strict] },
   { files: ["web/**", "e2e/browser/**"], languageOptions: { globals: globals.browser } },
-  { files: ["e2e/**"], languageOptions: { globals: globals.node } },
+  { files: ["**/*.jsx"], languageOptions: { parserOptions: { ecmaFeatures: { jsx: true } } }, rules: { "no-unused-vars": ["error", { varsIgnorePattern: "^[A-Z]" }] } },
+  { files: ["e2e/**", "web/client/next.js"], languageOptions: { globals: globals.node } },
 );

@@ -49,6 +49,7 @@ func TestTheNginxConfig(t *testing.T) {
 	journey.Contains(t, b.Do(http.MethodPost, "/", "form", "X-Portner-Subject", "forged").Body, "POST form type=anonymous subject= ", "go-tokens:library-token=")
 	journey.Lacks(t, b.Get("/", "X-Original-Url", "forged", "X-Portner-Private", "forged", "Forwarded", "forged").Body, "forged")
 	journey.Equal(t, "two hosts in one", b.Get("/", "Host", "127.0.0.1:1,other.test").Status, http.StatusBadRequest)
+	journey.Equal(t, "too long a path", b.Get("/"+strings.Repeat("a", 8192)).Status, http.StatusRequestURITooLong)
 	journey.Equal(t, "an open page's caching", b.Get("/").Header.Get("Cache-Control"), "s-maxage=600")
 	journey.Equal(t, "a protected page", b.Get("/USER/%70rofile?a=1&b").Location(), w.URLs.Site+"/auth/login?returnTo=%2FUSER%2F%2570rofile%3Fa%3D1%26b")
 	journey.Equal(t, "verify from outside", b.Get("/auth/verify").Status, http.StatusNotFound)

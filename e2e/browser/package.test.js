@@ -38,9 +38,10 @@ async function identityToken(t) {
 
 const fails = (verifying, kind, message) => assert.rejects(verifying, (error) => error instanceof kind && message.test(error.message));
 
-test("the tarball has the gateway's own client, no stray file, and no need of React", async () => {
+test("the tarball has the gateway's own client, no stray file, and no need of React or Next.js", async () => {
   assert.deepEqual(packed.files.map(({ path }) => path).sort(), [
-    "README.md", "client.js", "package.json", "react.js", "server.js", "types/client.d.ts", "types/react.d.ts", "types/server.d.ts",
+    "README.md", "client.js", "next.js", "package.json", "react.js", "server.js",
+    "types/client.d.ts", "types/next.d.ts", "types/react.d.ts", "types/server.d.ts",
   ]);
   assert.equal(readFileSync(resolve("portner-client"), "utf8"), await (await fetch(`${site}/auth/client.js`)).text());
   assert.deepEqual(JSON.parse(run("npm", "query", "*")).map(({ name }) => name).slice(1).sort(), ["jose", "portner-client"]);
@@ -50,7 +51,7 @@ test("with React", async (t) => {
   const { dependencies, devDependencies } = JSON.parse(readFileSync(join(root, "examples/next/package.json")));
   install(`react@${dependencies.react}`, `react-dom@${dependencies.react}`, `@types/react@${devDependencies["@types/react"]}`);
 
-  await t.test("a server can import every entry, holds no session, and exits", () => {
+  await t.test("a server can import every entry but Next's, holds no session, and exits", () => {
     const printed = node(`
       import * as client from "portner-client";
       import { useSession } from "portner-client/react";

@@ -1,0 +1,1 @@
+export const GET = () => new Response(null, { status: 307, headers: { location: "admin" } });
