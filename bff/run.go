@@ -55,6 +55,9 @@ func (g *Gateway) Run(ctx context.Context) error {
 		log.Warn("logouts are kept in memory alone, so after a restart a copy of a logged-out cookie works again",
 			"remedy", "set PORTNER_DATA_DIR, or PORTNER_REDIS_URL for replicas")
 	}
+	if g.redis != nil {
+		group.Go(func() error { g.warnOfRedisSetup(publicOpen); return nil })
+	}
 
 	select {
 	case <-ctx.Done():

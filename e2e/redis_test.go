@@ -4,6 +4,8 @@ package e2e
 
 import (
 	"net/http/httptest"
+	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -192,5 +194,57 @@ func TestWhileRedisIsOut(t *testing.T) {
 			earlier.CopyTo(w.via(two.process)).Is(anonymous)
 			eventually(t, "the refresh", func() bool { return staying.Is(pupil).IsLoggedIn && w.Broker.Tally().Refreshes > 0 })
 		})
+	}
+}
+
+func (w *world) check(redisURL string) *exec.Cmd {
+	return command(append(w.Environ(), "PORTNER_REDIS_URL="+redisURL), binary, "check")
+}
+
+func TestARedisThatEvictsIsWarnedOf(t *testing.T) {
+	w, address := newWorld(t), freeAddress()
+	early := w.replicaOn(w.address, "redis://"+address)
+	early.awaitRedis(t, 1)
+	store := startRedis(t, address, "--maxmemory", "64mb", "--maxmemory-policy", "volatile-lru", "--rename-command", "CONFIG", "SETTINGS")
+	early.awaitLog(t, "maxmemory-policy is volatile-lru")
+
+	check := func() string { return output(t, w.check("redis://"+address)) }
+	journey.Contains(t, check(), "warn  eviction", "volatile-lru", "noeviction")
+	store.ask(t, "settings", "set", "maxmemory", "0")
+	journey.Contains(t, check(), "ok    eviction")
+	store.ask(t, "settings", "set", "maxmemory", "64mb", "maxmemory-policy", "noeviction")
+	journey.Contains(t, check(), "ok    eviction")
+	store.ask(t, "acl", "setuser", "default", "-info")
+	journey.Contains(t, check(), "ok    Redis", "warn  eviction", "+info")
+}
+
+func TestAClusterIsCheckedAsOne(t *testing.T) {
+	w, shards := newWorld(t), startCluster(t)
+	for _, shard := range shards {
+		journey.Contains(t, failure(t, w.check("redis://"+shard.address)), "one node of a cluster", "redis+cluster://")
+	}
+	journey.Contains(t, failure(t, w.check("redis://"+shards[0].address+"/2")), "one node of a cluster")
+	w.replica(w.address, shards[0]).awaitLog(t, "redis+cluster://")
+
+	journey.Contains(t, output(t, w.check(clusterURL(shards))), "ok    eviction")
+	shards[2].ask(t, "config", "set", "maxmemory", "64mb", "maxmemory-policy", "allkeys-lfu")
+	journey.Contains(t, output(t, w.check(clusterURL(shards))), shards[2].address+": maxmemory-policy is allkeys-lfu")
+}
+
+func TestTheACLLineInTheDocsIsEnough(t *testing.T) {
+	line := regexp.MustCompile(`(?m)^ACL SETUSER portner .*$`).FindString(read(t, "../docs/operating.md"))
+	for _, database := range []string{"0", "2"} {
+		w, store := newWorld(t), startRedis(t, freeAddress())
+		journey.Equal(t, "Redis's answer", store.ask(t, strings.Fields(line)...), "OK")
+		url := "redis://portner:password@" + store.address + "/" + database
+		journey.Contains(t, output(t, w.check(url)), "ok    Redis", "ok    eviction")
+
+		one, two := w.replicaOn(w.address, url), w.replicaOn(freeAddress(), url)
+		w.accessLife(2 * time.Second)
+		b := w.loggedIn(pupil, "pupil")
+		eventually(t, "a refresh", func() bool { return b.Is(pupil).IsLoggedIn && w.Broker.Tally().Refreshes > 0 })
+		w.loggedOut().CopyTo(w.via(two.process)).Is(anonymous)
+		journey.Lacks(t, one.log.String()+two.log.String(), "WARN", "ERROR")
+		journey.Equal(t, "commands that Redis refused", store.ask(t, "acl", "log"), "")
 	}
 }

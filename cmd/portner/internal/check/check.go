@@ -109,7 +109,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 	switch {
 	case options.Institution != "" || options.Path != nil:
 	case cfg.RedisURL != "":
-		run(&reports[0], oneLine(redisProbe(cfg)))
+		run(&reports[0], redisProbe(cfg))
 	case cfg.DataDir != "":
 		run(&reports[0], oneLine(diskProbe(cfg.DataDir)))
 	default:

@@ -2,6 +2,7 @@ package check
 
 import (
 	"context"
+	"errors"
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger/store"
@@ -22,16 +23,34 @@ func diskProbe(dir string) func(context.Context) line {
 	}
 }
 
-func redisProbe(cfg *config.Config) func(context.Context) line {
-	return func(ctx context.Context) line {
+func redisProbe(cfg *config.Config) probe {
+	return func(ctx context.Context) []line {
 		client := config.ConnectRedis(cfg)
 		defer client.Close()
+		if err := store.CheckNotCluster(ctx, client); errors.Is(err, store.ErrCluster) {
+			return []line{{failure, "Redis", err.Error(), store.NameTheCluster}}
+		}
 		if err := store.CheckRedis(ctx, client); err != nil {
-			return outcome("Redis", err, "", "check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*")
+			const remedy = "check PORTNER_REDIS_URL, and that its user may run GET, SET, DEL, EVAL and EVALSHA on portner:*, and SELECT for a database other than 0"
+			return []line{outcome("Redis", err, "", remedy)}
 		}
-		if err := store.CheckFollowing(ctx, client); err != nil {
-			return line{warning, "Redis", err.Error(), store.GrantToFollow}
-		}
-		return line{status: good, topic: "Redis", text: "reads, writes, runs scripts and passes on logouts"}
+		return []line{followingLine(store.CheckFollowing(ctx, client)), evictionLine(store.CheckEviction(ctx, client))}
 	}
+}
+
+func followingLine(err error) line {
+	if err != nil {
+		return line{warning, "Redis", err.Error(), store.GrantToFollow}
+	}
+	return line{status: good, topic: "Redis", text: "reads, writes, runs scripts and passes on logouts"}
+}
+
+func evictionLine(err error) line {
+	switch {
+	case errors.Is(err, store.ErrEvicts):
+		return line{warning, "eviction", err.Error(), store.StopEvicting}
+	case err != nil:
+		return line{warning, "eviction", err.Error(), store.GrantInfo}
+	}
+	return line{status: good, topic: "eviction", text: "Redis keeps each logout until it expires"}
 }
