@@ -3,6 +3,7 @@ package oidc
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -12,6 +13,8 @@ import (
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/outside"
 )
+
+var errNoRefetch = errors.New("no known key fits, and too many such tokens have come to look for a new one now")
 
 // keySet finds the key for a signature, whose algorithm is already approved.
 type keySet struct {
@@ -35,7 +38,7 @@ func (s keySet) VerifySignature(ctx context.Context, jws *jose.JSONWebSignature)
 	}
 	// A new key can come under an old kid, so any failure may mean a rotation.
 	if s.refetches.Tokens() < 1 {
-		return nil, err
+		return nil, unavailable(errNoRefetch) // Not a refusal, or junk could have a good token turned down.
 	}
 	if keys, err = s.issuer.keys.Refetch(ctx, s.issuer.fetchKeys); err != nil {
 		err = unavailable(err)
