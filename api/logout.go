@@ -14,6 +14,10 @@ import (
 // Logout ends the session, but asks first if the idea was another site's.
 func (h *Handlers) Logout(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
+	onward := lifecycle.ToProviderPage
+	if middleware.IsScript(r) {
+		onward = lifecycle.Nowhere
+	}
 	switch {
 	case v.CrossOriginWrite():
 		return h.render(c, http.StatusForbidden, web.ConfirmLogout{})
@@ -23,9 +27,9 @@ func (h *Handlers) Logout(c echo.Context) error {
 		}
 		return middleware.Redirect(c, h.Site.URL(h.Site.Paths.AfterLogout))
 	case r.Method == http.MethodPost && r.PostFormValue("everywhere") == "true":
-		return h.leave(c, h.Logouts.Everywhere(r.Context(), &v.Visit))
+		return h.leave(c, h.Logouts.Everywhere(r.Context(), &v.Visit, onward))
 	}
-	return h.leave(c, h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.ByUser))
+	return h.leave(c, h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.ByUser, onward))
 }
 
 // leave sends the visitor on after a logout, to the provider's page if there is one.

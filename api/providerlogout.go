@@ -47,7 +47,9 @@ func (h *Handlers) BackchannelLogout(c echo.Context) error {
 		}
 		return errBadLogout
 	}
-	h.Logouts.ByBackChannel(&v.Visit, p, notice)
+	if saved := h.Logouts.ByBackChannel(&v.Visit, p, notice); !saved {
+		return echo.ErrServiceUnavailable
+	}
 	return c.NoContent(http.StatusOK)
 }
 
@@ -70,7 +72,7 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	if sent := v.Cookies.Sent(); sid != "" {
 		h.Logouts.ByFrontChannel(r.Context(), &v.Visit, p, sid)
 	} else if framed && sent != nil && sent.Type == p.ID {
-		h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.FrontChannel)
+		h.Logouts.ThisBrowser(r.Context(), &v.Visit, lifecycle.FrontChannel, lifecycle.Nowhere)
 	}
 	return c.HTML(http.StatusOK, "<!doctype html><title>Portner</title>")
 }

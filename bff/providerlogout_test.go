@@ -1,15 +1,21 @@
 package bff
 
 import (
+	"context"
 	"crypto/rand"
+	"errors"
+	"math"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/standin"
+	"github.com/portner/portner/internal/testkit/storetest"
 )
 
 func logoutClaims(broker *standin.Broker, changes ...func(standin.Object)) standin.Object {
@@ -116,6 +122,84 @@ func TestALogoutTokenWithSidAlsoEndsTheUsersSessionsThatHaveNone(t *testing.T) {
 		edit(r.Broker, "id_token", set("sid", nil))
 		b := r.pupil()
 		r.backchannel(r.Broker.Rules().Sign(logoutClaims(r.Broker, set("sid", "unknown"))))
+		b.Is(anonymous)
+	})
+}
+
+// rotateAfterJunk has strangers use up the key fetches, and then gives the provider a new key.
+func rotateAfterJunk(broker *standin.Broker, send func(junk standin.Rules)) {
+	junk := broker.Rules()
+	junk.Key, junk.KeyID = standin.ClientKey(), "junk"
+	for range 3 {
+		send(junk)
+	}
+	broker.Adjust(func(rules *standin.Rules) { rules.Key, rules.KeyID = standin.SpareKey(), "key-2" })
+}
+
+func TestJunkCannotHaveALogoutUnderANewKeyRefused(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		rotateAfterJunk(r.Broker, func(junk standin.Rules) {
+			equal(t, "junk", r.backchannel(junk.Sign(logoutClaims(r.Broker))), http.StatusBadRequest)
+		})
+		token := r.Broker.Rules().Sign(logoutClaims(r.Broker))
+		equal(t, "at first", r.backchannel(token), http.StatusServiceUnavailable)
+		time.Sleep(10 * time.Second)
+		equal(t, "tried again", r.backchannel(token), http.StatusOK)
+		b.Is(anonymous)
+	})
+}
+
+func TestJunkCannotHaveABearerTokenUnderANewKeyRefused(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		broker := r.withStaff("accept_bearer: {audience: portner}")
+		sign := func(rules standin.Rules) string {
+			return rules.Sign(standin.Object{"iss": rules.Issuer, "aud": "portner", "sub": rand.Text(), "exp": time.Now().Unix() + 300, "scope": "api"})
+		}
+		rotateAfterJunk(broker, func(junk standin.Rules) { equal(t, "junk", r.asBearer(sign(junk)).Status, http.StatusUnauthorized) })
+		token := sign(broker.Rules())
+		equal(t, "at first", r.asBearer(token).Status, http.StatusServiceUnavailable)
+		time.Sleep(10 * time.Second)
+		equal(t, "tried again", r.asBearer(token).Status, http.StatusOK)
+	})
+}
+
+// crashingBackend takes a number of writes to the ledger, and no more.
+type crashingBackend struct {
+	store.Backend
+	writes atomic.Int64
+}
+
+func (c *crashingBackend) Put(ctx context.Context, records []store.Record) ([]bool, error) {
+	if c.writes.Add(-int64(len(records))) < 0 {
+		return nil, errors.New("crashed")
+	}
+	return c.Backend.Put(ctx, records)
+}
+
+func TestABackChannelLogoutSurvivesACrashAtAnyWrite(t *testing.T) {
+	eachOnce(t, map[string]int64{"the first": 0, "the second": 1}, func(t *testing.T, r *rig, writes int64) {
+		redis := storetest.NewRedis()
+		crashing := &crashingBackend{Backend: redis}
+		crashing.writes.Store(math.MaxInt64)
+		first, second := store.Replicated(crashing, r.options.Logger), store.Replicated(redis, r.options.Logger)
+		defer second.Close()
+		r.net.Serve(site, r.sharing(first))
+		b := r.pupil()
+		token := r.Broker.Rules().Sign(logoutClaims(r.Broker))
+
+		crashing.writes.Store(writes)
+		equal(t, "unsaved", r.backchannel(token), http.StatusServiceUnavailable)
+		b.Copy().Is(anonymous)
+		time.Sleep(time.Second)
+		later := r.pupil()
+		time.Sleep(time.Second)
+		equal(t, "again, still unsaved", r.backchannel(token), http.StatusServiceUnavailable)
+		later.Is(pupil)
+
+		first.Close()
+		r.net.Serve(site, r.sharing(second))
+		equal(t, "again, after the crash", r.backchannel(token), http.StatusOK)
 		b.Is(anonymous)
 	})
 }

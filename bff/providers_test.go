@@ -45,9 +45,10 @@ func TestAnOpenIDProviderFromLoginToLogout(t *testing.T) {
 
 		logout := b.Get("/auth/logout").Location()
 		contains(t, logout, "https://id.test/o/logout?", "id_token_hint=")
-		equal(t, "revocations", broker.Tally().Revocations, 1)
 		equal(t, "back at", b.Visit(logout).URL.String(), afterLogout)
 		equal(t, "sessions at the provider", len(broker.Sessions()), 0)
+		time.Sleep(time.Minute)
+		equal(t, "revocations", broker.Tally().Revocations, 1)
 	})
 }
 

@@ -14,10 +14,8 @@ import (
 )
 
 var vendors = map[string]func(redirectURI string) *standin.Broker{
-	"keycloak": func(redirectURI string) *standin.Broker {
-		return standin.NewOpenID("https://id.example.org/realms/staff", redirectURI)
-	},
-	"entra": standin.NewEntra, "google": standin.NewGoogle, "github": standin.NewGitHub, "auth0": standin.NewAuth0,
+	"keycloak": standin.NewKeycloak,
+	"entra":    standin.NewEntra, "google": standin.NewGoogle, "github": standin.NewGitHub, "auth0": standin.NewAuth0,
 	"okta": standin.NewOkta, "cognito": standin.NewCognito, "dex": standin.NewDex, "hydra": standin.NewHydra,
 	"authelia": standin.NewAuthelia, "mitid": standin.NewMitID, "bibliotek": standin.NewAdgangsplatformen,
 }

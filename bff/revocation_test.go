@@ -2,10 +2,12 @@ package bff
 
 import (
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/standin"
 )
 
@@ -64,7 +66,60 @@ func TestLogoutURL(t *testing.T) {
 		b := r.loggedIn(staff, "staff")
 		copied := b.Copy()
 		equal(t, "location", b.Get("/auth/logout").Location(), strings.Replace(c[1], "{id_token}", idToken, 1))
-		equal(t, "revocations", broker.Tally().Revocations, 1)
 		copied.Is(anonymous)
+		time.Sleep(time.Minute)
+		equal(t, "revocations", broker.Tally().Revocations, 1)
 	})
+}
+
+const keycloak = "keycloak"
+
+func TestTheBrowserReachesTheLogoutPageBeforeTheRevocation(t *testing.T) {
+	each(t, map[string]url.Values{"this browser": nil, "everywhere": {"everywhere": {"true"}}}, func(t *testing.T, r *rig, form url.Values) {
+		broker := r.withRecipe(keycloak)
+		b := r.loggedIn(keycloak, "staff")
+		copied := b.Copy()
+		page := b.PostForm("/auth/logout", form).Location()
+		copied.Is(anonymous)
+		time.Sleep(10 * time.Second) // A browser can take long to empty its cache.
+		b.Visit(page)
+		equal(t, "logged in at the provider behind it", broker.LoggedInUpstream(), false)
+		r.noWarnings()
+		equal(t, "revocations", broker.Tally().Revocations, 1)
+	})
+}
+
+func TestAShutdownLosesNeitherTheLogoutPageNorTheRevocation(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		broker := r.withRecipe(keycloak)
+		b := r.loggedIn(keycloak, "staff")
+		page := b.Get("/auth/logout").Location()
+		inParallel(2, func(i int) {
+			if i == 0 {
+				within(t, 5*time.Second, func() { equal(t, "closing", r.gateway.Close(), nil) })
+				equal(t, "revocations", broker.Tally().Revocations, 1)
+			} else {
+				time.Sleep(4 * time.Second)
+				b.Get(page)
+			}
+		})
+		equal(t, "logged in at the provider behind it", broker.LoggedInUpstream(), false)
+	})
+}
+
+func TestALogoutThatLeadsToNoPageRevokesAtOnce(t *testing.T) {
+	type logout struct {
+		setting string
+		do      func(*journey.Browser)
+	}
+	each(t, map[string]logout{
+		"there is none": {"logout_url: none", func(b *journey.Browser) { b.Get("/auth/logout") }},
+		"a program's":   {"", func(b *journey.Browser) { b.Do(http.MethodPost, "/auth/logout", "", "Accept", "application/json") }},
+		"in a frame":    {"", func(b *journey.Browser) { b.Get("/auth/frontchannel-logout/staff", "Sec-Fetch-Dest", "iframe") }},
+		"a timeout":     {"", func(b *journey.Browser) { time.Sleep(12 * time.Minute); b.Session() }},
+	}, func(t *testing.T, r *rig, c logout) {
+		broker := r.withStaff(c.setting)
+		c.do(r.loggedIn(staff, "staff"))
+		equal(t, "revocations", broker.Tally().Revocations, 1)
+	}, "PORTNER_IDLE_TIMEOUT=10m")
 }

@@ -70,6 +70,7 @@ func TestCookiesAreSmallWhateverTheTokens(t *testing.T) {
 		r.noWarnings()
 
 		lacks(t, b.Get("/auth/logout").Location(), "id_token_hint") // No server takes a URL of 21 kB.
+		time.Sleep(time.Minute)
 		equal(t, "revocations", broker.Tally().Revocations, 1)
 	}, withFrontend)
 }

@@ -73,11 +73,6 @@ func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
 	l.revokeGroup(l.siteUserKey("uniid", provider, uniID))
 }
 
-// FirstUse reports whether a provider's logout token is new, and remembers it.
-func (l *Ledger) FirstUse(provider, tokenID string) bool {
-	return l.store.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
-}
-
 // Seen reports whether MarkSeen has named a provider's logout token.
 func (l *Ledger) Seen(provider, tokenID string) bool {
 	return l.read(l.key(store.Unverified, "jti", provider, tokenID), 0).Version > 0

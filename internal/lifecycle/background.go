@@ -16,6 +16,8 @@ const (
 	revokeTimeout  = 15 * time.Second
 	maxRevokePause = 64 * time.Second
 	ledgerPoll     = time.Second
+	// A browser gets this long to reach its provider's logout page, and the shorter time if the gateway is closing.
+	logoutPageTime, leastLogoutPageTime = 15 * time.Second, 5 * time.Second
 )
 
 // Background runs work that must finish although its request has.
@@ -50,8 +52,19 @@ func (b Background) RevokeAtProvider(ctx context.Context, log *slog.Logger, p *P
 	})
 	select {
 	case <-done:
+	case <-ctx.Done():
 	case <-time.After(logoutPatience / 2):
 	}
+}
+
+// afterLogoutPage puts off a revocation. At Keycloak, that removes the user's session, and
+// its logout page then no longer ends the one at the provider that it brokers to.
+func (b Background) afterLogoutPage(revoke func()) {
+	b.Go(func() {
+		time.Sleep(leastLogoutPageTime)
+		b.sleep(logoutPageTime - leastLogoutPageTime)
+		revoke()
+	})
 }
 
 // revokeTokens is RevokeAtProvider for a session that the ledger has revoked.

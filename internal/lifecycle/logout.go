@@ -21,30 +21,58 @@ const (
 // Logout ends sessions, for the user, the administrator or a provider.
 type Logout struct{ Site *Site }
 
+// Onward says where a visitor goes after a logout.
+type Onward int
+
+const (
+	// Nowhere is for a program or a frame, which visits no provider's logout page.
+	Nowhere Onward = iota
+	// ToProviderPage is for a browser that is sent to that page, if there is one.
+	ToProviderPage
+)
+
 // ThisBrowser ends the visitor's session here and at its provider. It returns the
 // provider's page that the browser must visit too, if there is one.
-func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason) (page string) {
+func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onward Onward) (page string) {
 	ctx, cancel := context.WithTimeout(ctx, logoutPatience)
 	defer cancel()
 
 	page = l.Site.Adoption.BeforeLogout(ctx, v, reason)
-	all := v.Cookies.AllSent()
-	for i, sent := range all {
-		all[i] = l.end(ctx, v, l.Site.StateOf(v, sent), reason)
+	sent := v.Cookies.AllSent()
+	all, tell := make([]*session.Session, len(sent)), make([]func(), len(sent))
+	for i := range sent {
+		all[i], tell[i] = l.endHere(ctx, v, l.Site.StateOf(v, sent[i]), reason)
 	}
 	v.Session = nil
 	v.Cookies.Clear()
 	v.Jar.Attempts().DropAll()
 	// Also for a session that had ended: after a double click, it is the second
 	// request's redirect that the browser follows.
-	if page == "" && len(all) > 0 && l.Site.Provider(all[0].Type) != nil && l.Site.Adoption.Bound(v, all[0]) {
-		who := IdentityOf(all[0])
-		if all[0].Short() && hasHint(all[0]) {
-			who.Tokens.ID = l.Site.Ledger.Hint(all[0])
+	if page == "" && len(all) > 0 {
+		if page = l.pageFor(ctx, v, all[0]); page != "" && onward == ToProviderPage && tell[0] != nil {
+			l.Site.Background.afterLogoutPage(tell[0])
+			tell[0] = nil
 		}
-		page = l.ProviderPage(ctx, v, l.Site.Provider(all[0].Type), who)
+	}
+	for _, now := range tell {
+		if now != nil {
+			now()
+		}
 	}
 	return page
+}
+
+// pageFor is ProviderPage for a session that has just ended.
+func (l *Logout) pageFor(ctx context.Context, v *Visit, ended *session.Session) string {
+	p := l.Site.Provider(ended.Type)
+	if p == nil || !l.Site.Adoption.Bound(v, ended) {
+		return ""
+	}
+	who := IdentityOf(ended)
+	if ended.Short() && hasHint(ended) {
+		who.Tokens.ID = l.Site.Ledger.Hint(ended)
+	}
+	return l.ProviderPage(ctx, v, p, who)
 }
 
 // hasHint is false for a pupil, whose logout at the broker needs no browser.
@@ -52,14 +80,14 @@ func hasHint(s *session.Session) bool { return s.Type != config.UniloginID }
 
 // Everywhere is ThisBrowser, and also ends the user's other sessions at this site.
 // Only a live session can ask that: a dead cookie may be in anyone's hands.
-func (l *Logout) Everywhere(ctx context.Context, v *Visit) (page string) {
+func (l *Logout) Everywhere(ctx context.Context, v *Visit, onward Onward) (page string) {
 	state := l.Site.StateOf(v, v.Cookies.Sent())
 	s := state.Newest
 	if state.Status != Active && state.Status != Unbound || s.Meta.Subject == "" {
-		return l.ThisBrowser(ctx, v, ByUser)
+		return l.ThisBrowser(ctx, v, ByUser, onward)
 	}
 	l.Site.Ledger.RevokeUserAtSite(s.Type, s.Meta.Subject)
-	return l.ThisBrowser(ctx, v, Everywhere)
+	return l.ThisBrowser(ctx, v, Everywhere, onward)
 }
 
 // ByAdmin ends the sessions so far of a user, who is named by subject or, if a pupil, by uniid.
@@ -73,25 +101,27 @@ func (l *Logout) ByAdmin(provider, subject, uniID string) {
 	l.Site.Audit.Logout(l.Site.Log, provider, providers.Identity{Subject: cmp.Or(subject, uniID)}, ByAdmin)
 }
 
-// ByBackChannel ends the sessions that a provider's signed notice names.
-func (l *Logout) ByBackChannel(v *Visit, p *Provider, notice providers.LogoutNotice) {
-	switch ledger := l.Site.Ledger; {
-	case !ledger.FirstUse(p.ID, notice.ID):
-		return // A replayed notice must not end the user's next session.
-	case notice.SessionID == "":
-		ledger.RevokeUser(p.ID, notice.Subject)
-	default:
-		if ledger.RevokeLogin(p.ID, notice.SessionID); notice.Subject != "" {
-			ledger.RevokeUserWithoutSID(p.ID, notice.Subject)
-		}
+// ByBackChannel ends the sessions that a provider's signed notice names. It reports
+// false while a restart could undo that, so that the provider sends the notice again.
+func (l *Logout) ByBackChannel(v *Visit, p *Provider, notice providers.LogoutNotice) (saved bool) {
+	ledger := l.Site.Ledger
+	if ledger.Seen(p.ID, notice.ID) { // A replayed notice must not end the user's next session.
+		return !ledger.Unsaved()
 	}
+	if notice.SessionID == "" {
+		ledger.RevokeUser(p.ID, notice.Subject)
+	} else if ledger.RevokeLogin(p.ID, notice.SessionID); notice.Subject != "" {
+		ledger.RevokeUserWithoutSID(p.ID, notice.Subject)
+	}
+	ledger.MarkSeen(p.ID, notice.ID) // Last, so that after a crash before this line the notice still counts.
 	l.Site.Audit.Logout(v.Log(), p.ID, providers.Identity{Subject: notice.Subject}, BackChannel)
+	return !ledger.Unsaved()
 }
 
 // ByFrontChannel ends the sessions of a sid, at the word of a request that is not signed.
 func (l *Logout) ByFrontChannel(ctx context.Context, v *Visit, p *Provider, sid string) {
 	if sent := v.Cookies.Sent(); sent != nil && sent.Type == p.ID && sent.Meta.ProviderSession == sid {
-		l.ThisBrowser(ctx, v, FrontChannel)
+		l.ThisBrowser(ctx, v, FrontChannel, Nowhere)
 	} else {
 		l.Site.Audit.Logout(v.Log(), p.ID, providers.Identity{}, FrontChannel)
 	}
@@ -114,8 +144,16 @@ func (l *Logout) ProviderPage(ctx context.Context, v *Visit, p *Provider, who pr
 	return address
 }
 
-// end revokes every copy of a session, tells its provider, and returns it with its last tokens.
-func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) *session.Session {
+// end revokes every copy of a session, and tells its provider.
+func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) {
+	if _, tell := l.endHere(ctx, v, state, reason); tell != nil {
+		tell()
+	}
+}
+
+// endHere revokes every copy of a session, and returns it with its last tokens.
+// Unless tell is nil, the caller must call it to have them revoked at the provider.
+func (l *Logout) endHere(ctx context.Context, v *Visit, state State, reason Reason) (ended *session.Session, tell func()) {
 	s, first := v.Cookies.WithIDToken(state.Newest), false
 	if l.Site.Adoption.BeforeEnd(v, state); state.Revocation != ledger.Revoked {
 		if s.Kept != session.NotKept && hasHint(s) && s.IDToken != "" {
@@ -131,7 +169,8 @@ func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) 
 		if reason != Revoked {
 			l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(s), reason)
 		}
-		l.Site.revokeTokens(ctx, v.Log(), p, s)
+		log := v.Log() // tell may outlive the visit.
+		tell = func() { l.Site.revokeTokens(ctx, log, p, s) }
 	}
-	return s
+	return s, tell
 }

@@ -70,6 +70,9 @@ type Rules struct {
 	RemovedUsers []string
 	// Brokered answers the standard logout with a page that only a browser could act on.
 	Brokered bool
+	// Upstream makes it a Keycloak whose logins are another provider's. Only the logout page of a live
+	// login ends that provider's session, and revoking the refresh token removes the login.
+	Upstream bool
 	// APIs are the audiences that it has tokens for.
 	APIs map[string]APIRules
 	// Clock is how far ahead the broker's clock is.
@@ -112,6 +115,8 @@ type login struct {
 	request url.Values
 	began   time.Time
 	ended   bool
+	// upstream is whether the user is still logged in at the provider behind this one.
+	upstream bool
 }
 
 // grant is a code or a token.
@@ -160,6 +165,13 @@ func (b *Broker) Sessions() []string {
 		l, _ := b.logins.Peek(id)
 		return l.ended
 	})
+}
+
+// LoggedInUpstream reports whether the provider behind this one would let anyone in with no password.
+func (b *Broker) LoggedInUpstream() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.ContainsFunc(b.logins.Values(), func(l *login) bool { return l.upstream })
 }
 
 // EndSessions ends every login, as an administrator might.
@@ -298,7 +310,7 @@ func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
 	if i := slices.IndexFunc(b.rules.Users, func(u User) bool { return u.ID == r.Form.Get("user") }); i < 0 {
 		answer["error"] = "access_denied"
 	} else {
-		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request, began: time.Now()}, secret()
+		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request, began: time.Now(), upstream: b.rules.Upstream}, secret()
 		b.logins.Add(l.id, l)
 		b.codes.Add(code, &grant{login: l, expires: time.Now().Add(time.Minute)})
 		answer["code"] = code

@@ -221,6 +221,7 @@ func (b *Broker) revoke(w http.ResponseWriter, r *http.Request) {
 	if g != nil && !g.used {
 		b.tally.Revocations++
 		g.expires = time.Time{}
+		g.login.ended = g.login.ended || b.rules.Upstream && g.refresh
 		for _, l := range b.logins.Values() {
 			l.ended = l.ended || b.rules.RevokesAll && l.user.ID == g.login.user.ID
 		}
@@ -256,8 +257,8 @@ func (b *Broker) logout(w http.ResponseWriter, r *http.Request) {
 			http.Error(w, "bad id_token_hint", http.StatusBadRequest)
 			return
 		}
-		if l, ok := b.logins.Peek(claims.SID); ok {
-			l.ended = true
+		if l, ok := b.logins.Peek(claims.SID); ok && !l.ended {
+			l.ended, l.upstream = true, false
 		}
 	}
 	for _, registered := range b.rules.RedirectURIs {

@@ -52,6 +52,13 @@ func NewOpenID(issuer, redirectURI string) *Broker {
 	})
 }
 
+// NewKeycloak imitates a Keycloak realm that brokers its logins to another provider.
+func NewKeycloak(redirectURI string) *Broker {
+	broker := NewOpenID("https://id.example.org/realms/staff", redirectURI)
+	broker.rules.Name, broker.rules.Upstream = "Keycloak", true
+	return broker
+}
+
 // NewLoginGov imitates Login.gov, for a client that signs with ClientKey.
 func NewLoginGov(base, redirectURI string) *Broker {
 	citizen := func(id, level string, emailVerified bool) User {
