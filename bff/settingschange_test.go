@@ -166,3 +166,15 @@ func TestAnEndHoldsWhenTheClockHasSteppedBack(t *testing.T) {
 		later.Is(pupil)
 	}, "PORTNER_ADMIN_TOKEN="+adminToken)
 }
+
+func TestTheAppsSessionOutlivesAFirstStartWithTheWrongClient(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		edit(r.Broker, "access_token", set("azp", r.Broker.Rules().ClientID))
+		b := r.pupil()
+		r.asMadeByApp(b)
+		r.restart("PORTNER_DATA_DIR="+t.TempDir(), "UNILOGIN_CLIENT_ID=mistyped")
+		b.Is(anonymous)
+		r.restart("UNILOGIN_CLIENT_ID=" + r.Broker.Rules().ClientID)
+		b.Is(pupil)
+	})
+}

@@ -47,10 +47,15 @@ func (v *Visit) madeBy(p *Provider, s *session.Session) bool {
 	if s.Meta.Client != "" || p.Client.mark == "" {
 		return s.Meta.Client == p.Client.mark
 	}
-	// An earlier release made it. Its ID token knows best, but can be deleted from the browser.
-	if id := claims.Unverified(v.Cookies.WithIDToken(s).IDToken); id != nil && !s.TakenOver() {
+	// An earlier release made it, or the app. Its own token knows best, but an ID token can be deleted from the browser.
+	token, clientClaim := v.Cookies.WithIDToken(s).IDToken, "aud"
+	if s.TakenOver() {
+		token, clientClaim = s.AccessToken, "azp" // The app's ID token has no seal.
+	}
+	if said := claims.Unverified(token); said != nil {
 		issuer, ok := p.Provider.(providers.LogoutListener)
-		return ok && issuer.IsIssuer(claims.Text(id["iss"])) && slices.Contains(claims.Values(id["aud"]), p.Client.id)
+		clients := claims.Values(said[clientClaim])
+		return ok && issuer.IsIssuer(claims.Text(said["iss"])) && (clients == nil || slices.Contains(clients, p.Client.id))
 	}
 	first := v.Site.Ledger.FirstClient(p.ID)
 	return first == "" || first == p.Client.mark
