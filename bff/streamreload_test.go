@@ -61,22 +61,23 @@ rules:
 
 func TestStreamsAreJudgedByTheCurrentSettings(t *testing.T) {
 	type reload struct{ old, next, cut string }
-	const everyUser = "member recent service bearer"
+	const sessions = "member recent service"
 	each(t, map[string]reload{
-		"nothing that matters":   {"label: Staff", "label: Employees", ""},
-		"a group that they have": {"/desk, access: login", "/desk, require: {groups: desk}", ""},
-		"another group":          {"/desk, access: login", "/desk, require: {groups: admin}", "member bearer"},
-		"a stronger login":       {"/desk, access: login", "/desk, acr: [mfa]", "member bearer"},
-		"a more recent login":    {"max_age: 1m", "max_age: 5s", "recent"},
-		"a path closes":          {"/open, access: public", "/open, access: login", "stranger"},
-		"a service closes":       {"token: none", "token: none, require_login: true", "caller"},
-		"a service goes":         {"  api:", "  other:", "service caller"},
-		"the provider goes":      {"  staff:", "  others:", everyUser},
-		"another client":         {"client_id: portner", "client_id: other", everyUser},
-		"no more bearer tokens":  {"accept_bearer: {audience: portner}", "description: Any", "bearer"},
-		"another cookie":         {"rules:", "cookie_name: app\nrules:", "member recent service"},
-		"another secret":         {"session_secret: ", "session_secret: x", "member recent service"},
-		"a rotation":             {"session_secret: ", "session_secret: " + adminToken + "\nold_session_secrets: ", ""},
+		"nothing that matters":    {"label: Staff", "label: Employees", ""},
+		"a group that they have":  {"/desk, access: login", "/desk, require: {groups: desk}", ""},
+		"another group":           {"/desk, access: login", "/desk, require: {groups: admin}", "member bearer"},
+		"a stronger login":        {"/desk, access: login", "/desk, acr: [mfa]", "member bearer"},
+		"a more recent login":     {"max_age: 1m", "max_age: 5s", "recent"},
+		"a path closes":           {"/open, access: public", "/open, access: login", "stranger"},
+		"a service closes":        {"token: none", "token: none, require_login: true", "caller"},
+		"a service goes":          {"  api:", "  other:", "service caller"},
+		"the provider is renamed": {"  staff:", "  others:", sessions},
+		"another client":          {"client_id: portner", "client_id: other", sessions},
+		"no more bearer tokens":   {"accept_bearer: {audience: portner}", "description: Any", "bearer"},
+		"another audience":        {"{audience: portner}", "{audience: other}", "bearer"},
+		"another cookie":          {"rules:", "cookie_name: app\nrules:", sessions},
+		"another secret":          {"session_secret: ", "session_secret: x", sessions},
+		"a rotation":              {"session_secret: ", "session_secret: " + adminToken + "\nold_session_secrets: ", ""},
 	}, func(t *testing.T, r *rig, c reload) {
 		open, member := r.withStreamsAndRules()
 		time.Sleep(10 * time.Second)

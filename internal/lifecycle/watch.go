@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/rules"
-	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
 
@@ -20,8 +19,9 @@ var ErrAccessEnded = errors.New("the session, or its right to the path, has ende
 // Stream is a request that has been let in, and may stay open for long.
 type Stream struct {
 	*Visit
-	// User is the session, who a bearer token stands for, or nil.
-	User *session.Session
+	// User is the session, who BearerToken stands for, or nil.
+	User        *session.Session
+	BearerToken string
 	// DemandsAt says what a site's settings ask of the request, and whether they can serve it at all.
 	DemandsAt func(*Site) (demands rules.Demands, served bool)
 
@@ -39,7 +39,7 @@ func (s Stream) Watch(ctx context.Context) (watched context.Context, stop func()
 	// Most requests are over before this has cost a goroutine.
 	first := time.AfterFunc(watchEvery, func() {
 		defer cancel(ErrAccessEnded)
-		for ticks := time.Tick(watchEvery); s.followReload() && s.followUser() && s.allowed(); {
+		for ticks := time.Tick(watchEvery); s.followReload(ctx) && s.followSession() && s.allowed(); {
 			select {
 			case <-ctx.Done():
 				return
@@ -51,7 +51,7 @@ func (s Stream) Watch(ctx context.Context) (watched context.Context, stop func()
 }
 
 // followReload moves the stream to the site as it is set up now.
-func (s *Stream) followReload() bool {
+func (s *Stream) followReload(ctx context.Context) bool {
 	site := s.Site.Current()
 	if site == s.Site || site == nil {
 		return site != nil
@@ -61,21 +61,17 @@ func (s *Stream) followReload() bool {
 	}
 	demands, served := s.DemandsAt(site)
 	s.Visit = &Visit{Site: site, Jar: s.Jar, Cookies: s.Cookies, Session: s.Session, Demands: demands}
+	if s.Session == nil && s.User != nil {
+		s.User, _ = NewBearer(site).Verify(ctx, s.Visit, s.BearerToken) // It logs why not.
+		return served && s.User != nil
+	}
 	return served
 }
 
-// followUser brings the user up to date, and reports whether they still count.
-func (s *Stream) followUser() bool {
-	if s.User == nil {
-		return true
-	}
+// followSession brings the session up to date, and reports whether it still counts.
+func (s *Stream) followSession() bool {
 	if s.Session == nil {
-		p := s.ProviderOf(s.User)
-		if p == nil {
-			return false
-		}
-		_, takesTokens := p.Provider.(providers.BearerVerifier)
-		return takesTokens
+		return true
 	}
 	state := s.Site.StateOf(s.Visit, s.User)
 	if state.Newest.Meta.Generation > s.User.Meta.Generation {
