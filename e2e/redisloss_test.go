@@ -164,8 +164,8 @@ func TestARedisUserWithTheLeastRights(t *testing.T) {
 	journey.Contains(t, check(), "ok    Redis")
 }
 
-func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
-	const release = "082855f"
+// buildRelease returns the path of a commit's binary.
+func buildRelease(t *testing.T, release string) string {
 	source := t.TempDir()
 	unpack := command(nil, "git", "archive", "--output", filepath.Join(source, "source.tar"), release)
 	unpack.Dir = ".."
@@ -173,10 +173,54 @@ func TestTheLastReleaseRunsBesideThisOne(t *testing.T) {
 	build := command([]string{"CGO_ENABLED=0"}, "sh", "-c", "tar xf source.tar && go build -trimpath -o released ./cmd/portner")
 	build.Dir = source
 	output(t, build)
+	return filepath.Join(source, "released")
+}
 
+func TestTheLastReleaseSharesSessionsAndEnds(t *testing.T) {
+	w, store, address := newWorld(t), startRedis(t, freeAddress()), freeAddress()
+	binary := buildRelease(t, "5c26100")
+	for _, tokenStore := range []string{"cookie", "server"} {
+		settings := []string{"PORTNER_REDIS_URL=redis://" + store.address, "PORTNER_TOKEN_STORE=" + tokenStore, "PORTNER_IDLE_TIMEOUT=1h"}
+		serve, other := w.serveCommand(address, settings...), freeAddress()
+		serve.Path = binary
+		released, current := start(t, address, serve), start(t, other, w.serveCommand(other, settings...))
+		for _, pair := range [][2]*process{{current, released}, {released, current}} {
+			here, there := w.via(pair[0]), w.via(pair[1])
+			login := func(provider, user string) *journey.Browser {
+				b := journey.NewBrowser(t, here, w.URLs.Site)
+				b.Login(provider, user)
+				return b
+			}
+			w.accessLife(2 * time.Second)
+			byUser := login(pupil, "pupil")
+			w.accessLife(time.Hour)
+			byProvider, adult := login(pupil, "pupil"), login(patron, "patron")
+			sid := w.Broker.Sessions()[len(w.Broker.Sessions())-1]
+			time.Sleep(2 * time.Second)
+			refreshed := byUser.CopyTo(there)
+			renewed := refreshed.Is(pupil).Expires
+			journey.Equal(t, "the old cookie leads to the new tokens", byUser.Is(pupil).Expires, renewed)
+			journey.Equal(t, "and the other's cookie has them", refreshed.CopyTo(here).Is(pupil).Expires, renewed)
+			adult.CopyTo(there).Is(patron)
+
+			byUser.Copy().Get("/auth/logout")
+			adult.Copy().Get("/auth/logout")
+			journey.NewBrowser(t, here, w.URLs.Site).Get("/auth/frontchannel-logout/unilogin?sid=" + sid)
+			time.Sleep(time.Second)
+			for _, b := range []*journey.Browser{byUser, byProvider, adult} {
+				b.CopyTo(there).Is(anonymous)
+			}
+		}
+		journey.Equal(t, "reused tokens", w.Broker.Tally().Reuses, 0)
+		journey.Lacks(t, current.log.String()+released.log.String(), "WARN", "ERROR")
+		address = freeAddress()
+	}
+}
+
+func TestTheFirstReleaseRunsBesideThisOne(t *testing.T) {
 	w, store, address := newWorld(t), startRedis(t, freeAddress()), freeAddress()
 	serve := w.serveCommand(address, "PORTNER_REDIS_URL=redis://"+store.address)
-	serve.Path = filepath.Join(source, "released")
+	serve.Path = buildRelease(t, "082855f")
 	current, released, third := w.replica(w.address, store).process, start(t, address, serve), freeAddress()
 	short := start(t, third, w.serveCommand(third, "PORTNER_REDIS_URL=redis://"+store.address, "PORTNER_TOKEN_STORE=server"))
 
