@@ -46,7 +46,7 @@ func TestTheChooserStartsAStepUpItself(t *testing.T) {
 }
 
 func TestNoClientAvoidsARefreshByNamingAnAsset(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		b := r.pupil()
 		time.Sleep(untilDue)
 		b.Get("/auth/verify", asIngress(site+"/", "X-Forwarded-Uri", "/a.png")...)
