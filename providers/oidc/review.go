@@ -85,12 +85,12 @@ func (p *flow) readSources(ctx context.Context, found metadata, login *Login, ea
 			}
 			r.takeToken(access, claimsOf(earlier.Access))
 		case source == config.FromUserinfo:
-			userinfo, err := p.userinfoAtRefresh(ctx, found, r.who.Subject, r.who.Tokens.Access)
-			if errors.Is(err, errNotForUserinfo) {
+			switch userinfo, err := p.userinfoAtRefresh(ctx, found, r.who.Subject, r.who.Tokens.Access); {
+			case errors.Is(err, errNotForUserinfo):
 				r.refused = err
-			} else if err != nil {
+			case err != nil:
 				return err
-			} else if userinfo != nil {
+			case userinfo != nil:
 				r.takeUserinfo(userinfo)
 			}
 		}
