@@ -64,6 +64,32 @@ func (r *rig) withOtherIssuer(first *standin.Broker) *journey.Switch {
 	return r.net.Serve("https://other.test", other)
 }
 
+func TestNothingOfASessionGoesToAnotherIssuer(t *testing.T) {
+	each(t, cookieForms, func(t *testing.T, r *rig, age func(*rig, *journey.Browser)) {
+		broker := r.withStaff()
+		b := r.loggedIn(staff, "staff")
+		leaving, replaced, idle := r.loggedIn(staff, "staff"), r.loggedIn(staff, "staff"), r.loggedIn(staff, "staff")
+		for _, b := range []*journey.Browser{b, leaving, replaced, idle} {
+			age(r, b)
+		}
+		other := r.withOtherIssuer(broker)
+		equal(t, "reload", r.gateway.Reload(), nil)
+		other.Intercept(func(_ http.ResponseWriter, request *http.Request) bool {
+			lacks(t, request.URL.Path+" "+request.FormValue("grant_type"), "revo", "refresh_token")
+			return false
+		})
+
+		time.Sleep(untilDue)
+		b.Is(anonymous)
+		equal(t, "forward auth", b.Get("/auth/verify").Status, http.StatusUnauthorized)
+		equal(t, "the logout page", leaving.Get("/auth/logout").Location(), afterLogout)
+		replaced.Login(staff, "guest")
+		equal(t, "the new user", replaced.Is(staff).User["sub"], any("sub-guest"))
+		time.Sleep(10 * time.Minute)
+		idle.Is(anonymous)
+	}, "PORTNER_IDLE_TIMEOUT=10m")
+}
+
 func TestAReleasedSessionsIDTokenNamesItsIssuer(t *testing.T) {
 	runOnce(t, func(_ *testing.T, r *rig) {
 		broker := r.withStaff()

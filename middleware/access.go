@@ -142,7 +142,8 @@ func (a *Access) authenticate(c echo.Context) (err error) {
 		header.Set("WWW-Authenticate", "Bearer")
 		return ErrLoginRequired
 	}
-	switch v.bearer, err = a.bearer.Verify(c.Request().Context(), &v.Visit, strings.TrimSpace(token)); {
+	v.bearerToken = strings.TrimSpace(token)
+	switch v.bearer, err = a.bearer.Verify(c.Request().Context(), &v.Visit, v.bearerToken); {
 	case err == nil:
 		return nil
 	case errors.Is(err, providers.ErrUnavailable):

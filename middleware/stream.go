@@ -5,13 +5,11 @@ import (
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/rules"
 	"slices"
-	"strings"
 )
 
 // Stream returns the visit as something to watch while it is proxied.
 func (v *Visit) Stream() lifecycle.Stream {
-	_, token, _ := strings.Cut(v.request.Header.Get("Authorization"), " ")
-	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: strings.TrimSpace(token), DemandsAt: v.demandsAt}
+	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt}
 }
 
 // demandsAt classifies the request again, under other settings.

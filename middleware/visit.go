@@ -40,9 +40,10 @@ type Visit struct {
 	path string
 	// asset is an unprotected static file, for which no cookie is worth changing.
 	asset bool
-	// bearer is who a bearer token stands for.
-	bearer *session.Session
-	saved  bool
+	// bearer is who bearerToken stands for.
+	bearer      *session.Session
+	bearerToken string
+	saved       bool
 }
 
 type visitContext struct {

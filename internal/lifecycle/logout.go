@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"slices"
 	"cmp"
 	"context"
 	"time"
@@ -64,7 +65,7 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 
 // pageFor is ProviderPage for a session that has just ended.
 func (l *Logout) pageFor(ctx context.Context, v *Visit, ended *session.Session) string {
-	p := l.Site.Provider(ended.Type)
+	p := v.ProviderOf(ended)
 	if p == nil || !l.Site.Adoption.Bound(v, ended) {
 		return ""
 	}
@@ -83,7 +84,7 @@ func hasHint(s *session.Session) bool { return s.Type != config.UniloginID }
 func (l *Logout) Everywhere(ctx context.Context, v *Visit, onward Onward) (page string) {
 	state := l.Site.StateOf(v, v.Cookies.Sent())
 	s := state.Newest
-	if state.Status != Active && state.Status != Unbound || s.Meta.Subject == "" {
+	if !slices.Contains([]Status{Active, Unbound, Overdue}, state.Status) || s.Meta.Subject == "" {
 		return l.ThisBrowser(ctx, v, ByUser, onward)
 	}
 	l.Site.Ledger.RevokeUserAtSite(s.Type, s.Meta.Subject)
@@ -165,7 +166,7 @@ func (l *Logout) endHere(ctx context.Context, v *Visit, state State, reason Reas
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Jar.RevocationList().Add(s.Meta.ID)
 	}
-	if p := l.Site.Provider(s.Type); first && p != nil {
+	if p := v.ProviderOf(s); first && p != nil {
 		if reason != Revoked {
 			l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(s), reason)
 		}
