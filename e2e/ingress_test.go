@@ -21,7 +21,8 @@ func ingressNginx(t *testing.T, address, gateway, frontend string, withConfigMap
 		Metadata struct{ Annotations map[string]string }
 		Data     map[string]string
 	}
-	documents := yaml.NewDecoder(strings.NewReader(exampleOf(t, "yaml")))
+	_, section, _ := strings.Cut(read(t, "../docs/proxies.md"), "## ingress-nginx")
+	documents := yaml.NewDecoder(strings.NewReader(strings.TrimPrefix(strings.Split(section, "```")[1], "yml")))
 	journey.Equal(t, "the Ingress", documents.Decode(&ingress), nil)
 	journey.Equal(t, "the ConfigMap", documents.Decode(&configMap), nil)
 	annotation := func(name string) string { return ingress.Metadata.Annotations["nginx.ingress.kubernetes.io/"+name] }

@@ -120,8 +120,8 @@ test("the image optimizer keeps to the image's rule", async (t) => {
 
 test("the proxy asks nothing about a visitor's own request, and takes only a 204 for yes", async (t) => {
   let [answer, asked] = [undefined, 0];
-  const PORTNER_INTERNAL_URL = await serve((_, response) => (asked++, answer(response)));
-  const user = await visitor(t, await behindTheDemo({ PORTNER_INTERNAL_URL }), administrator);
+  const NEXT_PORTNER_URL = await serve((_, response) => (asked++, answer(response)));
+  const user = await visitor(t, await behindTheDemo({ NEXT_PORTNER_URL }), administrator);
   await user.goto(`${base}/admin`);
   await sees(user, "For staff only");
   assert.equal(asked, 0);

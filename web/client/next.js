@@ -39,8 +39,8 @@ function httpUrl(variable, text) {
  */
 async function verdictOn(request) {
   const site = siteOf(request.headers);
-  const internal = process.env.PORTNER_INTERNAL_URL;
-  const question = new URL("/auth/allowed", internal ? httpUrl("PORTNER_INTERNAL_URL", internal) : site);
+  const internal = process.env.NEXT_PORTNER_URL;
+  const question = new URL("/auth/allowed", internal ? httpUrl("NEXT_PORTNER_URL", internal) : site);
   const { pathname, search } = new URL(request.url);
   question.searchParams.set("for", pathname + search);
   const headers = new Headers({ "x-forwarded-host": site.host });
