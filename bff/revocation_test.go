@@ -123,3 +123,17 @@ func TestALogoutThatLeadsToNoPageRevokesAtOnce(t *testing.T) {
 		equal(t, "revocations", broker.Tally().Revocations, 1)
 	}, "PORTNER_IDLE_TIMEOUT=10m")
 }
+
+func TestARefreshThatALogoutOvertakesWaitsForTheLogoutPageToo(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		broker := r.withRecipe(keycloak)
+		b := r.loggedIn(keycloak, "staff")
+		r.net.Serve("https://"+mustParse(broker.Rules().Issuer).Host, broker).Delay("/token", 2*time.Second)
+		time.Sleep(untilDue)
+		b.Is(keycloak) // It goes on without the refresh after a second.
+		page := b.Get("/auth/logout").Location()
+		time.Sleep(3 * time.Second)
+		b.Visit(page)
+		equal(t, "logged in at the provider behind it", broker.LoggedInUpstream(), false)
+	})
+}

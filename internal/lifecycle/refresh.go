@@ -144,7 +144,12 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 
 	renewed, err := r.exchange(ctx, log, s)
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
-		r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed))
+		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
+		if hasHint(s) {
+			r.site.Background.afterLogoutPage(revoke) // The logout that overtook this refresh may be on its way there.
+		} else {
+			revoke()
+		}
 		return nil, providers.ErrEnded
 	}
 	return renewed, err
