@@ -1,10 +1,11 @@
 package middleware
 
 import (
+	"slices"
+
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/rules"
-	"slices"
 )
 
 // Stream returns the visit as something to watch while it is proxied.

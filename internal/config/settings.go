@@ -119,7 +119,7 @@ func (s *Service) settings() []setting {
 // A rule has no variables.
 func (r *Rule) settings() []setting {
 	return []setting{
-		bind("path", &r.Path, scope.rulePath, "It covers this path and all below it").needed("it is what the rule covers"),
+		bind("path", &r.Path, scope.rulePath, "It covers this path and all below it. `*` is [one whole segment](rules.md#patterns)").needed("it is what the rule covers"),
 		bind("access", &r.Public, chosen("public"), "Whether it needs a login. Each key below implies `login`").oneOf("login", "public"),
 		bind("require", &r.Require, scope.requiredClaims, "Claims that must have a value, or one of a list"),
 		bind("providers", &r.Providers, scope.words, "The logins that count"),
