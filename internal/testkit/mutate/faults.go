@@ -55,7 +55,7 @@ func (c checked) faultsIn(t *target) (faults []*fault) {
 	}
 	visit := func(node ast.Node) bool {
 		if e, ok := node.(ast.Expr); ok && c.info.Types[e].Value != nil {
-			if c.is(e, "time.Duration") && c.info.Types[e].Value.String() != "0" {
+			if _, bareNumber := e.(*ast.BasicLit); c.is(e, "time.Duration") && !bareNumber {
 				add(shortened, e)
 			} else if c.is(e, "bool") {
 				add(negated, e)
