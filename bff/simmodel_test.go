@@ -3,7 +3,6 @@ package bff
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/portner/portner/session"
@@ -16,6 +15,8 @@ const (
 	afterItsEnd   = "something works after its end"
 	withoutCause  = "somebody is logged out without cause"
 	spentTwice    = "a refresh token is spent twice"
+	wrongIssuer   = "a token goes to another issuer"
+	wrongClaims   = "a token says the wrong thing"
 	wrongVerdict  = "a rule gives the wrong answer"
 	loginFailed   = "a login fails without cause"
 	needless503   = "somebody is turned away without an outage"
@@ -27,6 +28,7 @@ const (
 // login is one time that a person proved who they are.
 type login struct {
 	person
+	client
 	sid string
 	// A session can have begun no sooner than began, and had by seen.
 	began, seen time.Time
@@ -44,6 +46,14 @@ type login struct {
 	// admin, mfa and a known auth_time are what the rules ask for. demoted is when admin was taken away at the provider.
 	admin, mfa, timed bool
 	demoted           time.Time
+	// olderThanRule means that the rule for /admin has changed since it began.
+	olderThanRule bool
+	// setAside is since when the settings have had no place for its client, and lockedOut none for its secret.
+	setAside, lockedOut time.Time
+	// hasOldSecret means that the secret has been rotated since it began.
+	hasOldSecret bool
+	// disturbed means that a reload may have spoilt its attempt.
+	disturbed bool
 	// displaced means that a later CMS cookie has taken the place of its own in some browser.
 	displaced bool
 	// refused means that the provider will say no when it is next asked.
@@ -81,7 +91,10 @@ func (h *holder) overwritten() { h.current, h.left = nil, map[*login]bool{} }
 
 type model struct {
 	history
-	logins []*login
+	settings
+	// allSecrets has those that have left the settings too.
+	allSecrets []string
+	logins     []*login
 	// byName finds a login by its sid, its CMS cookie, or any of its tokens.
 	byName map[string]*login
 	spent  map[string]bool
@@ -93,8 +106,22 @@ type model struct {
 
 var never = time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func newModel(h history) *model {
-	return &model{history: h, byName: map[string]*login{}, spent: map[string]bool{}, providerWell: map[string]time.Time{}}
+func newModel(h history, secret string) *model {
+	return &model{
+		history: h, settings: settings{secrets: []string{secret}, staffClient: firstClient, adminGroup: "admin", showsGroups: true}, allSecrets: []string{secret},
+		byName: map[string]*login{}, spent: map[string]bool{}, providerWell: map[string]time.Time{},
+	}
+}
+
+// life is how long a session lasts on its tokens.
+func (m *model) life(provider string) time.Duration {
+	switch {
+	case provider == patron:
+		return patronLife
+	case provider == staff && m.long:
+		return session.Lifetime
+	}
+	return refreshLife
 }
 
 func (m *model) broken(rule, format string, args ...any) {
@@ -110,10 +137,8 @@ func (m *model) calm() bool { return passed(m.redisWell) }
 func (m *model) well(provider string) bool { return passed(m.providerWell[provider]) }
 
 func (m *model) begin(h *holder, p person, names ...string) *login {
-	l := &login{person: p, sid: names[0], began: time.Now(), issued: time.Now(), used: time.Now(), promised: time.Now().Add(refreshLife)}
-	if p.provider == patron {
-		l.promised = time.Now().Add(patronLife - time.Second)
-	}
+	now := time.Now()
+	l := &login{person: p, client: m.clientOf(p.provider), sid: names[0], began: now, issued: now, used: now, promised: now.Add(m.life(p.provider) - time.Second)}
 	for _, name := range names {
 		m.byName[name] = l
 	}
@@ -131,11 +156,15 @@ func (m *model) end(l *login, replica int) {
 	m.spread()
 }
 
-// endAllOf ends a person's logins so far. A login is none until its callback.
+// endAllOf ends a person's logins so far, and may end those with another client. A login is none until its callback.
 func (m *model) endAllOf(p person, replica int) {
 	for _, l := range m.logins {
-		if l.person == p && !l.seen.IsZero() {
+		switch {
+		case l.person != p || l.seen.IsZero():
+		case l.setAside.IsZero():
 			m.end(l, replica)
+		default:
+			l.mayEnd = true
 		}
 	}
 }
@@ -172,6 +201,9 @@ func (m *model) rolledBack() {
 }
 
 func (m *model) exchanged(e exchange) {
+	if m.sentTo(e.host, e.asked); e.access != "" && m.byName[e.subject] != nil {
+		m.byName[e.access] = m.byName[e.subject]
+	}
 	if l := m.byName[e.spent]; m.spent[e.spent] && !l.mayReuse {
 		m.broken(spentTwice, "%s's", l.id)
 	} else if l != nil && e.sid == "" && l.refused {
@@ -227,115 +259,6 @@ func (m *model) asks(c carried) {
 	}
 }
 
-// hasCause reports whether a login may be found logged out.
-func (m *model) hasCause(l *login, c carried) bool {
-	return l.mayEnd || l.refused || passed(l.promised) ||
-		m.idle > 0 && passed(l.used.Add(m.idle)) || m.maxAge > 0 && passed(l.began.Add(m.maxAge)) ||
-		!m.calm() && c.login == l && m.behind(c)
-}
-
-// over says why a login must not work in a request that began at asked, or "".
-func (m *model) over(l *login, v visit) string {
-	life, by := refreshLife, func(t time.Time) bool { return v.asked.After(t) }
-	if l.provider == patron {
-		life = patronLife
-	}
-	switch {
-	case v.holder.left[l]:
-		return "this browser has logged out of it"
-	case !l.ended.IsZero() && by(l.ended) && l.knownAt[v.replica]:
-		return "it was ended at " + l.ended.Format(time.TimeOnly)
-	case by(l.issued.Add(life + 15*time.Second)):
-		return "it has expired"
-	case m.maxAge > 0 && !l.seen.IsZero() && by(l.seen.Add(m.maxAge)) && (l.provider != patron || m.calm() && !l.forgotten):
-		return "it is too old"
-	// The last two conditions are the exception "A CMS cookie without its session".
-	case m.idle > 0 && !l.touched.IsZero() && by(l.touched.Add(m.idle+time.Minute)) && v.sent.login == l && !l.displaced:
-		return "it has been idle"
-	// Waiting until here is the exception "The provider is asked only at a refresh".
-	case l.refused && v.upkeep && by(l.issued.Add(untilDue+15*time.Second)) && v.allWell:
-		return "its provider has said no"
-	}
-	return ""
-}
-
-// visit is a request for a page, an asset, the session or a service, and what came of it.
-type visit struct {
-	path    string
-	holder  *holder
-	replica int
-	asked   time.Time
-	sent    carried
-	// upkeep is false for an asset, and use false also for a poll.
-	upkeep, use bool
-	// allWell means that Redis and the provider of the cookie that was sent were.
-	allWell bool
-	// calm means that Redis was.
-	calm bool
-
-	// as is the login that it was served as, and shown what the page or service got.
-	as    *login
-	shown string
-	// denied means that it was known as that login, and kept out by a rule.
-	denied bool
-	// postponed means that it was known as that login, and told to come again.
-	postponed bool
-}
-
-// judge holds an answer to the rules. must is the login that the browser was last shown.
-func (m *model) judge(v visit, must *login) {
-	for name, l := range m.byName {
-		if l != v.as && strings.Contains(v.shown, name) {
-			m.broken(wrongUser, "it has a token of another login, %s's", l.id)
-		}
-	}
-	if i := slices.IndexFunc(people, func(p person) bool {
-		return (v.as == nil || p != v.as.person) && strings.Contains(strings.ReplaceAll(v.shown, "%20", " "), p.mark)
-	}); i >= 0 {
-		m.broken(wrongUser, "it names %s", people[i].id)
-	}
-	if must != nil && v.as != must {
-		if !m.hasCause(must, v.sent) {
-			m.broken(withoutCause, "%s", must.id)
-		}
-		must.mayEnd = must.mayEnd || m.calm()
-	}
-	if v.as == nil {
-		return
-	}
-	if !v.holder.own[v.as] {
-		m.broken(wrongUser, "%s never logged in here", v.as.id)
-	}
-	if why := m.over(v.as, v); why != "" {
-		m.broken(afterItsEnd, "%s is served, but %s", v.as.id, why)
-	}
-	if v.postponed {
-		if v.calm && !v.as.forgotten || !v.sent.cookie.Short() {
-			m.broken(needless503, "%s at %s", v.as.id, v.path)
-		}
-	} else if must, may := m.admitted(v.as, v); v.denied && must || !v.denied && !may {
-		m.broken(wrongVerdict, "%s at %s (kept out: %t)", v.as.id, v.path, v.denied)
-	}
-}
-
-// admitted says whether the rules must let a login see a path, and whether they may.
-func (m *model) admitted(l *login, v visit) (must, may bool) {
-	switch v.path {
-	case "/pay":
-		return l.mfa, l.mfa
-	case "/recent":
-		return l.timed && !passed(l.began.Add(10*time.Minute-time.Second)), l.timed && !v.asked.After(l.began.Add(10*time.Minute))
-	case "/admin":
-		if l.demoted.IsZero() {
-			return l.admin, l.admin
-		}
-		// As for any no from a provider, that takes a refresh at which it answers.
-		learnt := l.judged.After(l.demoted) && m.calm() && !l.forgotten && !l.mayReuse
-		return false, l.admin && !learnt
-	}
-	return true, true
-}
-
 // served notes what a request has earned its login.
 func (m *model) served(v visit) {
 	l := v.as
@@ -352,6 +275,6 @@ func (m *model) served(v visit) {
 		l.used = v.asked
 	}
 	if v.allWell && l.provider != patron {
-		l.promised = slices.MaxFunc([]time.Time{l.promised, v.asked.Add(refreshLife - untilDue)}, time.Time.Compare)
+		l.promised = slices.MaxFunc([]time.Time{l.promised, v.asked.Add(m.life(l.provider) - untilDue)}, time.Time.Compare)
 	}
 }

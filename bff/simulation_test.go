@@ -15,7 +15,7 @@ import (
 
 // The simulation plays random histories against the real gateway.
 //
-//	seed ▶ history ▶ each step acts (simsteps) on the world (simworld) ▶ the model judges (simmodel)
+//	seed ▶ history ▶ each step acts (simsteps) on the world (simworld) ▶ the model follows (simmodel) and judges (simjudge)
 
 var (
 	simulateFor  = flag.Duration("simulate", 0, "play new histories for this long, in place of the fixed ones")
@@ -29,6 +29,7 @@ type history struct {
 	tokens       string // cookie, server, or either as each start has it
 	idle, maxAge time.Duration
 	withBrowser  bool // browser_session
+	long         bool // staff stay logged in for a week, and days pass
 	steps        []step
 }
 
@@ -59,6 +60,9 @@ func newHistory(seed uint64) history {
 		store: []string{"memory", "disk", "redis", "redis"}[random.IntN(4)],
 		idle:  sometimes(20 * time.Minute), maxAge: sometimes(45 * time.Minute), withBrowser: random.IntN(4) == 0,
 	}
+	if h.long = random.IntN(4) == 0; h.long {
+		h.idle, h.maxAge = sometimes(2*day), sometimes(5*day)
+	}
 	// Each history leaves out some actions and people, so that the rest meet more often.
 	var bag []string
 	for _, a := range actions {
@@ -69,6 +73,9 @@ func newHistory(seed uint64) history {
 	cast := slices.Clone(people)
 	random.Shuffle(len(cast), func(i, j int) { cast[i], cast[j] = cast[j], cast[i] })
 	cast, inUse := cast[:2+random.IntN(len(cast)-1)], 2+random.IntN(browsers-1)
+	if h.long {
+		cast = append(cast[:1], cy, cy, di)
+	}
 	for range stepsInHistory {
 		h.steps = append(h.steps, step{
 			action: bag[random.IntN(len(bag))], browser: random.IntN(inUse), replica: random.IntN(2), look: random.IntN(inUse),
@@ -119,6 +126,7 @@ func (h history) shrink(t *testing.T, fault string) history {
 	try(func(h *history) { h.idle = 0 })
 	try(func(h *history) { h.maxAge = 0 })
 	try(func(h *history) { h.withBrowser = false })
+	try(func(h *history) { h.long = false })
 	return h
 }
 
@@ -133,8 +141,8 @@ func playSeed(t *testing.T, seed uint64) (clean bool) {
 	if shortStory, again := small.play(t); again != "" {
 		h, story, fault = small, shortStory, again
 	}
-	t.Errorf("-seed %d: %s\nstore: %s, tokens: %s, idle timeout: %v, max age: %v, browser session: %t\n%s",
-		seed, fault, h.store, h.tokens, h.idle, h.maxAge, h.withBrowser, strings.Join(story, "\n"))
+	t.Errorf("-seed %d: %s\nstore: %s, tokens: %s, idle timeout: %v, max age: %v, browser session: %t, long: %t\n%s",
+		seed, fault, h.store, h.tokens, h.idle, h.maxAge, h.withBrowser, h.long, strings.Join(story, "\n"))
 	return false
 }
 

@@ -9,8 +9,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -29,14 +31,21 @@ const (
 	browsers = 4
 
 	accessLife, refreshLife, patronLife = 5 * time.Minute, 30 * time.Minute, 90 * time.Minute
+
+	day = 24 * time.Hour
 )
 
 // person is someone with one kind of login. mark is in every answer that names them.
 type person struct{ id, provider, mark string }
 
-var people = []person{
-	{"ada", pupil, "sub-ada"}, {"bo", pupil, "sub-bo"}, {"patron", patron, "Test L"}, {"other", patron, "Anden L"}, {"cy", staff, "sub-cy"},
-}
+var (
+	ada, bo = person{"ada", pupil, "sub-ada"}, person{"bo", pupil, "sub-bo"}
+	cy, di  = person{"cy", staff, "sub-cy"}, person{"di", staff, "sub-di"}
+
+	people = []person{ada, bo, cy, di, {"patron", patron, "Test L"}, {"other", patron, "Anden L"}}
+	// neighbour is somebody else with the same provider.
+	neighbour = map[person]person{ada: bo, bo: ada, cy: di, di: cy}
+)
 
 // simWorld is the gateways, providers and browsers of one history.
 type simWorld struct {
@@ -47,7 +56,7 @@ type simWorld struct {
 	redis    *storetest.Redis
 	rollBack func()
 	replicas []*Gateway
-	brokers  map[string]*standin.Broker
+	brokers  map[string]*standin.Broker // by host
 	switches map[string]*journey.Switch
 	browsers [browsers]*simBrowser
 
@@ -55,28 +64,41 @@ type simWorld struct {
 	inFlight []func()
 	release  chan struct{}
 
+	// holding makes the brokers keep back their tokens for heldFor.
+	holding atomic.Bool
+
 	mu        sync.Mutex
 	exchanges []exchange
 }
 
-// exchange is what a provider's token endpoint was asked, and gave.
+// exchange is what a broker was asked, and gave.
 type exchange struct {
 	at                          time.Time
+	host, asked                 string
 	spent, sid, access, refresh string
-	answerLost                  bool
+	// subject is the token for which access is one for an API.
+	subject    string
+	answerLost bool
 }
 
 func newSimWorld(t *testing.T, h history) *simWorld {
 	r := newRig(t)
-	w := &simWorld{rig: r, model: newModel(h), release: make(chan struct{})}
+	w := &simWorld{rig: r, model: newModel(h, r.Secret), release: make(chan struct{})}
 	r.CMS.Adjust(func(s *standin.CMSSettings) { s.UserTokenLife = patronLife })
 	r.Broker.Adjust(func(rules *standin.Rules) {
 		rules.Brokered, rules.Users = true, []standin.User{standin.Pupil("ada", "[101047]", "true"), standin.Pupil("bo", "[101047]", "true")}
 	})
-	w.brokers = map[string]*standin.Broker{pupil: r.Broker, staff: standin.NewOpenID("https://id.test", site+"/auth/callback/staff")}
-	w.brokers[staff].Adjust(func(rules *standin.Rules) { rules.RefreshLife = refreshLife })
+	w.brokers = map[string]*standin.Broker{unilogin.host: r.Broker}
 	w.switches = map[string]*journey.Switch{
-		pupil: r.net.Serve(r.URLs.Broker, w.recorded(r.Broker)), staff: r.net.Serve("https://id.test", w.recorded(w.brokers[staff])), patron: r.cms,
+		pupil: r.net.Serve(r.URLs.Broker, http.HandlerFunc(w.serveBroker)), staff: {Handler: http.HandlerFunc(w.serveBroker)}, patron: r.cms,
+	}
+	for _, host := range []string{firstClient.host, otherIssuer.host} {
+		w.brokers[host] = standin.NewOpenID("https://"+host, site+"/auth/callback/staff")
+		w.brokers[host].Adjust(func(rules *standin.Rules) {
+			rules.RefreshLife = w.life(staff)
+			rules.APIs = map[string]standin.APIRules{"orders": {Life: time.Hour, Users: []string{cy.id, di.id}}}
+		})
+		r.net.Serve("https://"+host, w.switches[staff])
 	}
 	r.frontend.Intercept(func(_ http.ResponseWriter, request *http.Request) bool {
 		if request.URL.Path == "/slow" {
@@ -90,11 +112,8 @@ func newSimWorld(t *testing.T, h history) *simWorld {
 	r.echoService()
 
 	r.options.ConfigFile = filepath.Join(t.TempDir(), "portner.yaml")
-	r.writeConfig(fmt.Sprintf(`{access_log: false, admin_token: %s, upstream: %q, idle_timeout: %v, max_session_age: %v, browser_session: %t,
-  protected_paths: /user/profile, rules: [{path: /admin, require: {groups: admin}}, {path: /pay, acr: mfa}, {path: /recent, max_age: 10m}],
-  services: {loans: {url: "https://echo.test", require_login: true}},
-  providers: {staff: {type: oidc, issuer: "https://id.test", client_id: portner, client_secret: %q, require: {groups: desk}, expose_token: true}}}`,
-		adminToken, frontend, h.idle, h.maxAge, h.withBrowser, w.brokers[staff].Rules().ClientSecret))
+	r.options.Environ = slices.DeleteFunc(r.options.Environ, func(v string) bool { return strings.HasPrefix(v, "GO_SESSION_SECRET=") })
+	w.writeSettings()
 	w.replicas = make([]*Gateway, 1)
 	switch h.store {
 	case "disk":
@@ -139,33 +158,45 @@ func (w *simWorld) close() {
 	}
 }
 
-// recorded notes each exchange at a broker, for the model.
-func (w *simWorld) recorded(broker *standin.Broker) http.Handler {
-	return http.HandlerFunc(func(out http.ResponseWriter, request *http.Request) {
-		recorder := httptest.NewRecorder()
-		broker.ServeHTTP(recorder, request)
-		maps.Copy(out.Header(), recorder.Header())
-		out.WriteHeader(recorder.Code)
-		_, _ = out.Write(recorder.Body.Bytes())
-		if !strings.HasSuffix(request.URL.Path, "/token") {
-			return
-		}
-		var answer struct {
-			Access  string `json:"access_token"`
-			Refresh string `json:"refresh_token"`
-		}
-		var claims struct {
-			SID string `json:"sid"`
-		}
-		_ = json.Unmarshal(recorder.Body.Bytes(), &answer)
-		if token, err := jwt.ParseSigned(answer.Access, []jose.SignatureAlgorithm{jose.RS256}); err == nil {
-			_ = token.UnsafeClaimsWithoutVerification(&claims)
-		}
-		answerLost := request.Header.Get("X-Answer-Lost") != ""
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.exchanges = append(w.exchanges, exchange{time.Now(), request.PostForm.Get("refresh_token"), claims.SID, answer.Access, answer.Refresh, answerLost})
-	})
+// serveBroker notes each exchange, for the model.
+func (w *simWorld) serveBroker(out http.ResponseWriter, request *http.Request) {
+	recorder := httptest.NewRecorder()
+	w.brokers[request.Host].ServeHTTP(recorder, request)
+	maps.Copy(out.Header(), recorder.Header())
+	out.WriteHeader(recorder.Code)
+	_, _ = out.Write(recorder.Body.Bytes())
+	var answer struct {
+		Access  string `json:"access_token"`
+		Refresh string `json:"refresh_token"`
+	}
+	_ = json.Unmarshal(recorder.Body.Bytes(), &answer)
+	e := exchange{at: time.Now(), host: request.Host, asked: fmt.Sprint(request.Form, request.Header["Authorization"])}
+	if strings.HasSuffix(request.URL.Path, "/token") {
+		e.spent, e.subject, e.answerLost = request.Form.Get("refresh_token"), request.Form.Get("subject_token"), request.Header.Get("X-Answer-Lost") != ""
+		e.sid, e.access, e.refresh = claimsIn(answer.Access).SID, answer.Access, answer.Refresh
+	}
+	w.mu.Lock()
+	w.exchanges = append(w.exchanges, e)
+	w.mu.Unlock()
+	if e.spent != "" && w.holding.Load() {
+		time.Sleep(heldFor)
+	}
+}
+
+// tokenClaims are what the model reads in a JWT.
+type tokenClaims struct {
+	SID      string   `json:"sid"`
+	Sub      string   `json:"sub"`
+	Provider string   `json:"provider"`
+	Groups   []string `json:"groups"`
+	Exp      int64    `json:"exp"`
+}
+
+func claimsIn(token string) (claims tokenClaims) {
+	if parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.RS256, jose.ES256}); err == nil {
+		_ = parsed.UnsafeClaimsWithoutVerification(&claims)
+	}
+	return claims
 }
 
 // catchUp lets background work finish, and tells the model what the providers have seen.
@@ -187,7 +218,7 @@ func (w *simWorld) finishAll() {
 }
 
 func (w *simWorld) tell(format string, args ...any) {
-	w.story = append(w.story, time.Now().Format("15:04:05.00  ")+fmt.Sprintf(format, args...))
+	w.story = append(w.story, time.Now().Format("Jan _2 15:04:05.00  ")+fmt.Sprintf(format, args...))
 }
 
 // at returns a way to one replica.
@@ -230,13 +261,13 @@ func (w *simWorld) send(b *simBrowser, replica int, method, target, body string,
 
 // carriedBy reads which logins a browser's cookies are of.
 func (w *simWorld) carriedBy(b *journey.Browser) carried {
-	found := w.opened(b.Jar.Get("go-session").Value)
+	found := w.opened(b.Jar.Get("go-session").Value, w.secrets)
 	found.atCMS = w.byName[b.Jar.Get(w.CMS.CookieName).Value]
 	return found
 }
 
-func (w *simWorld) opened(seal string) carried {
-	found, err := session.Examine("go-session="+seal, []string{w.Secret})
+func (w *simWorld) opened(seal string, secrets []string) carried {
+	found, err := session.Examine("go-session="+seal, secrets)
 	if err != nil {
 		return carried{}
 	}
