@@ -66,7 +66,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
-		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), readOnly}, h.Allowed},
+		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), poll}, h.Allowed},
 		{"/auth/verify", steps{h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
 		{"/auth/forward", steps{h.Access.ClassifyOriginal, api.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
 		{"/auth/client.js", steps{read}, h.Asset},

@@ -1,9 +1,9 @@
 package lifecycle
 
 import (
-	"slices"
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/portner/portner/internal/config"
