@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// MaxPath bounds the bytes of a request's Paths, together. nginx and Apache take no longer a request line.
+	// MaxPath bounds the bytes of a request's Paths and the queries that name them. nginx and Apache take no longer a request line.
 	MaxPath = 8 << 10
 	// maxPaths bounds their number. Next.js takes one image.
 	maxPaths = 4
@@ -37,6 +37,9 @@ func Paths(target *url.URL) (paths []string, fits bool) {
 		}
 		paths = append(paths, path)
 		if queue[0].RawQuery != "" && isImageOptimizer(path) {
+			if size += len(queue[0].RawQuery); size > MaxPath {
+				return nil, false
+			}
 			queue = append(queue, imagesIn(queue[0].RawQuery)...)
 		}
 	}
