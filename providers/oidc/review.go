@@ -55,7 +55,12 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 		return err
 	}
 
-	// Only a userinfo that refuses the token leaves claims undecided here. Those that it never gave may have left a
+	// Only a userinfo that refuses the token leaves claims undecided here. Where it is the only source, nothing vouches for them.
+	if len(p.sources()) == 1 && r.refused != nil {
+		r.take(nil, r.undecided)
+		return r.refused
+	}
+	// Elsewhere, those that it never gave may have left a
 	// token unseen, if an older ID token's cookie was put back. This doubt costs a claim, never the session.
 	if len(r.renewed) > 0 {
 		for _, name := range without(r.undecided, r.fromUserinfo) {
