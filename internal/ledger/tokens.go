@@ -55,10 +55,9 @@ func (l *Ledger) newest(s *session.Session, k store.Key) (newest *session.Sessio
 		return cmp.Or(newest, s)
 	}
 	if s.Short() && entry.Version == s.Meta.Generation+1 {
-		newest = s.Completed(open)
-	} else {
-		newest = open()
+		return s.Completed(open), false // These are its own. If they do not open, they are lost.
 	}
+	newest = open()
 	return newest, unreadable
 }
 

@@ -77,7 +77,7 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 	switch renewable := record.Newest.RefreshToken != "" || record.Newest.Short(); {
 	case record.Revoked() || v.Jar.RevocationList().Has(sent.Meta.ID):
 		return State{Ended, Revoked, record}
-	case record.Unreadable && !sent.Short():
+	case record.Unreadable:
 		return State{Status: Unknown, Record: record} // Its claims and dates are out of date, and its refresh token is spent.
 	case (timeout == Idle || timeout == Expired && renewable) && s.Ledger.Degraded():
 		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.
