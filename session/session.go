@@ -92,7 +92,7 @@ type Meta struct {
 	Started    int64 `json:"started,omitempty"`
 	Issued     int64 `json:"issued,omitempty"`
 	Used       int64 `json:"used,omitempty"`
-	// Follows has the times of the recent revocations that its login came after, in base 36.
+	// Follows names the recent revocations that its login came after, each by its group and time.
 	Follows string `json:"follows,omitempty"`
 	// Moved is when its tokens were written to the ledger, if that was later than Issued.
 	Moved int64 `json:"moved,omitempty"`

@@ -2,7 +2,7 @@ package ledger
 
 import (
 	"cmp"
-	"slices"
+	"encoding/hex"
 	"strconv"
 	"strings"
 	"time"
@@ -27,12 +27,23 @@ func (l *Ledger) revokeGroup(k store.Key) {
 }
 
 // reaches reports whether a group's revocation at a time ends one of its sessions.
-func reaches(at int64, s *session.Session) bool {
+func reaches(group store.Key, at int64, s *session.Session) bool {
 	if at >= s.Meta.Started {
 		return true
 	}
-	return s.Meta.Follows != "" && isRecent(at, s) && !slices.Contains(strings.Fields(s.Meta.Follows), strconv.FormatInt(at, 36))
+	for note := range strings.FieldsSeq(s.Meta.Follows) {
+		// A replica that is cut off may know only an older one than the login did.
+		if text, ok := strings.CutPrefix(note, labelOf(group)); ok {
+			if followed, _ := strconv.ParseInt(text, 36, 64); at <= followed {
+				return false
+			}
+		}
+	}
+	return s.Meta.Follows != "" && isRecent(at, s)
 }
+
+// labelOf tells one session's few groups apart.
+func labelOf(group store.Key) string { return hex.EncodeToString(group.Hash[:2]) + ":" }
 
 func isRecent(at int64, s *session.Session) bool {
 	return at > max(s.Meta.Started-lateLife.Milliseconds(), 0)
@@ -49,10 +60,10 @@ func (l *Ledger) Admit(fresh *session.Session) *session.Session {
 	var follows []string
 	for _, k := range l.keysOf(fresh)[subjectKey:] {
 		if at := l.store.Read(k).Version; isRecent(at, fresh) {
-			follows = append(follows, strconv.FormatInt(at, 36))
+			follows = append(follows, labelOf(k)+strconv.FormatInt(at, 36))
 		}
 	}
 	return fresh.With(func(meta *session.Meta) {
-		meta.Follows = cmp.Or(strings.Join(slices.Compact(follows), " "), followsNone)
+		meta.Follows = cmp.Or(strings.Join(follows, " "), followsNone)
 	})
 }

@@ -12,7 +12,7 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	for i := subjectKey; i < len(keys); i++ {
 		// A group's revocation spares later logins, but none can come from a revoked cookie.
 		switch at := l.store.Read(keys[i]).Version; {
-		case at == 0 || !reaches(at, s) && keys[i].Kind != store.RevokedCookie:
+		case at == 0 || !reaches(keys[i], at, s) && keys[i].Kind != store.RevokedCookie:
 			continue
 		case i < firstGroupKey:
 			return UserRevoked
