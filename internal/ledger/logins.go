@@ -33,3 +33,15 @@ func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
 		l.revokeGroup(l.key(store.Unverified, "sid", provider, sid))
 	}
 }
+
+func (l *Ledger) latestLoginKey(s *session.Session) store.Key {
+	return l.key(store.Used, "latest login", s.Type, s.Meta.Subject)
+}
+
+// NoteLatestLogin keeps for a minute that a session's user has just logged in.
+func (l *Ledger) NoteLatestLogin(s *session.Session) {
+	l.store.Write(l.latestLoginKey(s), store.NewEntry(time.Now().UnixMilli(), "", time.Minute))
+}
+
+// LatestLogin returns the time that NoteLatestLogin has kept for a session's user, or zero.
+func (l *Ledger) LatestLogin(s *session.Session) int64 { return l.read(l.latestLoginKey(s), 0).Version }

@@ -59,11 +59,15 @@ func (b Background) RevokeAtProvider(ctx context.Context, log *slog.Logger, p *P
 
 // afterLogoutPage puts off a revocation. At Keycloak, that removes the user's session, and
 // its logout page then no longer ends the one at the provider that it brokers to.
-func (b Background) afterLogoutPage(revoke func()) {
-	b.Go(func() {
+func (s *Site) afterLogoutPage(ended *session.Session, revoke func()) {
+	before := s.Ledger.LatestLogin(ended)
+	s.Background.Go(func() {
 		time.Sleep(leastLogoutPageTime)
-		b.sleep(logoutPageTime - leastLogoutPageTime)
-		revoke()
+		s.Background.sleep(logoutPageTime - leastLogoutPageTime)
+		// If the user has logged in again, some providers would end that login too.
+		if s.Ledger.LatestLogin(ended) <= before {
+			revoke()
+		}
 	})
 }
 

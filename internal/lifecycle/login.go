@@ -130,7 +130,9 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 		}
 	}
 	if s, err = l.house(v.amended(s)); err == nil {
-		l.Site.Ledger.NoteLogin(s)
+		if l.Site.Ledger.NoteLogin(s); hasHint(s) && s.Meta.Subject != "" {
+			l.Site.Ledger.NoteLatestLogin(s)
+		}
 	}
 	return s, who, err
 }

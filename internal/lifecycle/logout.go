@@ -51,7 +51,7 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 	// request's redirect that the browser follows.
 	if page == "" && len(all) > 0 {
 		if page = l.pageFor(ctx, v, all[0]); page != "" && onward == ToProviderPage && tell[0] != nil {
-			l.Site.Background.afterLogoutPage(tell[0])
+			l.Site.afterLogoutPage(all[0], tell[0])
 			tell[0] = nil
 		}
 	}

@@ -146,7 +146,7 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
 		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
 		if hasHint(s) {
-			r.site.Background.afterLogoutPage(revoke) // The logout that overtook this refresh may be on its way there.
+			r.site.afterLogoutPage(s, revoke) // The logout that overtook this refresh may be on its way there.
 		} else {
 			revoke()
 		}
