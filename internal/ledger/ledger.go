@@ -69,11 +69,8 @@ func (l *Ledger) LookupNow(s *session.Session) Record { return l.lookup(s, 0) }
 func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
 	keys := s.LedgerKeys(l.keysOf)
 	l.store.Sync(keys, maxAge)
-	record := Record{Revocation: l.revocation(s, keys)}
+	record := Record{Revocation: l.revocation(s, keys), LastUse: lastUse(s, l.store.Read(keys[usedKey]))}
 	record.Newest, record.Unreadable = l.newest(s, keys[tokensKey])
-	if l.site.IdleTimeout > 0 {
-		record.LastUse = lastUse(s, l.store.Read(keys[usedKey]))
-	}
 	return record
 }
 

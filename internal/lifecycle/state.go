@@ -103,7 +103,7 @@ func (s *Site) timeout(record ledger.Record) Reason {
 		return Expired
 	case s.pastMaxAge(record.Newest):
 		return TooOld
-	case record.LastUse != 0 && now.Sub(time.UnixMilli(record.LastUse)) > s.IdleTimeout+s.useStep():
+	case s.IdleTimeout > 0 && record.LastUse != 0 && now.Sub(time.UnixMilli(record.LastUse)) > s.IdleTimeout+s.useStep():
 		return Idle
 	}
 	return ""

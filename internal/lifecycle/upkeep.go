@@ -41,7 +41,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return
 	}
 
-	if state.Status == Active || state.Status == Unbound {
+	if state.Status == Active || state.Status == Unbound || state.Status == Overdue {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}
 	if state.Status == Active {
@@ -85,10 +85,8 @@ func (s *Site) belongsInLedger(current *session.Session) bool {
 // recordUse returns the session, with a new time of use if one is due.
 func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
 	current, step := record.Newest, s.useStep()
-	if s.IdleTimeout == 0 && current.Meta.Used != 0 && mode == Use {
-		// The idle timeout has been switched off. Should it return, this time of use would be long out of date.
-		s.Ledger.Touch(current)
-		return current.With(func(meta *session.Meta) { meta.Used = 0 })
+	if s.IdleTimeout == 0 && mode == Use {
+		return s.stopTiming(record)
 	}
 	if s.IdleTimeout == 0 || mode == Poll && record.LastUse != 0 { // A poll only starts the clock.
 		return current
@@ -101,4 +99,15 @@ func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
 		return current.With(func(meta *session.Meta) { meta.Used = time.Now().UnixMilli() })
 	}
 	return current
+}
+
+// stopTiming is for a time of use from before the idle timeout was switched off. Should that return, the time would be long out of date.
+func (s *Site) stopTiming(record ledger.Record) *session.Session {
+	if record.LastUse != 0 {
+		s.Ledger.Touch(record.Newest)
+	}
+	if record.Newest.Meta.Used != 0 {
+		return record.Newest.With(func(meta *session.Meta) { meta.Used = 0 })
+	}
+	return record.Newest
 }
