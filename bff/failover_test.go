@@ -1,9 +1,12 @@
 package bff
 
 import (
+	"context"
+	"net/url"
 	"testing"
 	"time"
 
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/storetest"
 )
@@ -120,5 +123,46 @@ func TestASecondFinishThatFailsLeavesTheFirstAlone(t *testing.T) {
 		r.net.Serve(site, healthy)
 		time.Sleep(2 * redisSettles)
 		b.Is(staff)
+	})
+}
+
+// deaf is a cable that loses messages too while it is cut.
+type deaf struct{ *cable }
+
+func (d deaf) Subscribe(ctx context.Context, heard func(store.Record)) (<-chan struct{}, error) {
+	return d.Redis.Subscribe(ctx, func(r store.Record) {
+		if !d.cut.Load() {
+			heard(r)
+		}
+	})
+}
+
+func (d deaf) Ends(ctx context.Context, found func(store.Record)) error {
+	if d.cut.Load() {
+		return errCut
+	}
+	return d.Redis.Ends(ctx, found)
+}
+
+func TestACutOffReplicaKnowsThatALoginFollowsOlderRevocationsToo(t *testing.T) {
+	runOnce(t, func(_ *testing.T, r *rig) {
+		redis := storetest.NewRedis()
+		wire := deaf{&cable{Redis: redis}}
+		second, first := r.joinRedis(wire), r.joinRedis(redis)
+		time.Sleep(5 * time.Second)
+		everywhere := func() { r.pupil().PostForm("/auth/logout", url.Values{"everywhere": {"true"}}) }
+		everywhere()
+		time.Sleep(5 * time.Second)
+		wire.cut.Store(true)
+		time.Sleep(20 * time.Second)
+		everywhere()
+		time.Sleep(20 * time.Second)
+		b := r.pupil()
+		r.net.Serve(site, second)
+		b.Copy().Is(pupil)
+		wire.cut.Store(false)
+		time.Sleep(20 * time.Second)
+		r.net.Serve(site, first)
+		b.Is(pupil)
 	})
 }

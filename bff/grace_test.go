@@ -88,3 +88,32 @@ func TestHangingUpDuringARefreshEndsTheRequest(t *testing.T) {
 		equal(t, "what it says", answer.Body.String()+answer.Header().Get("X-Portner-Subject"), "")
 	})
 }
+
+func TestUsePastTheGraceStillCounts(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		broker := r.withStaff("outage_grace: 1m")
+		broker.Adjust(func(rules *standin.Rules) { rules.RefreshLife = 24 * time.Hour })
+		way := r.net.Serve("https://id.test", broker)
+		b := r.loggedIn(staff, "staff")
+		way.Down()
+		for range 30 {
+			time.Sleep(time.Minute)
+			b.Get("/")
+		}
+		way.Up()
+		time.Sleep(time.Minute)
+		b.Is(staff)
+	}, "PORTNER_IDLE_TIMEOUT=10m", withFrontend)
+}
+
+func TestNextsQuestionMakesADueRefresh(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		broker := r.withRules(someRules)
+		stays, dropped := r.loggedIn(staff, "staff"), r.loggedIn(staff, "staff")
+		broker.EndSession(broker.Sessions()[1])
+		time.Sleep(tokenLife)
+		equal(t, "a user who has been dropped", dropped.Get("/auth/allowed?for=/desk").Status, http.StatusUnauthorized)
+		equal(t, "one who has not", stays.Copy().Get("/auth/allowed?for=/desk").Status, http.StatusNoContent)
+		stays.Is(staff) // The new cookie went to Next, and not to the browser.
+	})
+}

@@ -114,7 +114,7 @@ func TestAnothersUseKeepsNoReleasedSessionAlive(t *testing.T) {
 }
 
 func TestTokensThatCannotBeOpenedAreNoReasonToUseOlderOnes(t *testing.T) {
-	runOnce(t, func(_ *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		b := r.pupil()
 		older := b.Copy()
 		r.options.Environ = append(r.options.Environ, "GO_SESSION_SECRET="+adminToken, "PORTNER_OLD_SESSION_SECRETS="+r.Secret)

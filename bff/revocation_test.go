@@ -137,3 +137,17 @@ func TestARefreshThatALogoutOvertakesWaitsForTheLogoutPageToo(t *testing.T) {
 		equal(t, "logged in at the provider behind it", broker.LoggedInUpstream(), false)
 	})
 }
+
+func TestAPutOffRevocationSparesTheUsersNextLogin(t *testing.T) {
+	each(t, map[string]int{"staff": 0, "guest": 1}, func(t *testing.T, r *rig, revocations int) {
+		broker := r.withStaff()
+		broker.Adjust(func(rules *standin.Rules) { rules.RevokesAll = true })
+		b := r.loggedIn(staff, "staff")
+		b.Visit("/auth/logout")
+		time.Sleep(8 * time.Second)
+		b.Login(staff, []string{"staff", "guest"}[revocations])
+		time.Sleep(untilDue)
+		b.Is(staff)
+		equal(t, "revocations", broker.Tally().Revocations, revocations)
+	})
+}

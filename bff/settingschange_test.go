@@ -204,3 +204,22 @@ func TestTheAppsSessionOutlivesAFirstStartWithTheWrongClient(t *testing.T) {
 		b.Is(pupil)
 	})
 }
+
+func TestAnIdleTimeoutThatReturnsSparesACookieThatNeverHadIt(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		r.configure("site_name: Off")
+		b := r.pupil()
+		use := func(n int) {
+			for range n {
+				time.Sleep(time.Minute)
+				b.Copy().Get("/")
+			}
+		}
+		r.reloadWith("site_name: Off", "idle_timeout: 2m")
+		use(1)
+		r.reloadWith("idle_timeout: 2m", "site_name: Off")
+		use(5)
+		r.reloadWith("site_name: Off", "idle_timeout: 2m")
+		b.Is(pupil)
+	})
+}

@@ -2,6 +2,7 @@ package bff
 
 import (
 	"encoding/base64"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
@@ -149,4 +150,16 @@ func TestPlainOAuth2HasNoKeyForASignedUserinfo(t *testing.T) {
 		equal(t, "page", r.browser().Login("github", "user").URL.Path, ownErrorPage)
 		contains(t, r.log.String(), "only type: oidc has keys")
 	})
+}
+
+func TestAFirstSourceThatRefusesTheTokenVouchesForNothing(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		way := r.net.Serve("https://id.test", r.withRules(someRules, "claims_from: [userinfo]"))
+		b := r.loggedIn(staff, "staff")
+		answerAt(way, "/userinfo", http.StatusForbidden, `{"error":"insufficient_scope"}`)
+		equal(t, "while it refuses", deskAfterRefresh(b), "[200 403]")
+		contains(t, r.log.String(), "WARN")
+		way.Up()
+		equal(t, "once it answers", deskAfterRefresh(b), "[200 200]")
+	}, withFrontend)
 }

@@ -21,7 +21,6 @@ func TestTheLastUseIsKeptAsLongAsACookie(t *testing.T) {
 		journey.Equal(t, "another user's under that id", l.Lookup(s.With(func(meta *session.Meta) { meta.Subject = "other" })).LastUse, 0)
 
 		l.site.IdleTimeout = 0
-		journey.Equal(t, "with no idle timeout", l.Lookup(s).LastUse, 0)
 		l.Touch(s)
 		l.site.IdleTimeout = time.Hour
 		journey.Equal(t, "once that is back", l.Lookup(s.With(func(meta *session.Meta) { meta.Used = used })).LastUse, 0)

@@ -213,3 +213,11 @@ func BenchmarkDeciding(b *testing.B) {
 		}
 	}
 }
+
+func TestAnImagesQueryCountsTowardsTheLimit(t *testing.T) {
+	for size, want := range map[int]bool{1000: true, MaxPath: false} {
+		if _, fits := Paths(Target("/_next/image?url=/a?" + strings.Repeat("+", size))); fits != want {
+			t.Errorf("a query of %d bytes fits: %t", size, fits)
+		}
+	}
+}
