@@ -32,7 +32,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 	defer span.End()
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	if !v.HeadersOnly {
-		ctx, stop := v.Stream().Watch(r.Context())
+		ctx, stop := v.Watch(r.Context())
 		defer stop()
 		r = r.WithContext(ctx)
 	}

@@ -1,6 +1,7 @@
 package middleware
 
 import (
+	"context"
 	"slices"
 
 	"github.com/portner/portner/internal/config"
@@ -8,9 +9,9 @@ import (
 	"github.com/portner/portner/internal/rules"
 )
 
-// Stream returns the visit as something to watch while it is proxied.
-func (v *Visit) Stream() lifecycle.Stream {
-	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt}
+// Watch returns a context that is cancelled once the visitor would no longer be let in.
+func (v *Visit) Watch(ctx context.Context) (watched context.Context, stop func()) {
+	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt}.Watch(ctx)
 }
 
 // demandsAt classifies the request again, under other settings.
