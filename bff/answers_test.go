@@ -144,3 +144,38 @@ func TestAServiceGetsNoTokenThatTheSessionOrTheProviderLacks(t *testing.T) {
 		equal(t, "exchanges for a token that is dead", broker.Tally().TokenExchanges, 1)
 	})
 }
+
+func TestTheFrontendGetsNoEmptyIdentityHeader(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		header := seen(t, r.pupil().Get("/")).Header
+		equal(t, "a pupil's name and email", len(header["X-Portner-Name"])+len(header["X-Portner-Email"]), 0)
+	}, withFrontend)
+}
+
+func TestAStepUpForAServiceNamesItsPath(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		r.withRules("rules: [{path: /ap-service/demo, acr: [mfa]}]")
+		contains(t, r.loggedIn(staff, "staff").Get("/ap-service/demo/x").Body, `for=%2Fap-service%2Fdemo%2Fx"`)
+	})
+}
+
+func TestAPrefetchRefreshesNothingWhereAReadWouldNot(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		p := r.withScripted()
+		b := r.ownUser()
+		time.Sleep(untilDue)
+		b.Get("/auth/guard.json", "Sec-Purpose", "prefetch")
+		equal(t, "refreshes", p.times("Refresh"), "[]")
+	})
+}
+
+func TestASessionKeepsItsLibraryTokenWhileThereIsNoNewOne(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		token := b.Session().LibraryToken
+		r.cms.Down()
+		r.restart()
+		b.Get("/")
+		equal(t, "the token", r.sealed(b)["adgangsplatformenLibraryToken"], any(token))
+	}, withFrontend)
+}

@@ -188,3 +188,16 @@ func TestTheHooksVerdictOnABearerIsKeptForAMinuteButNoOutageIs(t *testing.T) {
 		equal(t, "after it", after(time.Second, http.StatusOK), http.StatusOK)
 	}, append(withHook, withFrontend)...)
 }
+
+func TestASessionThatItsProviderEndedIsNotReplacedAsWell(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.withScripted()
+		b := r.browser()
+		callback := b.Get("/auth/login/own").Location()
+		b.Login(pupil, "pupil")
+		r.backchannel(r.Broker.Rules().Sign(logoutClaims(r.Broker)))
+		b.Get(callback)
+		b.Is(own)
+		equal(t, "audit", r.audited("logout", "reason"), "backchannel")
+	})
+}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/testkit/journey"
+	"github.com/portner/portner/internal/testkit/standin"
 	"github.com/portner/portner/internal/testkit/storetest"
 	"github.com/portner/portner/providers"
 )
@@ -174,4 +175,32 @@ func TestWhatOnlyTheCookieCanRevealIsRevokedAndAuditedOnce(t *testing.T) {
 			equal(t, "revoked", p.revoked(), "access-1")
 			equal(t, "audit", r.audited("logout", "reason"), c.audit)
 		})
+}
+
+func TestTheAppsSessionKeepsItsTokensAndDatesWhenItsRefreshIsRefused(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		p := r.withScripted()
+		p.next.Tokens.ID = "id"
+		b := r.ownUser()
+		r.asMadeByApp(b)
+		before := b.Is(own)
+		p.renew = failing(0, providers.ErrEnded)
+		time.Sleep(untilDue)
+		after := b.Is(own)
+		equal(t, "its token and dates", after.AccessToken+after.Expires+after.Ends, before.AccessToken+before.Expires+before.Ends)
+		equal(t, "issued", r.sealed(b)["portner"].(standin.Object)["issued"], any(float64(time.Now().UnixMilli())))
+	})
+}
+
+func TestAPupilsLogoutDuringARefreshReachesTheBroker(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		time.Sleep(untilDue)
+		r.broker.Delay("/token", 500*time.Millisecond)
+		copied := b.Copy()
+		time.AfterFunc(100*time.Millisecond, func() { copied.Get("/auth/logout") })
+		b.Is(anonymous)
+		time.Sleep(time.Second)
+		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+	})
 }

@@ -3,6 +3,7 @@ package bff
 import (
 	"context"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -172,5 +173,41 @@ func TestARefreshIsNotPutOffPastItsGrace(t *testing.T) {
 			equal(t, "refreshes", broker.Tally().Refreshes, refreshes)
 			time.Sleep(2 * time.Second)
 		}
+	})
+}
+
+func TestHowLongALogoutWaitsForTokensThatAreOutOfReach(t *testing.T) {
+	type wait struct {
+		outage   time.Duration
+		shutdown bool
+		revoked  string
+	}
+	eachOnce(t, map[string]wait{
+		"a short outage": {29 * time.Minute, false, "access-1"}, "a long one": {31 * time.Minute, false, ""}, "a shutdown": {time.Minute, true, ""},
+	}, func(t *testing.T, r *rig, c wait) {
+		p := r.withScripted(onDisk(t)...)
+		redis, _ := r.twoOnRedis()
+		b := r.ownUser()
+		redis.Refuses.Store(true)
+		unaware := r.joinRedis(redis)
+		b.Get("/auth/logout")
+		if time.Sleep(c.outage); c.shutdown {
+			within(t, time.Second, func() { _ = unaware.Close() })
+		}
+		redis.Refuses.Store(false)
+		time.Sleep(10 * time.Second)
+		equal(t, "revoked", p.revoked(), c.revoked)
+		equal(t, "warned", strings.Contains(r.log.String(), "cannot be told of the logout"), c.revoked == "")
+	})
+}
+
+func TestACookieWhoseTokensCannotBeMovedYetStillWorks(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		r.withScripted()
+		b, redis := r.ownUser(), storetest.NewRedis()
+		r.restart(onDisk(t)...)
+		r.joinRedis(redis)
+		redis.Refuses.Store(true)
+		equal(t, "the token", b.Is(own).AccessToken, "access-1")
 	})
 }

@@ -81,3 +81,12 @@ func TestAFailedRefreshCountsUntilOneSucceeds(t *testing.T) {
 		journey.Equal(t, "it, its next tokens, and another's", [3]bool{l.RefreshHasFailed(s), l.RefreshHasFailed(renewed), l.RefreshHasFailed(loginOf("b"))}, [3]bool{true})
 	})
 }
+
+func TestAUsersLatestLoginIsKeptForAMinute(t *testing.T) {
+	inMemory(t, func(t *testing.T, l *Ledger) {
+		l.NoteLatestLogin(loginOf("a"))
+		at := time.Now().UnixMilli()
+		time.Sleep(time.Minute - time.Second)
+		journey.Equal(t, "theirs, and another's", [2]int64{l.LatestLogin(loginOf("a")), l.LatestLogin(loginOf("b"))}, [2]int64{at})
+	})
+}

@@ -104,3 +104,10 @@ func TestChosenClaimsFollowWhatARefreshHasRead(t *testing.T) {
 	journey.Equal(t, "after it", fmt.Sprint(after.User), "map[changed:2 kept:1 sub:ada]")
 	journey.Equal(t, "their names", [2]string{s.Meta.Chosen, after.Chosen}, [2]string{p.chosenNames(), p.chosenNames()})
 }
+
+func TestAnEarlierReleasesSessionLearnsItsClientOnlyOnceItIsWhole(t *testing.T) {
+	p := &Provider{Client: NewClient("https://id.test", "portner")}
+	for short, want := range []string{p.Client.mark, ""} {
+		journey.Equal(t, "client", siteWith(p).withSettings(&session.Session{Meta: session.Meta{Short: short}}).Meta.Client, want)
+	}
+}
