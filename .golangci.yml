@@ -53,7 +53,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # These play a browser, start programs, and handle files of their own choosing.
-      - {path: '_test\.go$|/(journey|release)/', linters: [gosec]}
+      - {path: '_test\.go$|/(journey|mutate|release)/', linters: [gosec]}
 formatters:
   enable: [gofmt, goimports]
   settings:

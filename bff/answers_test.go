@@ -117,7 +117,7 @@ func TestAProvidersLogoutIsAuditedAndClearsTheBrowserThatBringsIt(t *testing.T) 
 }
 
 func TestAnEndByNameSparesThoseWhoHaveNone(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		p := r.withScripted()
 		p.next = someone("", "")
 		leaving, staying := r.ownUser(), r.ownUser()

@@ -46,7 +46,7 @@ func TestAnEndOutlastsEveryCookie(t *testing.T) {
 		"the front channel": func(r *rig, broker *standin.Broker, _ *journey.Browser) {
 			r.browser().Get("/auth/frontchannel-logout/staff?sid=" + broker.Sessions()[0])
 		},
-	}, func(t *testing.T, r *rig, end func(*rig, *standin.Broker, *journey.Browser)) {
+	}, func(_ *testing.T, r *rig, end func(*rig, *standin.Broker, *journey.Browser)) {
 		broker := r.withLongLogins()
 		ended, spared := r.loggedIn(staff, "staff"), r.loggedIn(staff, "guest")
 		end(r, broker, ended)

@@ -93,7 +93,7 @@ func TestAnAnswerThatIsKeptIsNotUsedPastItsSession(t *testing.T) {
 }
 
 func TestACallbackOutdatesAnEarlierRefusal(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		p := r.withOutsider(own)
 		p.failure = &providers.Refusal{}
 		b := r.holding("own-a=ada.1")
@@ -204,7 +204,7 @@ func TestOutsideLoginsWithoutNamesAreNotTakenForOne(t *testing.T) {
 }
 
 func TestALogoutRevokesTheCookiesBesideASession(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		r.withOutsider(own)
 		b := r.pupil()
 		setCookie(b, "own-a=ada.1")
@@ -240,7 +240,7 @@ func TestABrowserRemembersWhichOutsideCookiesHaveEnded(t *testing.T) {
 }
 
 func TestAFailedCallbackSuspendsNoCookieOfALiveSession(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		p := r.withOutsider(own)
 		b := r.holding("own-a=ada.1")
 		b.Is(own)

@@ -49,7 +49,7 @@ func TestWhatLooksOverWhileRedisIsOutKeepsItsCookiesOnlyIfRedisMayKnowBetter(t *
 }
 
 func TestAReplicaAsksAgainBeforeItCallsASessionIdle(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		r.withScripted("PORTNER_IDLE_TIMEOUT=100s")
 		_, first := r.twoOnRedis()
 		b := r.ownUser()

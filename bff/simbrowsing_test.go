@@ -11,6 +11,8 @@ import (
 	"github.com/portner/portner/internal/testkit/journey"
 )
 
+// Steps in which a browser asks for something.
+
 const asset, identityAPI, exchangeAPI = "/logo.png", "/ap-service/identity/x", "/ap-service/orders/x"
 
 // look is a request that is told only if it shows a fault, and whose cookies go nowhere.

@@ -13,6 +13,8 @@ import (
 	"github.com/portner/portner/internal/testkit/standin"
 )
 
+// Steps that end a login, or take a right away.
+
 func (w *simWorld) closeBrowser(b *simBrowser, _ step) {
 	w.finishAll()
 	w.tell("%s is closed and opened", b.name)

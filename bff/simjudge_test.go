@@ -8,6 +8,8 @@ import (
 	"github.com/portner/portner/session"
 )
 
+// What the model makes of an answer.
+
 // sentTo holds what an issuer gets against the tokens of all others.
 func (m *model) sentTo(host, text string) {
 	for name, l := range m.byName {

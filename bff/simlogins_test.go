@@ -12,6 +12,8 @@ import (
 	"github.com/portner/portner/session/iron"
 )
 
+// Steps that log somebody in.
+
 // direct is a browser's way to a provider, which no fault is on.
 func (w *simWorld) direct(b *simBrowser, provider string) *journey.Browser {
 	net := &journey.Network{}

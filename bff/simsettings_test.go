@@ -9,6 +9,8 @@ import (
 	"github.com/portner/portner/internal/testkit/standin"
 )
 
+// Steps that reload the settings.
+
 // settings are the part of the configuration that reloads change.
 type settings struct {
 	// secrets has the session secret, and then the old ones.

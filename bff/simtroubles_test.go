@@ -10,6 +10,8 @@ import (
 	"github.com/portner/portner/internal/testkit/journey"
 )
 
+// Steps in which a replica, Redis or a provider fails and returns.
+
 func (w *simWorld) mendAll() {
 	w.finishAll()
 	w.mendRedis()

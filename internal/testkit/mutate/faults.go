@@ -158,7 +158,7 @@ func draw(targets []*target, seed uint64, count int) (sample []*fault) {
 	for _, t := range targets {
 		all = append(all, t.faults...)
 	}
-	for _, i := range rand.New(rand.NewPCG(seed, 0)).Perm(len(all)) { //nolint:gosec // The seed is to give the same sample again.
+	for _, i := range rand.New(rand.NewPCG(seed, 0)).Perm(len(all)) {
 		if len(sample) == count {
 			break
 		}
