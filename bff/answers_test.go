@@ -1,8 +1,10 @@
 package bff
 
 import (
+	"context"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"path"
 	"strings"
 	"testing"
@@ -178,4 +180,19 @@ func TestASessionKeepsItsLibraryTokenWhileThereIsNoNewOne(t *testing.T) {
 		b.Get("/")
 		equal(t, "the token", r.sealed(b)["adgangsplatformenLibraryToken"], any(token))
 	}, withFrontend)
+}
+
+// The code is spent either way, and a client that has only stopped sending may still read the answer.
+func TestACallbackIsFinishedAlthoughItsVisitorHasHungUp(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		r.withScripted()
+		b := r.browser()
+		callback := b.Get("/auth/login/own").Location()
+		gone, hangUp := context.WithCancel(t.Context())
+		hangUp()
+		request := httptest.NewRequestWithContext(gone, http.MethodGet, callback, nil)
+		request.Header.Set("Cookie", b.Jar.Header(request.URL))
+		r.gateway.ServeHTTP(httptest.NewRecorder(), request)
+		equal(t, "the login", r.audited("login", "result"), "success")
+	})
 }

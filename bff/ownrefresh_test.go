@@ -2,6 +2,7 @@ package bff
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -12,6 +13,8 @@ import (
 	"github.com/portner/portner/internal/testkit/standin"
 	"github.com/portner/portner/internal/testkit/storetest"
 	"github.com/portner/portner/providers"
+	"github.com/portner/portner/session"
+	"github.com/portner/portner/session/iron"
 )
 
 func TestHowLongARequestWaitsForARefresh(t *testing.T) {
@@ -202,5 +205,21 @@ func TestAPupilsLogoutDuringARefreshReachesTheBroker(t *testing.T) {
 		b.Is(anonymous)
 		time.Sleep(time.Second)
 		equal(t, "sessions at the broker", len(r.Broker.Sessions()), 0)
+	})
+}
+
+func TestTheAppsSessionWithNoEndOfItsOwnEndsAtARefusal(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		p := r.withScripted()
+		b := r.ownUser()
+		document := r.sealed(b)
+		delete(document, "portner")
+		delete(document, "refresh_expires")
+		plaintext, _ := json.Marshal(document)
+		setCookie(b, "go-session="+iron.Seal(plaintext, r.Secret, time.Now().Add(session.Lifetime)))
+		b.Is(own)
+		p.renew = failing(0, providers.ErrEnded)
+		time.Sleep(untilDue)
+		b.Is(anonymous)
 	})
 }

@@ -85,7 +85,13 @@ func (w *simWorld) endFromOutside(_ *simBrowser, s step) {
 	caller, broker, subject := journey.NewBrowser(w.t, w.at(s.replica), site), w.brokers[l.host], standin.Subject(l.id)
 	backchannel := func(change func(standin.Object)) bool {
 		token := broker.Rules().Sign(logoutClaims(broker, set("sub", subject), change))
-		return caller.PostForm("/auth/backchannel-logout/"+l.provider, url.Values{"logout_token": {token}}).Status == http.StatusOK
+		status := caller.PostForm("/auth/backchannel-logout/"+l.provider, url.Values{"logout_token": {token}}).Status
+		if status == http.StatusServiceUnavailable && !w.calm() { // It may hold although Redis has yet to take it.
+			for _, other := range w.logins {
+				other.mayEnd = other.mayEnd || other.person == l.person
+			}
+		}
+		return status == http.StatusOK
 	}
 	way := []string{"the front channel", "the back channel, by sid", "the back channel, by sub", "the admin"}[s.pick/3%4]
 	w.tell("%s is ended at replica %d by %s", l, s.replica, way)
