@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
 
@@ -145,6 +146,9 @@ func (m *model) inGroup(l *login, group string) (must, may bool) {
 	}
 	// As for any no from a provider, that takes a refresh at which it answers.
 	learnt := l.judged.After(l.demoted) && m.calm() && !l.forgotten && !l.mayReuse
+	if m.store == "redis" { // The other replica may go by what it has just read.
+		learnt = learnt && passed(l.judged.Add(store.ReadLease))
+	}
 	return false, l.admin && !learnt
 }
 
