@@ -223,3 +223,19 @@ func TestAnIdleTimeoutThatReturnsSparesACookieThatNeverHadIt(t *testing.T) {
 		b.Is(pupil)
 	})
 }
+
+func TestAnotherClientsLogoutNeitherEndsASessionNorStandsInForItsOwn(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		broker := r.withStaff()
+		stays, leaves := r.loggedIn(staff, "staff"), r.loggedIn(staff, "staff")
+		r.reloadWith("client_id: portner", "client_id: other")
+		token := broker.Rules().Sign(logoutClaims(broker, set("sub", "sub-staff"), set("aud", "other")))
+		equal(r.t, "status", r.browser().PostForm("/auth/backchannel-logout/staff", url.Values{"logout_token": {token}}).Status, http.StatusOK)
+		stays.Is(anonymous)
+		leaves.Copy().Get("/auth/logout")
+
+		r.reloadWith("client_id: other", "client_id: portner")
+		stays.Is(staff)
+		leaves.Is(anonymous)
+	})
+}

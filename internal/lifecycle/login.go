@@ -193,7 +193,7 @@ func (l *Login) install(ctx context.Context, v *Visit, s *session.Session, began
 }
 
 func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session, began int64) {
-	if l.Site.Ledger.Lookup(replaced).Revocation == ledger.Revoked {
+	if l.Site.Ledger.Lookup(replaced).Revocation == ledger.Revoked && v.ProviderOf(replaced) != nil {
 		return
 	}
 	replaced, first := l.Site.Ledger.Revoke(v.Cookies.WithIDToken(replaced))

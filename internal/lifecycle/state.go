@@ -74,7 +74,11 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		record = s.Ledger.LookupNow(sent) // Another replica may just have renewed or seen it.
 		timeout = s.timeout(record)
 	}
+	p, own := s.Provider(sent.Type), v.ProviderOf(record.Newest) != nil
 	switch renewable := record.Newest.RefreshToken != "" || record.Newest.Short(); {
+	case p != nil && !own && !p.Adopts():
+		record.Revocation = ledger.NotRevoked // The ledger has gone by today's client, whose logouts are not this session's.
+		return State{Status: Unknown, Record: record}
 	case record.Revoked() || v.Jar.RevocationList().Has(sent.Meta.ID):
 		return State{Ended, Revoked, record}
 	case record.Unreadable:
@@ -83,11 +87,10 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.
 	case timeout != "":
 		return State{Ended, timeout, record}
-	case v.ProviderOf(record.Newest) == nil:
-		if p := s.Provider(sent.Type); p != nil && p.Adopts() {
-			return State{Status: Unbound, Record: record} // Today's provider can be asked about its cookies.
-		}
+	case p == nil:
 		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
+	case !own:
+		return State{Status: Unbound, Record: record} // Today's provider can be asked about its cookies.
 	case record.Newest.Short() && s.Ledger.Lost(sent):
 		return State{Ended, TokensLost, record}
 	case s.overdue(record.Newest):
