@@ -113,7 +113,7 @@ func TestASecondFinishThatFailsLeavesTheFirstAlone(t *testing.T) {
 		cutOff, healthy := r.joinRedis(toRedis), r.joinRedis(toRedis.Redis)
 		toRedis.cut.Store(true)
 		b := r.browser()
-		callbacks := twoCallbacks(b, "staff", "staff")
+		callbacks := twoCallbacks(b, "staff")
 		tab := b.Copy()
 		b.Get(callbacks[0])
 		r.net.Serve(site, cutOff)

@@ -36,7 +36,7 @@ func asReleased(meta map[string]any) {
 // oneAttempt has the staff user and the guest finish one login attempt, in a browser and its copy.
 func (r *rig) oneAttempt() (member, guest *journey.Browser) {
 	member = r.browser()
-	callbacks := twoCallbacks(member, "staff", "guest")
+	callbacks := twoCallbacks(member, "guest")
 	guest = member.Copy()
 	member.Get(callbacks[0])
 	guest.Get(callbacks[1])
@@ -92,7 +92,7 @@ func TestNoReplayOfAnAttemptOutlivesItsUsersLogout(t *testing.T) {
 	run(t, func(_ *testing.T, r *rig) {
 		r.withStaff()
 		b := r.browser()
-		callbacks := twoCallbacks(b, "staff", "staff")
+		callbacks := twoCallbacks(b, "staff")
 		replay := b.Copy()
 		b.Get(callbacks[0])
 		b.Get("/auth/logout")

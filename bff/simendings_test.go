@@ -34,7 +34,7 @@ func (w *simWorld) logOut(b *simBrowser, s step) {
 		w.sentTo(next.Host, claimsIn(next.Query().Get("id_token_hint")).SID)
 	}
 	if l := v.sent.login; everywhere && l != nil && l.provider != patron {
-		if isLive {
+		if w.revokedAt[l.person] = time.Now(); isLive {
 			w.endAllOf(l.person, s.replica)
 		}
 		for _, other := range w.logins {
@@ -95,7 +95,7 @@ func (w *simWorld) endFromOutside(_ *simBrowser, s step) {
 	}
 	way := []string{"the front channel", "the back channel, by sid", "the back channel, by sub", "the admin"}[s.pick/3%4]
 	w.tell("%s is ended at replica %d by %s", l, s.replica, way)
-	switch s.pick / 3 % 4 {
+	switch w.revokedAt[l.person] = time.Now(); s.pick / 3 % 4 {
 	case 0:
 		caller.Get("/auth/frontchannel-logout/"+l.provider+"?sid="+l.sid, "Sec-Fetch-Dest", "iframe")
 		w.end(l, s.replica)

@@ -122,6 +122,7 @@ func (w *simWorld) finishLogin(b *simBrowser, s step) {
 	v.as, v.use, v.allWell, v.sent.login = made, true, false, nil
 	w.judge(v, nil)
 	w.served(v)
+	w.finished(made, v.calm)
 	if made.provider != patron && s.pick%5 < 2 {
 		w.stepClockBack(made, answer)
 	}

@@ -98,6 +98,8 @@ type model struct {
 	// byName finds a login by its sid, its CMS cookie, or any of its tokens.
 	byName map[string]*login
 	spent  map[string]bool
+	// revokedAt is when a group of a person's sessions was last revoked.
+	revokedAt map[person]time.Time
 	// Redis and each provider have been well since these times, which may lie ahead.
 	redisWell    time.Time
 	providerWell map[string]time.Time
@@ -109,7 +111,7 @@ var never = time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC)
 func newModel(h history, secret string) *model {
 	return &model{
 		history: h, settings: settings{secrets: []string{secret}, staffClient: firstClient, adminGroup: "admin", showsGroups: true}, allSecrets: []string{secret},
-		byName: map[string]*login{}, spent: map[string]bool{}, providerWell: map[string]time.Time{},
+		byName: map[string]*login{}, spent: map[string]bool{}, revokedAt: map[person]time.Time{}, providerWell: map[string]time.Time{},
 	}
 }
 
@@ -167,6 +169,11 @@ func (m *model) endAllOf(p person, replica int) {
 			l.mayEnd = true
 		}
 	}
+}
+
+// finished is the exception "While Redis is out", for a login that may not have heard of a recent revocation.
+func (m *model) finished(l *login, calm bool) {
+	l.mayEnd = l.mayEnd || !calm && time.Since(m.revokedAt[l.person]) < 15*time.Minute
 }
 
 // spread tells each replica what the other knows. Not doing so is the exception "While Redis is out".

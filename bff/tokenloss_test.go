@@ -210,11 +210,11 @@ func TestTokensLostForGoodEndTheSession(t *testing.T) {
 	})
 }
 
-// twoCallbacks has two users, or one twice, finish one attempt at the staff login.
-func twoCallbacks(b *journey.Browser, first, second string) []string {
+// twoCallbacks has the staff user and a second one, who may be the same, finish one attempt.
+func twoCallbacks(b *journey.Browser, second string) []string {
 	form := b.Visit("/auth/login/staff")
 	again := b.Get(form.URL.String())
-	return []string{b.Get(form.Link(first)).Location(), b.Get(again.Link(second)).Location()}
+	return []string{b.Get(form.Link("staff")).Location(), b.Get(again.Link(second)).Location()}
 }
 
 func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
@@ -223,7 +223,7 @@ func TestBothFinishesOfADoubleClickAreSaved(t *testing.T) {
 		slow := &cable{Redis: storetest.NewRedis(), delay: 5 * time.Millisecond}
 		replicas := []*Gateway{r.joinRedis(slow), r.joinRedis(slow)}
 		b := r.browser()
-		callbacks := twoCallbacks(b, "staff", "staff")
+		callbacks := twoCallbacks(b, "staff")
 		inParallel(2, func(i int) {
 			net := &journey.Network{}
 			net.Serve(site, replicas[i])
@@ -238,7 +238,7 @@ func TestALogoutHintIsNeverAnotherUsers(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		r.withStaff()
 		b := r.browser()
-		callbacks := twoCallbacks(b, "staff", "guest")
+		callbacks := twoCallbacks(b, "guest")
 		first := b.Copy()
 		first.Get(callbacks[0])
 		b.Get(callbacks[1])

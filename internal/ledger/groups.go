@@ -54,9 +54,6 @@ func (l *Ledger) Admit(fresh *session.Session) *session.Session {
 	if l.LookupNow(fresh).Revoked() {
 		return nil
 	}
-	if l.store.Degraded() {
-		return fresh // There may be some that this replica has not heard of, so only the clocks can tell.
-	}
 	var follows []string
 	for _, k := range l.keysOf(fresh)[subjectKey:] {
 		if at := l.store.Read(k).Version; isRecent(at, fresh) {

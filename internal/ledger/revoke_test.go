@@ -178,7 +178,7 @@ func TestAnEndAndALoginAreOrderedWhateverTheClocksSay(t *testing.T) {
 	})
 }
 
-func TestALoginInAnOutageIsNotEndedByWhatCameBeforeIt(t *testing.T) {
+func TestARecentRevocationThatALoginHadNotHeardOfEndsIt(t *testing.T) {
 	withReplicas(t, func(t *testing.T, redis *storetest.Redis, start func() *Ledger) {
 		start().RevokeUser("unilogin", "sub-a")
 		redis.Refuses.Store(true)
@@ -187,7 +187,7 @@ func TestALoginInAnOutageIsNotEndedByWhatCameBeforeIt(t *testing.T) {
 		s := unaware.Admit(loginOf("a"))
 		redis.Refuses.Store(false)
 		time.Sleep(5 * time.Second)
-		journey.Equal(t, "ended", unaware.LookupNow(s).Revoked(), false)
+		journey.Equal(t, "ended", unaware.LookupNow(s).Revoked(), true)
 	})
 }
 
