@@ -214,7 +214,9 @@ func (m *model) exchanged(e exchange) {
 	if l := m.byName[e.spent]; m.spent[e.spent] && !l.mayReuse {
 		m.broken(spentTwice, "%s's", l.id)
 	} else if l != nil && e.sid == "" && l.refused {
-		l.mayEnd = true
+		if l.mayEnd = true; m.spent[e.spent] {
+			l.issued = e.at // The reuse ends the login at the provider, which then tells the other refresh nothing of the user.
+		}
 	}
 	l := m.byName[e.sid]
 	if l == nil {

@@ -292,7 +292,8 @@ func (w *simWorld) deliver(b *simBrowser, answer trip, how fate) {
 		before := b.Jar.Header(answer.URL)
 		w.inFlight = append(w.inFlight, func() {
 			w.tell("%s gets the answer that was held up", b.name)
-			if b.Jar.Header(answer.URL) != before && strings.Contains(strings.Join(answer.Header["Set-Cookie"], " "), "go-session") {
+			cookies := strings.Join(answer.Header["Set-Cookie"], " ")
+			if b.Jar.Header(answer.URL) != before && (strings.Contains(cookies, "go-session") || strings.Contains(cookies, "portner-retired")) {
 				b.overwritten()
 			}
 			take()
