@@ -36,9 +36,13 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		}
 		broughtProtected := h.holdActionRedirect(r, v, answer)
 		v.Jar.DropOwnCookies(answer.Header) // The app's own login code may still be running.
+		personal := !v.Protected && mayShowUser(v, answer.StatusCode, answer.Header)
+		if personal {
+			markPage(r, v, answer.Header)
+		}
 		if v.Jar.Changed() {
 			dropCacheHeaders(answer.Header)
-		} else if v.Protected || broughtProtected {
+		} else if v.Protected || broughtProtected || personal {
 			makePrivate(answer.Header)
 		}
 	})

@@ -54,14 +54,21 @@ func (h *Handlers) Guard(c echo.Context) error {
 	return c.JSON(http.StatusOK, state)
 }
 
-// MarkPage says on a protected page whose it is, in the one header that a page's
-// scripts can read. The guard thus notices a session that ended before it first asked.
+// MarkPage marks a protected page, which is known to be the user's own before the frontend has answered.
 func MarkPage(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		if v := middleware.VisitOf(c); v.Protected && v.Session != nil && middleware.OpensPage(c.Request()) {
-			c.Response().Header().Add("Server-Timing", "portner-login;desc="+loginMark(v.Session))
+		if v := middleware.VisitOf(c); v.Protected {
+			markPage(c.Request(), v, c.Response().Header())
 		}
 		return next(c)
+	}
+}
+
+// markPage says whose a page is, in the one header that its scripts can read.
+// The guard thus notices a session that ended before it first asked.
+func markPage(r *http.Request, v *middleware.Visit, header http.Header) {
+	if v.Session != nil && middleware.OpensPage(r) {
+		header.Add("Server-Timing", "portner-login;desc="+loginMark(v.Session))
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"log"
+	"maps"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -41,6 +42,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 	upload := &patientBody{patience: w.patience}
 	defer upload.leave()
 	var failure error
+	ownHeaders := maps.Clone(w.Header()) // The proxy clears them after a 103.
 	proxy := httputil.ReverseProxy{
 		Transport: h.Site.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
 		Rewrite: func(p *httputil.ProxyRequest) {
@@ -60,6 +62,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		},
 		ModifyResponse: func(answer *http.Response) error {
 			span.Answered(answer.StatusCode)
+			maps.Copy(w.Header(), ownHeaders)
 			v.Save(w)
 			finish(answer)
 			response.Status = answer.StatusCode
@@ -67,6 +70,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		},
 		ErrorHandler: func(_ http.ResponseWriter, _ *http.Request, err error) {
 			span.Failed(err)
+			maps.Copy(w.Header(), ownHeaders)
 			failure = err
 		},
 	}

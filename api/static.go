@@ -54,8 +54,12 @@ func (h *Handlers) Static(c echo.Context) error {
 	}
 	defer file.Close()
 
-	if file.Describe(c.Response().Header()); middleware.VisitOf(c).Protected {
-		makePrivate(c.Response().Header())
+	v, header := middleware.VisitOf(c), c.Response().Header()
+	if file.Describe(header); v.Protected {
+		makePrivate(header)
+	} else if mayShowUser(v, http.StatusOK, header) { // The file is the same for all, but Back restores what its scripts have drawn.
+		makePrivate(header)
+		markPage(r, v, header)
 	}
 	w := newPatientWriter(c.Response(), r)
 	file.Send(w, r)

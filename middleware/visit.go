@@ -100,6 +100,9 @@ func Upkeep(upkeep lifecycle.Upkeep, mode lifecycle.Mode) echo.MiddlewareFunc {
 // ClientGone ends a request whose visitor has hung up. The status is nginx's for that, and is for the access log.
 func ClientGone(c echo.Context) error { return c.NoContent(499) }
 
+// ForAsset reports whether the path looks like that of a public static file.
+func (v *Visit) ForAsset() bool { return v.asset }
+
 // User returns who the request is from, by session or bearer token, or nil.
 func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
 
