@@ -68,7 +68,7 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	}
 	// Without a sid, a mere link or image here must not get around the logout's own checks.
 	destination := r.Header.Get("Sec-Fetch-Dest")
-	framed := destination == "iframe" || destination == "" && !middleware.IsScript(r) && !v.FromAnotherSite()
+	framed := destination == "iframe" || destination == "" && !middleware.IsScript(r) && !middleware.IsEmbedded(r) && !v.FromAnotherSite()
 	if sent := v.Cookies.Sent(); sid != "" {
 		h.Logouts.ByFrontChannel(r.Context(), &v.Visit, p, sid)
 	} else if framed && sent != nil && sent.Type == p.ID {

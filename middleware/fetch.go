@@ -17,7 +17,16 @@ func has(r *http.Request, canonicalName string) bool { return len(r.Header[canon
 func isNextRouter(r *http.Request) bool { return has(r, "Rsc") || has(r, "Next-Router-Prefetch") }
 
 func isPrefetch(r *http.Request) bool {
-	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch")
+	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch") ||
+		has(r, "X-Purpose") || has(r, "X-Moz") // Older browsers' previews and prefetches.
+}
+
+// IsEmbedded knows a picture, a film or a style sheet by what it accepts, since Safari before 16.4,
+// and any browser over plain http, sends no Fetch Metadata. A program accepts anything, or JSON.
+func IsEmbedded(r *http.Request) bool {
+	accept := r.Header.Get("Accept")
+	return !has(r, "Sec-Fetch-Mode") && (has(r, "Range") ||
+		slices.ContainsFunc([]string{"image/", "video/", "audio/", "text/css", "application/font"}, func(kind string) bool { return strings.HasPrefix(accept, kind) }))
 }
 
 func isPreflight(r *http.Request) bool {
@@ -77,7 +86,7 @@ func withholdsCookies(r *http.Request) bool {
 func OnlyForeground(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r := c.Request()
-		if r.Method == http.MethodPost || !isBackground(r) {
+		if r.Method == http.MethodPost || !isBackground(r) && !IsEmbedded(r) {
 			return next(c)
 		}
 		c.Response().Header().Set("Cache-Control", "no-store")
