@@ -14,7 +14,7 @@ import (
 
 // What guard.js asks of the gateway.
 
-// maxWarning is how long before an idle timeout the dialog opens, if the timeout is twice that or more.
+// maxWarning is how long before a session lapses the dialog opens, if it lasts twice that or more without use.
 const maxWarning = time.Minute
 
 // guardState gives times as milliseconds from now, since a school computer's clock may be wrong.
@@ -38,12 +38,12 @@ func loginMark(s *session.Session) string {
 	return digest.Text("guard", s.Meta.ID)
 }
 
-// Guard says which login the browser has, and when it would idle out.
+// Guard says which login the browser has, and when that would end for want of use.
 func (h *Handlers) Guard(c echo.Context) error {
 	v := middleware.VisitOf(c)
 	state := guardState{Login: loginMark(v.Session)}
-	if expires := v.IdleExpires(); !expires.IsZero() {
-		left, warning := time.Until(expires), min(h.Site.IdleTimeout/2, maxWarning)
+	if at, after := v.Lapses(); !at.IsZero() {
+		left, warning := time.Until(at), min(after/2, maxWarning)
 		state.Idle = &idleState{WarnIn: max(left-warning, 0).Milliseconds(), EndsIn: max(left, 0).Milliseconds()}
 		if state.Idle.WarnIn == 0 {
 			state.Idle.Dialog = h.Pages.IdleDialog(c.QueryParam("lang"))

@@ -94,6 +94,8 @@ type Meta struct {
 	Used       int64 `json:"used,omitempty"`
 	// Follows names the recent revocations that its login came after, each by its group and time.
 	Follows string `json:"follows,omitempty"`
+	// FixedEnd means that its last refresh did not put off RefreshExpires, so the next will not either.
+	FixedEnd bool `json:"fixed_end,omitempty"`
 	// Moved is when its tokens were written to the ledger, if that was later than Issued.
 	Moved int64 `json:"moved,omitempty"`
 	// Grants has a digest for each claim value that a rule names and the user has.
@@ -121,6 +123,7 @@ type Tokens struct {
 	Issued         time.Time `json:"issued"`
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
+	FixedEnd       bool      `json:"fixed_end,omitempty"`
 	Moved          int64     `json:"moved,omitempty"`
 	FromUserinfo   string    `json:"from_userinfo,omitempty"`
 	// Exposed means that a whole cookie repeats the access token, under the name that scripts know.
@@ -187,7 +190,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 	// JavaScript dates have millisecond precision.
 	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)
 	next.RefreshExpires = tokens.RefreshExpires.UTC().Truncate(time.Millisecond)
-	next.Meta.Generation, next.Meta.Issued, next.Meta.Moved = generation, tokens.Issued.UnixMilli(), tokens.Moved
+	next.Meta.Generation, next.Meta.Issued, next.Meta.Moved, next.Meta.FixedEnd = generation, tokens.Issued.UnixMilli(), tokens.Moved, tokens.FixedEnd
 	return &next
 }
 
@@ -195,7 +198,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 func (s *Session) Tokens() Tokens {
 	return Tokens{
 		Access: s.AccessToken, Refresh: s.RefreshToken, ID: s.IDToken, Exposed: s.ExposedToken != "",
-		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires, Moved: s.Meta.Moved,
+		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires, Moved: s.Meta.Moved, FixedEnd: s.Meta.FixedEnd,
 		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked, Chosen: s.Meta.Chosen},
 	}
 }

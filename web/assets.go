@@ -25,6 +25,7 @@ const (
 var commonAssets = map[string]asset{
 	"client.js":      newAsset(js, mustRead("client/client.js")),
 	"chooser.js":     newAsset(js, mustRead("assets/chooser.js")),
+	"cover.js":       newAsset(js, mustRead("assets/cover.js")),
 	"guard.js":       newAsset(js, mustRead("assets/guard.js")),
 	"idle-dialog.js": newAsset(js, mustRead("assets/idle-dialog.js")),
 	"leaving.js":     newAsset(js, mustRead("assets/leaving.js")),

@@ -2,7 +2,7 @@ package web
 
 import "cmp"
 
-// IdleDialog is the words and colours of the guard's warning before an idle timeout.
+// IdleDialog is the words and colours of the guard's warning before a session ends for want of use.
 type IdleDialog struct {
 	Language string `json:"language"`
 	Title    string `json:"title"`

@@ -115,6 +115,8 @@ func completeTokens(who providers.Identity, earlier *session.Session) session.To
 	if limit := now.Add(session.Lifetime); tokens.RefreshExpires.IsZero() || tokens.RefreshExpires.After(limit) {
 		tokens.RefreshExpires = limit
 	}
+	// Providers give lifetimes in whole seconds, so an end that stands still can seem to move by one or two.
+	tokens.FixedEnd = tokens.RefreshExpires.Before(earlier.RefreshExpires.Add(2 * time.Second))
 	return tokens
 }
 

@@ -139,3 +139,20 @@ func (v *Visit) IdleExpires() time.Time {
 	}
 	return time.Time{}
 }
+
+// Lapses returns when the visit's session ends unless it is used, and how long it lasts without use.
+// The time is zero if the next end is one that no use would put off.
+func (v *Visit) Lapses() (at time.Time, after time.Duration) {
+	s := v.Session
+	if s == nil {
+		return time.Time{}, 0
+	}
+	ends := v.Site.Ends(s)
+	if idle := v.IdleExpires(); !idle.IsZero() && idle.Before(ends) {
+		return idle, v.Site.IdleTimeout
+	}
+	if due, renewable := v.Site.RefreshAt(s); renewable && !s.Meta.FixedEnd && ends.Equal(s.RefreshExpires) {
+		return ends, min(ends.Sub(time.UnixMilli(s.Meta.Issued)), 2*ends.Sub(due)) // Use helps only once it is due.
+	}
+	return time.Time{}, 0
+}

@@ -1,6 +1,7 @@
 // Reloads the page when its user's session ends or becomes another's, and warns
-// before an idle timeout. Only the gateway's word counts: never this computer's
-// clock, and never a request that failed.
+// before it ends for want of use. Only the gateway's word counts: never this
+// computer's clock, and never a request that failed.
+import { hidePage, showPage } from "/auth/assets/cover.js";
 import { closeDialog, showDialog } from "/auth/assets/idle-dialog.js";
 
 /**
@@ -12,13 +13,10 @@ import { closeDialog, showDialog } from "/auth/assets/idle-dialog.js";
 const ASK_MS = 5_000;
 const ASK_HIDDEN_MS = 60_000;
 const ASK_WARNING_MS = 1_000;
+const KEEP_ALIVE_MS = 60_000;
 const TIMEOUT_MS = 10_000;
 // A reload would cut short a logout that this page has begun. This outlasts the gateway's wait for a provider.
 const LEAVING_MS = 5_000;
-
-const root = document.documentElement;
-const cover = new CSSStyleSheet();
-cover.replaceSync(":root, :root * { visibility: hidden !important; transition: none !important }");
 
 /** The login that this page shows. A page with none takes the first that comes. */
 let owner = markedLogin();
@@ -26,6 +24,7 @@ let ended = false;
 let questions = 0;
 let timer = 0;
 let leavingUntil = 0;
+let keepAliveAt = 0;
 let lastType = typeCookie();
 let tabs = joinTabs();
 
@@ -50,16 +49,6 @@ function joinTabs() {
 }
 
 /** @returns {void} */
-function hidePage() {
-  if (!document.adoptedStyleSheets.includes(cover)) document.adoptedStyleSheets = [...document.adoptedStyleSheets, cover];
-}
-
-/** @returns {void} */
-function showPage() {
-  if (document.adoptedStyleSheets.includes(cover)) document.adoptedStyleSheets = document.adoptedStyleSheets.filter((sheet) => sheet !== cover);
-}
-
-/** @returns {void} */
 function reload() {
   clearTimeout(timer);
   if (performance.now() < leavingUntil) {
@@ -70,16 +59,32 @@ function reload() {
   location.reload();
 }
 
+/**
+ * @param {string} url
+ * @param {RequestInit} init
+ * @returns {Promise<Response>}
+ */
+function fetchInTime(url, init) {
+  const limit = new AbortController(); // Safari has AbortSignal.timeout only from 16.
+  setTimeout(() => limit.abort(), TIMEOUT_MS);
+  return fetch(url, { ...init, signal: limit.signal });
+}
+
 /** @returns {Promise<State | undefined>} nothing, unless it was the gateway that answered */
 async function ask() {
   try {
-    const url = `/auth/guard.json?lang=${encodeURIComponent(root.lang)}`;
-    const response = await fetch(url, { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const url = `/auth/guard.json?lang=${encodeURIComponent(document.documentElement.lang)}`;
+    const response = await fetchInTime(url, { cache: "no-store" });
     const state = /** @type {State} */ (await response.json());
     return response.ok && typeof state.login === "string" ? state : undefined;
   } catch {
     return undefined;
   }
+}
+
+/** @returns {boolean} whether the page is in use although it makes no requests, as a player is */
+function isKeptAlive() {
+  return document.querySelector('[data-portner-keepalive]:not([data-portner-keepalive="false"])') !== null;
 }
 
 /** @returns {Promise<void>} */
@@ -101,18 +106,29 @@ async function check() {
     owner = state.login;
   }
   if (state) showPage(); // A page that Back has restored may be the last user's.
+  const kept = isKeptAlive() ? state?.idle : undefined;
+  if (kept && performance.now() >= keepAliveAt) {
+    await keepAlive();
+    // Long before the end, since a browser lets a hidden tab's timers run late.
+    keepAliveAt = performance.now() + Math.min(KEEP_ALIVE_MS, Math.max(kept.endsIn / 4, ASK_WARNING_MS));
+    return question === questions ? check() : undefined;
+  }
   if (state?.idle?.dialog) showDialog(state.idle.dialog, state.idle.endsIn, stay);
   else if (state) closeDialog();
   const untilWarning = state?.idle?.dialog ? ASK_WARNING_MS : (state?.idle?.warnIn ?? Infinity);
-  timer = setTimeout(check, Math.min(untilWarning, document.hidden || !owner ? ASK_HIDDEN_MS : ASK_MS));
+  const untilKeepAlive = kept ? keepAliveAt - performance.now() : Infinity;
+  timer = setTimeout(check, Math.min(untilWarning, untilKeepAlive, document.hidden || !owner ? ASK_HIDDEN_MS : ASK_MS));
 }
 
 /** @returns {Promise<boolean>} whether the gateway heard */
+async function keepAlive() {
+  const response = await fetchInTime("/auth/keepalive", { method: "POST" }).catch(() => undefined);
+  return response?.status === 204 || response?.status === 401;
+}
+
+/** @returns {Promise<void>} once the dialog has closed, or should say that it could not */
 async function stay() {
-  const response = await fetch("/auth/keepalive", { method: "POST", signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => undefined);
-  if (response?.status !== 204 && response?.status !== 401) return false;
-  void check();
-  return true;
+  if (await keepAlive()) await check();
 }
 
 setInterval(() => {
