@@ -85,7 +85,9 @@ async function load() {
   for (let tries = 1; ; tries++) {
     const [before, rechecksBefore] = [typeCookie(), rechecks];
     retryAt = Date.now() + RETRY_MS;
-    const response = await fetch("/auth/session", { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const limit = new AbortController(); // Safari has AbortSignal.timeout only from 16.
+    setTimeout(() => limit.abort(new DOMException("/auth/session took too long", "TimeoutError")), TIMEOUT_MS);
+    const response = await fetch("/auth/session", { cache: "no-store", signal: limit.signal });
     if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
     const session = /** @type {Session} */ (await response.json());
     // Another tab logged in or out while this answer was on its way.
