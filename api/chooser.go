@@ -23,7 +23,7 @@ func (h *Handlers) Chooser(c echo.Context) error {
 	if h.skipsChooser(v) {
 		return middleware.Redirect(c, h.Site.URL(choice(h.Site.Providers[0], returnTo).URL))
 	}
-	var page web.Chooser
+	page := web.Chooser{HasWayBack: len(h.Site.Rules.For("/")) == 0}
 	for _, p := range h.Site.Providers {
 		page.Choices = append(page.Choices, choice(p, returnTo))
 	}

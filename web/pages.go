@@ -53,7 +53,11 @@ func New(site *config.Site, libraryName func(context.Context) string) *Pages {
 type Page interface{ template() string }
 
 // Chooser is the page to choose a login.
-type Chooser struct{ Choices []Choice }
+type Chooser struct {
+	Choices []Choice
+	// HasWayBack means that the front page needs no login.
+	HasWayBack bool
+}
 
 // Choice is one login. Portner's own two have texts of their own, by their ID.
 type Choice struct{ ID, Label, Description, URL string }
