@@ -12,9 +12,9 @@ func inspectCommand(environ []string) *cobra.Command {
 	return settingsFlags(&cobra.Command{
 		Use:   "inspect",
 		Short: "Explain a session cookie from standard input, with its tokens masked",
-		Long: "Explain a session cookie. Give its value, name=value, or a whole Cookie header on standard\n" +
-			"input, where it stays out of the shell's history. PORTNER_SESSION_SECRET (or GO_SESSION_SECRET)\n" +
-			"alone is enough to open it, whatever its name.",
+		Long: "Explain a session cookie. Give its value, name=value, a whole Cookie header, or its rows from the\n" +
+			"browser's tools on standard input, where it stays out of the shell's history. If it is in parts, give them all.\n" +
+			"PORTNER_SESSION_SECRET (or GO_SESSION_SECRET) alone is enough to open it, whatever its name.",
 		Example: "  portner inspect --env-file .env < cookie.txt",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"slices"
-	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -20,7 +19,7 @@ const maxInput = 128 << 10
 
 var explanations = map[error]string{
 	iron.ErrMalformed: "this is not a whole seal; give the session's cookie, or all of its parts",
-	iron.ErrBadMAC:    "no configured secret opens this; it has another secret, was changed, or is not the session's cookie",
+	iron.ErrBadMAC:    "no configured secret opens this; it has another secret, was changed, lacks a part in the middle, or is not the session's cookie",
 	iron.ErrExpired:   "the cookie is genuine, but has expired",
 }
 
@@ -30,7 +29,11 @@ func Run(secrets []string, sites []*config.Site, in io.Reader, out io.Writer) er
 	if err != nil {
 		return fmt.Errorf("reading the cookie: %w", err)
 	}
-	found, err := session.Examine(asCookieHeader(string(input)), secrets)
+	header, missing := asCookieHeader(string(input))
+	found, err := session.Examine(header, secrets)
+	if missing != nil && err != nil && !errors.Is(err, iron.ErrExpired) {
+		return missing
+	}
 	if explanation, ok := explanations[err]; ok {
 		return errors.New(explanation)
 	}
@@ -89,22 +92,6 @@ func homesOf(found session.Examined, secret string, sites []*config.Site) []*con
 		}
 		return !slices.Contains(site.Secrets, secret) || !found.FromApp && site.Name != found.Session.Meta.Site
 	})
-}
-
-// asCookieHeader accepts a bare value, and lines as a browser's tools or curl show them.
-func asCookieHeader(input string) string {
-	var cookies []string
-	for line := range strings.Lines(input) {
-		line = strings.Trim(line, "\ufeff\"' \t\r\n")
-		if name, rest, _ := strings.Cut(line, ":"); strings.HasSuffix(strings.ToLower(name), "cookie") {
-			line = rest
-		}
-		if strings.HasPrefix(line, iron.Prefix) {
-			line = session.CookieName + "=" + line
-		}
-		cookies = append(cookies, line)
-	}
-	return strings.Join(cookies, ";")
 }
 
 func when(t time.Time) string {
