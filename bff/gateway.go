@@ -124,6 +124,9 @@ func (g *Gateway) load() (*config.Config, error) {
 		if site.HalfUnilogin {
 			g.options.Logger.Warn(config.HalfUniloginCause, "site", site.Name, "remedy", config.HalfUniloginRemedy)
 		}
+		if site.HalfCMS {
+			g.options.Logger.Warn(config.HalfCMSCause, "site", site.Name, "remedy", config.HalfCMSRemedy)
+		}
 		for _, p := range site.Providers {
 			taken[p.ID] = true
 		}

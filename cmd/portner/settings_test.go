@@ -96,3 +96,19 @@ func TestABadCAFileIsAProblem(t *testing.T) {
 	skipping := append([]string{"PORTNER_REDIS_URL=rediss://redis.test?skip_verify=true"}, least...)
 	journey.Contains(t, portner(t, "", skipping, "check", "--offline"), "skip_verify is not allowed", "PORTNER_CA_FILE")
 }
+
+func TestTheCMSsConsumerWithoutItsURL(t *testing.T) {
+	half := slices.DeleteFunc(append(standin.NewWorld(standin.URLs{
+		Site: "https://go.test", Broker: "https://broker.test", STIL: "https://stil.test", CMS: "https://cms.test", API: "https://api.test",
+	}).Environ(), "GO_SESSION_SECRET="+secret), func(pair string) bool { return strings.HasPrefix(pair, "DPL_CMS_BASE_URL=") })
+	const missing = "but not DPL_CMS_BASE_URL"
+	out := portner(t, "", half, "check", "--offline")
+	journey.Contains(t, out, missing, ".env.local", "error:")
+	journey.Lacks(t, out, "UNILOGIN_CLIENT_SECRET", "UNILOGIN_MUNICIPALITY_ID")
+
+	half = append(half, "UNILOGIN_CLIENT_SECRET=its-own", "UNILOGIN_MUNICIPALITY_ID=101")
+	journey.Contains(t, portner(t, "", half, "check", "--offline"), "FAIL  CMS", missing, "error:")
+	journey.Contains(t, serveBriefly(t, half), missing, "listening")
+	off := write(t, "portner.yaml", `cms_base_url: ""`)
+	journey.Lacks(t, portner(t, "", half, "check", "--offline", "--config", off), "FAIL", "error:")
+}

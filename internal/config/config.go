@@ -74,6 +74,8 @@ type Site struct {
 	Hook      *Hook
 	// HalfUnilogin means that Unilogin is off, with STIL's settings there and nobody having turned it off.
 	HalfUnilogin bool
+	// HalfCMS means the same of the CMS, whose consumer is set.
+	HalfCMS bool
 }
 
 // HasLogin reports whether the settings have a provider with this id.

@@ -25,7 +25,8 @@ func (s scope) site() *Site {
 		site.CMS = &CMS{}
 		s.read(site.CMS.settings())
 	}
-	site.Unilogin = s.unilogin()
+	site.HalfCMS = s.find("cms_base_url") == nil && (s.mentions("cms_user") || s.mentions("cms_password"))
+	site.Unilogin = s.unilogin(site.HalfCMS)
 	if s.has("login_hook_url") {
 		site.Hook = &Hook{}
 		s.read(site.Hook.settings())

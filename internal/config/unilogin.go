@@ -14,6 +14,12 @@ const (
 	HalfUniloginRemedy = `set both (DPL Go has them in .env.production, which can be one more --env-file); for no Unilogin, remove UNILOGIN_WS_* or set unilogin_wellknown_url: ""`
 )
 
+// The same for HalfCMS.
+const (
+	HalfCMSCause  = "the CMS's GraphQL consumer is set, but not DPL_CMS_BASE_URL, so no patron is logged in and there is no library token"
+	HalfCMSRemedy = `set it (DPL Go's hosting writes it to .env.local, which can be one more --env-file); for no CMS, remove the consumer or set cms_base_url: ""`
+)
+
 var stilKeys = []string{"unilogin_ws_private_key", "unilogin_ws_public_cert", "unilogin_ws_udbydersystem_id"}
 
 var testInstitution = regexp.MustCompile(`^([A-Za-z0-9]+)(?:\s*=\s*([A-Za-z0-9]+))?$`)
@@ -28,13 +34,15 @@ func Municipality(text string) int {
 	return int(number)
 }
 
-func (s scope) unilogin() *Unilogin {
+func (s scope) unilogin(halfCMS bool) *Unilogin {
 	// A site turns off an inherited Unilogin with an empty URL.
 	if !s.has("unilogin_wellknown_url") && (!s.has("unilogin_client_id") || s.find("unilogin_wellknown_url") != nil) {
 		return nil
 	}
 	s.require("Unilogin needs both its URL and a client id", "unilogin_wellknown_url", "unilogin_client_id")
-	if !s.has("cms_base_url") {
+	if halfCMS && (!s.has("unilogin_client_secret") || !s.has("municipality_id")) {
+		s.fail("cms_base_url", "%s; %s", HalfCMSCause, HalfCMSRemedy) // It has both, so asking for them would mislead.
+	} else if !s.has("cms_base_url") {
 		s.require("there is no CMS to read it from", "unilogin_client_secret", "municipality_id")
 	}
 	unilogin := &Unilogin{}

@@ -34,6 +34,9 @@ func facts(site *config.Site) []line {
 	if site.HalfUnilogin {
 		lines = append(lines, line{failure, config.UniloginID, config.HalfUniloginCause, config.HalfUniloginRemedy})
 	}
+	if site.HalfCMS {
+		lines = append(lines, line{failure, "CMS", config.HalfCMSCause, config.HalfCMSRemedy})
+	}
 	if site.Unilogin != nil {
 		lines = append(lines, uniloginFacts(site.Unilogin)...)
 	}
