@@ -161,7 +161,10 @@ func (p *flow) addIntrospection(ctx context.Context, found metadata, login *Logi
 	if !p.Strict {
 		return nil
 	}
-	if login.Introspection, err = p.introspect(ctx, found, login.Identity.Tokens.Access); err != nil {
+	if login.Introspection, err = p.introspect(ctx, found, login.Identity.Tokens.Access); errors.Is(err, errInactive) {
+		return fmt.Errorf("%w, although it has just been issued; from 26.6.2, Keycloak says so unless the client is in the access token's aud: "+
+			"ask the provider to give the client an audience mapper for itself", err)
+	} else if err != nil {
 		return err
 	}
 	if subject := login.Introspection.Text("sub"); subject != "" && !sameUser(login.Identity.Subject, subject) {
