@@ -48,7 +48,7 @@ func newAsset(contentType string, content []byte) asset {
 
 func siteAssets(look config.Look) map[string]asset {
 	assets := map[string]asset{
-		"theme.css": newAsset(css, fmt.Appendf(nil, ":root { --brand: #%[1]s; --glow: #%[1]s3d; --tint: #%[1]s14; --on-brand: %[2]s; }\n", look.Color, textColorOn(look.Color))),
+		"theme.css": newAsset(css, fmt.Appendf(nil, ":root { --brand: #%[1]s; --on-brand: %[2]s; --glow: #%[1]s3d; --tint: #%[1]s14; }\n", look.Color, textColorOn(look.Color))),
 	}
 	if look.Logo != nil {
 		assets["logo"] = newAsset(look.LogoType, look.Logo)
