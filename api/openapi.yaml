@@ -53,7 +53,7 @@ paths:
                     required: [warnIn, endsIn]
                     properties:
                       warnIn: {type: integer, minimum: 0, description: Milliseconds until the warning.}
-                      endsIn: {type: integer, minimum: 0, description: Milliseconds until idle_expires.}
+                      endsIn: {type: integer, minimum: 0, description: Milliseconds until the session ends unless it is used.}
                       dialog: {type: object, additionalProperties: {type: string}, description: "Its words and colours, once it is due."}
   /auth/jwks.json:
     get:
