@@ -33,6 +33,7 @@ function markedLogin() {
   const [load] = /** @type {PerformanceNavigationTiming[]} */ (performance.getEntriesByType("navigation"));
   // A cache may answer each reload with the same old page, which would make a loop.
   if (!load || load.type === "reload") return "";
+  // eslint-disable-next-line baseline/use-baseline -- Without it, the page has no mark.
   return load.serverTiming?.find(({ name }) => name === "portner-login")?.description ?? "";
 }
 
@@ -113,7 +114,7 @@ async function check() {
     keepAliveAt = performance.now() + Math.min(KEEP_ALIVE_MS, Math.max(kept.endsIn / 4, ASK_WARNING_MS));
     return question === questions ? check() : undefined;
   }
-  if (state?.idle?.dialog) showDialog(state.idle.dialog, state.idle.endsIn, stay);
+  if (state?.idle?.dialog && !kept) showDialog(state.idle.dialog, state.idle.endsIn, stay);
   else if (state) closeDialog();
   const untilWarning = state?.idle?.dialog ? ASK_WARNING_MS : (state?.idle?.warnIn ?? Infinity);
   const untilKeepAlive = kept ? keepAliveAt - performance.now() : Infinity;

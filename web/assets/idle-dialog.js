@@ -22,7 +22,10 @@ const BUTTON = {
 };
 
 // A page's own modal listens on the document for these, and closes at a click outside itself or at Escape.
-const INPUT_EVENTS = ["keydown", "keyup", "keypress", "pointerdown", "pointerup", "mousedown", "mouseup", "touchstart", "touchend", "click", "focusin", "focusout"];
+// It also takes the focus back, and lets nothing else scroll.
+const INPUT_EVENTS = [
+  "keydown", "keyup", "keypress", "pointerdown", "pointerup", "mousedown", "mouseup", "touchstart", "touchmove", "touchend", "click", "wheel", "focusin", "focusout",
+];
 
 /** @type {{host: HTMLElement, dialog: HTMLDialogElement, timer: HTMLElement, handle: (event: Event) => void} | undefined} */
 let shown;
@@ -30,6 +33,7 @@ let shown;
 for (const type of INPUT_EVENTS) {
   addEventListener(type, (event) => {
     if (!shown?.host.isConnected) return;
+    if (!event.isTrusted && event.target !== shown.host) return; // The page's scripts go on with their own business.
     event.stopImmediatePropagation();
     shown.handle(event);
   }, { capture: true });
