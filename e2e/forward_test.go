@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -153,6 +154,70 @@ func TestVisitorsBehindAProxy(t *testing.T) {
 		gateway.kill()
 		journey.Equal(t, "with Portner down", adopted.Get("/patrons").Status >= http.StatusInternalServerError, true)
 	})
+}
+
+// The proxies' files repeat a rule of Portner's, so each is held to what Portner does as the proxy.
+func TestWhichPublicAnswersABrowserMayKeep(t *testing.T) {
+	t.Parallel()
+	frontend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for name, values := range r.URL.Query() {
+			if values[0] != "" {
+				w.Header()[name] = values
+			}
+		}
+		if r.Header.Get("If-None-Match") != "" {
+			w.WriteHeader(http.StatusNotModified)
+		}
+	}))
+	t.Cleanup(frontend.Close)
+	for name, run := range map[string]proxy{"Portner": nil, "Caddy": shippedCaddy(t), "nginx": shippedNginx} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			if run == nil {
+				w.serveAt(w.address, "PORTNER_UPSTREAM="+frontend.URL)
+			} else {
+				run(t, w.address, w.serveAt(freeAddress(), "PORTNER_TRUSTED_PROXIES=127.0.0.1"), frontend)
+			}
+			child, stranger := w.loggedIn(pupil, "pupil"), w.browser()
+			stranger.Is(anonymous) // It takes the library's token.
+			caching := func(page *journey.Page) string {
+				return fmt.Sprintf("%d %q %q", page.Status, strings.Join(page.Header["Cache-Control"], "; "), page.Header.Get("Cdn-Cache-Control"))
+			}
+			for _, c := range []struct {
+				path, kind, asked, cdn string
+				kept                   bool
+			}{
+				{"/", "text/html", "", "", false},
+				{"/", "text/html", "no-cache", "", false},
+				{"/", "text/html", "max-age=600", "", false},
+				{"/", "text/html", "s-maxage=0", "", false},
+				{"/", "text/html", "private, s-maxage=60", "", false},
+				{"/", "text/html", "private", "max-age=60", false},
+				{"/", "text/html", "max-age=0", "no-store", false},
+				{"/", "text/x-component", "", "", false},
+				{"/me", "application/json", "", "", false},
+				{"/users/ann.js", "text/html", "max-age=600", "", false},
+				{"/", "text/html", "Public, max-age=60", "", true},
+				{"/", "text/html", "s-maxage=60, stale-while-revalidate", "", true},
+				{"/", "text/html", "max-age=0", "max-age=60", true},
+				{"/", "text/html", "", "max-age=60", true},
+				{"/cover", "image/png", "max-age=600", "", true},
+				{"/cover", "image/png", "", "", true},
+				{"/robots.txt", "text/plain", "max-age=600", "", true},
+				{"/_next/static/a", "application/json", "max-age=600", "", true},
+			} {
+				target := c.path + "?" + url.Values{"Content-Type": {c.kind}, "Cache-Control": {c.asked}, "Cdn-Cache-Control": {c.cdn}}.Encode()
+				want := fmt.Sprintf("200 %q %q", c.asked, c.cdn)
+				journey.Equal(t, "a stranger's "+target, caching(stranger.Get(target)), want)
+				if !c.kept {
+					want = `200 "private, no-store" ""`
+				}
+				journey.Equal(t, "a pupil's "+target, caching(child.Get(target)), want)
+			}
+			journey.Equal(t, "a 304, which has no type to go by", caching(child.Get("/cover?Cache-Control=max-age%3D600", "If-None-Match", `"a"`)), `304 "max-age=600" ""`)
+		})
+	}
 }
 
 func TestARefreshBehindAProxy(t *testing.T) {

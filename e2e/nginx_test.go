@@ -32,6 +32,10 @@ func deployedNginx(t testing.TB, address, gateway string, frontend *httptest.Ser
 		Replace(read(t, "../deploy/nginx.conf"))
 }
 
+func shippedNginx(t testing.TB, address string, gateway *process, frontend *httptest.Server) *process {
+	return start(t, address, command(nil, nginxArgs(t, deployedNginx(t, address, gateway.address, frontend))...))
+}
+
 func TestTheNginxConfig(t *testing.T) {
 	w, gateway := newWorld(t), freeAddress()
 	w.serveAt(gateway, "PORTNER_TRUSTED_PROXIES=127.0.0.1")
@@ -96,4 +100,6 @@ func TestTheNginxConfigWithACacheOfItsOwn(t *testing.T) {
 	cache := "proxy_cache_path " + t.TempDir() + " keys_zone=pages:1m; proxy_cache pages; proxy_cache_valid 200 404 1h;\n"
 	start(t, w.address, command(nil, nginxArgs(t, cache+deployedNginx(t, w.address, gateway, cacheableFrontend(t)))...))
 	checkSharedCache(t, w)
+	journey.Contains(t, w.loggedIn(pupil, "pupil").Get("/mine").Body, "for "+pupil)
+	journey.Contains(t, w.browser().Get("/mine").Body, "for "+anonymous)
 }
