@@ -4,18 +4,24 @@ set -euo pipefail
 conda=$(cd "$(dirname "$0")/.." && pwd)/.bin/conda
 PATH=$PATH:/usr/sbin:$conda/bin
 
-# Debian has no Traefik.
-if ! command -v traefik >/dev/null; then
+# Debian has neither.
+from_conda=()
+command -v traefik >/dev/null || from_conda+=(traefik=3.7.1)
+command -v geckodriver >/dev/null || from_conda+=(geckodriver=0.37.1)
+if [ ${#from_conda[@]} -gt 0 ]; then
   if ! command -v micromamba >/dev/null; then
-    echo "Put Traefik 3 on PATH, or install micromamba, which fetches it from conda-forge." >&2
+    echo "Put Traefik 3 and geckodriver on PATH, or install micromamba, which fetches them from conda-forge." >&2
     exit 1
   fi
-  micromamba create --quiet --yes --prefix "$conda" --channel conda-forge traefik=3.7.1
+  verb=create
+  [ ! -d "$conda/conda-meta" ] || verb=install
+  micromamba $verb --quiet --yes --prefix "$conda" --channel conda-forge "${from_conda[@]}"
 fi
 
 missing=()
 for pair in chromium:chromium xmlsec1:xmlsec1 redis-server:redis-server nginx:nginx-light \
   skopeo:skopeo umoci:umoci systemd-analyze:systemd \
+  firefox-esr:firefox-esr WebKitWebDriver:webkit2gtk-driver Xvfb:xvfb \
   varnishd:varnish caddy:caddy sqlite3:sqlite3; do
   command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done

@@ -123,7 +123,7 @@ describe("the guard", { concurrency: 3 }, () => {
       await page.waitForTimeout(300);
       await page.goto("/auth/error");
     };
-    await Promise.all([asked(page), page.goto("/")]);
+    await Promise.all([asked(page), page.goto("/shared")]);
     await page.evaluate(() => (document.querySelector("h1").textContent = "Kept"));
     await goAway();
     await back(page);

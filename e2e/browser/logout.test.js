@@ -1,9 +1,6 @@
 import assert from "node:assert/strict";
-import { join } from "node:path";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { test } from "node:test";
-import { back, demo, freePort, frontend, heading, logIn, logins, newPage, root, sees, session, start } from "./harness.js";
+import { back, demo, frontend, heading, logIn, logins, newPage, openIDSite, sees, session } from "./harness.js";
 
 const [pupil, patron] = logins;
 const upstream = await frontend({
@@ -33,11 +30,9 @@ async function withWorker(t, script) {
 
 test("this browser does keep pages for Back", async (t) => {
   const page = await newPage(t, site);
-  await logIn(page, pupil);
-  await page.click("#front");
-  await page.waitForURL("/");
+  await page.goto(upstream);
   await page.evaluate(() => (document.querySelector("h1").textContent = "Kept"));
-  await page.goto("/other");
+  await page.goto(`${upstream}/other`);
   await back(page);
   await heading(page, /Kept/);
 });
@@ -121,6 +116,28 @@ test("Back shows nobody after a logout that another site asked for", async (t) =
   await heading(page, /Log in/);
 });
 
+test("a logout goes on to the CMS, once, while the cache is being emptied, and Back shows nobody", async (t) => {
+  const page = await newPage(t, site);
+  await logIn(page, patron);
+  await page.click("#front");
+  await page.waitForURL("/");
+  const held = new Promise((resolve) => page.route(/forget\.css/, resolve));
+  let visits = 0;
+  await page.route((url) => url.pathname === "/logout", async (route) => {
+    visits++;
+    await (await held).fulfill({ contentType: "text/css", body: "" }).catch(() => {}); // Late, and with nothing emptied.
+    await page.waitForTimeout(500); // Time for the page's own refresh to go astray.
+    await route.continue();
+  });
+  await page.click("#link");
+  await heading(page, /Page of anonymous/);
+  assert.equal(visits, 1);
+  await back(page);
+  await heading(page, /Page of anonymous/);
+  await back(page);
+  await heading(page, /Log in/);
+});
+
 test("a double click reaches the CMS", async (t) => {
   const page = await newPage(t, site);
   const atCMS = cmsLogouts(page);
@@ -143,24 +160,11 @@ test("Back onto a logout that was cut short does not log the next child out", as
 });
 
 test("an OpenID provider's logout page gets the ID token, and Back shows nobody", async (t) => {
-  const [port, issuer] = [await freePort(), `http://127.0.0.1:${await freePort()}`];
-  const base = `http://localhost:${port}`;
-  const client = { client_id: "portner", client_secret: "only for this test", redirect_uris: [`${base}/auth/callback/staff`], post_logout_redirect_uris: [`${base}/?reload-session=true`] };
-  const peer = `await import("./e2e/peers/oidc-provider.js"); setImmediate(console.log, "listening")`;
-  await start(process.execPath, ["--input-type=module", "--eval", peer], /listening/, { cwd: root, env: { ISSUER: issuer, CLIENTS: JSON.stringify([client]) } });
-  const folder = mkdtempSync(join(tmpdir(), "portner-"));
-  t.after(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, "portner.yaml"), JSON.stringify({
-    listen: `127.0.0.1:${port}`, base_url: base, upstream, session_secret: crypto.randomUUID(),
-    providers: { staff: { type: "oidc", issuer, client_id: client.client_id, client_secret: client.client_secret } },
-  }));
-  await start(join(root, ".bin/portner"), ["serve", "--config", join(folder, "portner.yaml")], /listening/);
-
-  const page = await newPage(t, base);
+  const page = await newPage(t, await openIDSite({ upstream, after_login_path: "/user/profile" }));
   await page.route(/googleapis/, (route) => route.abort()); // The provider's page asks for a font.
   await logIn(page, { type: "staff", user: "#user" });
   await page.click("#link");
-  await page.waitForURL(`${issuer}/session/end?*id_token_hint=ey*`);
+  await page.waitForURL("http://127.0.0.1:*/session/end?*id_token_hint=ey*");
   assert.equal((await session(page)).isLoggedIn, false);
   await page.getByRole("button", { name: "Yes" }).click();
   await heading(page, /Page of anonymous/);

@@ -1,10 +1,16 @@
-// npm's oidc-provider, with the clients in $CLIENTS and a login page of one link.
+// npm's oidc-provider, with the clients in $CLIENTS and a login page of two links.
+// With $HEAD, that page begins with it, and a logout asks nothing. $REFRESH_SECONDS is told as Keycloak tells it.
 import { generateKeyPairSync } from "node:crypto";
 import { createServer } from "node:http";
 import Provider from "oidc-provider";
 
 const issuer = new URL(process.env.ISSUER);
 const key = (type, options) => generateKeyPairSync(type, options).privateKey.export({ format: "jwk" });
+const { HEAD, ACCESS_SECONDS, REFRESH_SECONDS } = process.env;
+
+function logoutSource(ctx, form) {
+  ctx.body = `${form}<input type="hidden" form="op.logoutForm" name="logout" value="yes"><script>document.forms[0].submit()</script>`;
+}
 
 const provider = new Provider(issuer.origin, {
   clients: JSON.parse(process.env.CLIENTS),
@@ -18,15 +24,20 @@ const provider = new Provider(issuer.origin, {
   issueRefreshToken: () => true,
   rotateRefreshToken: true,
   pkce: { required: () => true },
-  ttl: { AccessToken: 3, IdToken: 600, RefreshToken: 600, Grant: 600, Session: 600, Interaction: 600 },
+  ttl: { AccessToken: Number(ACCESS_SECONDS ?? 3), IdToken: 600, RefreshToken: Number(REFRESH_SECONDS ?? 600), Grant: 600, Session: 600, Interaction: 600 },
   features: {
     devInteractions: { enabled: false },
     clientCredentials: { enabled: true },
     introspection: { enabled: true },
     revocation: { enabled: true },
+    rpInitiatedLogout: HEAD === undefined ? {} : { logoutSource },
     backchannelLogout: { enabled: true },
     pushedAuthorizationRequests: { enabled: true, requirePushedAuthorizationRequests: process.env.PAR === "required" },
   },
+});
+provider.use(async (ctx, next) => {
+  await next();
+  if (REFRESH_SECONDS && ctx.body?.refresh_token) ctx.body.refresh_expires_in = Number(REFRESH_SECONDS);
 });
 provider.on("grant.success", (ctx) => console.log("granted", ctx.oidc.params.grant_type));
 for (const event of ["refresh_token.destroyed", "backchannel.success", "end_session.success", "pushed_authorization_request.success"]) {
@@ -37,11 +48,15 @@ for (const event of ["grant.error", "authorization.error", "server_error", "back
 }
 
 async function interact(request, response) {
-  if (!request.url.endsWith("?go")) return response.end(`<a id="user" href="${request.url}?go">Log in</a>`);
+  const accountId = new URL(request.url, issuer).searchParams.get("as");
+  if (!accountId) {
+    response.setHeader("Content-Type", "text/html");
+    return response.end(`${HEAD ?? ""}<a id="user" href="${request.url}?as=user-1">Log in</a> <a id="other" href="${request.url}?as=user-2">Another</a>`);
+  }
   const { params } = await provider.interactionDetails(request, response);
-  const grant = new provider.Grant({ accountId: "user-1", clientId: params.client_id });
+  const grant = new provider.Grant({ accountId, clientId: params.client_id });
   grant.addOIDCScope(params.scope);
-  await provider.interactionFinished(request, response, { login: { accountId: "user-1" }, consent: { grantId: await grant.save() } });
+  await provider.interactionFinished(request, response, { login: { accountId }, consent: { grantId: await grant.save() } });
 }
 
 const serve = provider.callback();
