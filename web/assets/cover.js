@@ -9,8 +9,8 @@ let undo = [];
 /** @returns {void} */
 export function hidePage() {
   showPage();
-  // Dialogs and popovers are drawn above the root, where its opacity does not reach.
-  for (const { style } of Array.from(/** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(":root, dialog, [popover]")))) {
+  // The others are drawn above the root, where its opacity does not reach. :is() overlooks a selector that the browser lacks.
+  for (const { style } of Array.from(/** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(":is(:root, dialog, [popover], :fullscreen)")))) {
     for (const [name, value] of Object.entries(HIDDEN)) {
       const [before, priority] = [style.getPropertyValue(name), style.getPropertyPriority(name)];
       undo.push(() => style.setProperty(name, before, priority));
