@@ -62,12 +62,12 @@ for (const [name, open] of Object.entries({ Firefox: firefox, WebKit: plainWebKi
       await backShows("nobody at /landing");
     });
 
-    await t.test("the same, after the next user's login", async () => {
+    await t.test("the same, after the next user's login", async (t) => {
       await logIn(site, "/first");
       await logOut();
       await logIn(site, "/next", "#other");
+      t.after(logOut);
       await backShows("user-2 at /first", 3);
-      await logOut();
     });
 
     for (const folder of ["/plain", "/guarded"]) {
