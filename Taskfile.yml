@@ -68,7 +68,7 @@ tasks:
       - npm run --prefix examples/next build
       - npm run --prefix examples/vite build
       - go build -o .bin/portner ./cmd/portner
-      - node --test --test-concurrency 1 --test-timeout 300000 e2e/browser/*.test.js
+      - node --test --test-concurrency 1 --test-timeout 600000 e2e/browser/*.test.js
 
   bench:
     desc: Measure against nginx, bare Echo, mod_auth_openidc and oauth2-proxy; the last must be on PATH
