@@ -29,8 +29,12 @@ func directivesIn(values []string) []string {
 
 // mayShowUser reports whether an answer on a public path is a session's own page, or its data.
 // A browser would show that again at Back, with no request, to the next person at the computer.
-func mayShowUser(v *middleware.Visit, status int, header http.Header) bool {
-	return v.Session != nil && status != http.StatusNotModified && !isAsset(v, header) && !isForSharedCaches(header)
+func mayShowUser(r *http.Request, v *middleware.Visit, status int, header http.Header) bool {
+	// A 304 has no type to go by. For a page it still counts, since Back restores what its scripts have drawn.
+	if v.Session == nil || status == http.StatusNotModified && !strings.HasPrefix(r.Header.Get("Accept"), "text/html") {
+		return false
+	}
+	return !isAsset(v, header) && !isForSharedCaches(header)
 }
 
 var assetTypes = []string{"image/", "font/", "audio/", "video/", "text/css", "text/javascript", "application/javascript", "application/wasm"}

@@ -36,7 +36,7 @@ func (h *Handlers) Frontend(c echo.Context) error {
 		}
 		broughtProtected := h.holdActionRedirect(r, v, answer)
 		v.Jar.DropOwnCookies(answer.Header) // The app's own login code may still be running.
-		personal := !v.Protected && mayShowUser(v, answer.StatusCode, answer.Header)
+		personal := !v.Protected && mayShowUser(r, v, answer.StatusCode, answer.Header)
 		if personal {
 			markPage(r, v, answer.Header)
 		}

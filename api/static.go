@@ -57,7 +57,7 @@ func (h *Handlers) Static(c echo.Context) error {
 	v, header := middleware.VisitOf(c), c.Response().Header()
 	if file.Describe(header); v.Protected {
 		makePrivate(header)
-	} else if mayShowUser(v, http.StatusOK, header) { // The file is the same for all, but Back restores what its scripts have drawn.
+	} else if mayShowUser(r, v, http.StatusOK, header) { // The file is the same for all, but Back restores what its scripts have drawn.
 		makePrivate(header)
 		markPage(r, v, header)
 	}

@@ -216,6 +216,7 @@ func TestWhichPublicAnswersABrowserMayKeep(t *testing.T) {
 				journey.Equal(t, "a pupil's "+target, caching(child.Get(target)), want)
 			}
 			journey.Equal(t, "a 304, which has no type to go by", caching(child.Get("/cover?Cache-Control=max-age%3D600", "If-None-Match", `"a"`)), `304 "max-age=600" ""`)
+			journey.Equal(t, "a 304 for a page", caching(child.Get("/?Cache-Control=no-cache", "If-None-Match", `"a"`, "Accept", "text/html")), `304 "private, no-store" ""`)
 		})
 	}
 }

@@ -10,8 +10,20 @@ const GUARD = `<script type="module" src="/auth/guard.js"></script>`;
 // More than any back/forward cache holds.
 const MANY = [1, 2, 3, 4, 5, 6, 7, 8];
 
-/** Starts a frontend whose pages name their user, with the headers of a page that is rendered for each request. */
+// One file for everybody, as a single-page app has. Its script draws the user.
+const SHELL = `<h1></h1><a id="leave" href="/auth/logout">Leave</a><script>
+  const question = new XMLHttpRequest();
+  question.open("GET", "/auth/session", false);
+  question.send();
+  document.querySelector("h1").textContent = (JSON.parse(question.responseText).user?.sub ?? "nobody") + " at /shell";
+</script>`;
+
+/** Starts a frontend whose pages name their user. All but /shell have the headers of a page that is rendered for each request. */
 const namingFrontend = (head) => serve((request, response) => {
+  if (request.url === "/shell") {
+    response.writeHead(request.headers["if-none-match"] ? 304 : 200, { "Content-Type": "text/html", "Cache-Control": "no-cache", ETag: '"shell"' });
+    return response.end(`<!doctype html><link rel="icon" href="data:,">${head}${SHELL}`);
+  }
   const id = crypto.randomUUID();
   response.writeHead(200, { "Content-Type": "text/html", "Cache-Control": "private, no-cache", ETag: `"${id}"` });
   response.end(`<!doctype html><link rel="icon" href="data:,">${head}${request.url.startsWith("/guarded") ? GUARD : ""}
@@ -68,6 +80,14 @@ for (const [name, open] of Object.entries({ Firefox: firefox, WebKit: plainWebKi
       await logIn(site, "/next", "#other");
       t.after(logOut);
       await backShows("user-2 at /first", 3);
+    });
+
+    await t.test("a page that the browser had before the login, and gets a 304 for", async () => {
+      await tab.go(`${site}/shell`);
+      await logIn(site, "/shell");
+      assert.equal(await tab.heading(), "user-1 at /shell");
+      await logOut();
+      await backShows("nobody at /shell");
     });
 
     for (const folder of ["/plain", "/guarded"]) {
