@@ -33,6 +33,8 @@ test("a logout in another tab hides the page, and its modal, though the reload f
   await Promise.all([page.waitForResponse("/book"), other.click("#link")]);
   await sees(other, "Page of anonymous");
   assert.deepEqual(await page.evaluate(() => [document.body.innerText, document.querySelector("dialog").textContent]), ["", "My loans"]);
+  await page.evaluate(() => document.body.appendChild(Object.assign(document.createElement("dialog"), { textContent: "A later one" })).showModal());
+  assert.equal(await page.evaluate(() => document.body.innerText), "");
 });
 
 test("a picture of the logout logs nobody out, and a script's logout does", async (t) => {
