@@ -89,7 +89,7 @@ func TestHangingUpDuringARefreshEndsTheRequest(t *testing.T) {
 	})
 }
 
-func TestUsePastTheGraceStillCounts(t *testing.T) {
+func TestBrowsingAsAnonymousKeepsNoOverdueSessionAlive(t *testing.T) {
 	run(t, func(_ *testing.T, r *rig) {
 		broker := r.withStaff("outage_grace: 1m")
 		broker.Adjust(func(rules *standin.Rules) { rules.RefreshLife = 24 * time.Hour })
@@ -102,7 +102,7 @@ func TestUsePastTheGraceStillCounts(t *testing.T) {
 		}
 		way.Up()
 		time.Sleep(time.Minute)
-		b.Is(staff)
+		b.Is(anonymous)
 	}, "PORTNER_IDLE_TIMEOUT=10m", withFrontend)
 }
 

@@ -41,7 +41,8 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return
 	}
 
-	if state.Status == Active || state.Status == Unbound || state.Status == Overdue {
+	// An Overdue session looks logged out, so whoever is using that browser may not be its user.
+	if state.Status == Active || state.Status == Unbound {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}
 	if state.Status == Active {
