@@ -209,7 +209,7 @@ func TestAPupilsLogoutDuringARefreshReachesTheBroker(t *testing.T) {
 }
 
 func TestTheAppsSessionWithNoEndOfItsOwnEndsAtARefusal(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		p := r.withScripted()
 		b := r.ownUser()
 		document := r.sealed(b)
