@@ -159,6 +159,7 @@ func TestAnIdleTimeoutThatReturnsSparesThoseWhoWereThere(t *testing.T) {
 		for range 5 {
 			time.Sleep(time.Minute)
 			active.Get("/")
+			away.Is(pupil) // A poll is no use.
 		}
 		r.reloadWith("site_name: Off", "idle_timeout: 2m")
 		away.Is(anonymous)
