@@ -73,12 +73,16 @@ func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
 	l.revokeGroup(l.siteUserKey("uniid", provider, uniID))
 }
 
+func (l *Ledger) seenKey(provider, tokenID string) store.Key {
+	return l.key(store.Unverified, "jti", provider, tokenID)
+}
+
 // Seen reports whether MarkSeen has named a provider's logout token.
 func (l *Ledger) Seen(provider, tokenID string) bool {
-	return l.read(l.key(store.Unverified, "jti", provider, tokenID), 0).Version > 0
+	return l.read(l.seenKey(provider, tokenID), 0).Version > 0
 }
 
 // MarkSeen remembers a provider's logout token for as long as it could be replayed.
 func (l *Ledger) MarkSeen(provider, tokenID string) {
-	l.store.Write(l.key(store.Unverified, "jti", provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
+	l.store.Write(l.seenKey(provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
 }

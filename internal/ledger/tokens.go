@@ -50,15 +50,15 @@ func (l *Ledger) newest(s *session.Session, k store.Key) (newest *session.Sessio
 	if entry.Version <= s.Meta.Generation {
 		return s, false
 	}
-	open := func() *session.Session {
-		newest, unreadable = l.open(s, k, entry)
-		return cmp.Or(newest, s)
-	}
 	if s.Short() && entry.Version == s.Meta.Generation+1 {
-		return s.Completed(open), false // These are its own. If they do not open, they are lost.
+		// These are its own. If they do not open, they are lost.
+		return s.Completed(func() *session.Session {
+			whole, _ := l.open(s, k, entry)
+			return cmp.Or(whole, s)
+		}), false
 	}
-	newest = open()
-	return newest, unreadable
+	newest, unreadable = l.open(s, k, entry)
+	return cmp.Or(newest, s), unreadable
 }
 
 // open returns s with the tokens in an entry, or nil if they are unreadable or another user's.
