@@ -60,7 +60,8 @@ func (r *rig) isStillItself(b *journey.Browser, user string) {
 
 func (r *rig) askDuringAnothersRefresh(finish func(*rig) (member, guest *journey.Browser)) {
 	broker := r.withStaff("expose_token: true")
-	r.net.Serve("https://id.test", broker).Delay("/token", 500*time.Millisecond)
+	// Two refreshes in a row must end well within the second that a request waits.
+	r.net.Serve("https://id.test", broker).Delay("/token", 250*time.Millisecond)
 	member, guest := finish(r)
 	time.Sleep(untilDue)
 	inParallel(2, func(i int) {
