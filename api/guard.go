@@ -31,7 +31,7 @@ type idleState struct {
 }
 
 // loginMark tells one session from the next, and says nothing of either.
-func loginMark(s *session.Session) string {
+func loginMark(s *session.Facts) string {
 	if s == nil {
 		return ""
 	}

@@ -80,7 +80,7 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 	case s == nil:
 		return middleware.Redirect(c, h.Site.LoginURL(path))
 	}
-	page := web.Profile{Session: s, Login: choice(h.Site.Provider(s.Type), ""), LinksToAdmin: h.hasAdminPage()}
+	page := web.Profile{Session: &session.Session{Public: s.Public}, Login: choice(h.Site.Provider(s.Type), ""), LinksToAdmin: h.hasAdminPage()}
 	if at, ok := h.Site.RefreshAt(s); ok {
 		page.RefreshLead = s.Expires.Sub(at)
 	}

@@ -17,10 +17,7 @@ func (h *Handlers) Session(c echo.Context) error {
 	v := middleware.VisitOf(c)
 	s := v.Session
 	if s == nil {
-		s = &session.Session{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
-	}
-	if s.Short() && (s.Meta.MoreUser || h.exposesAccessToken(s)) {
-		return middleware.ErrUnavailable // A script would take what is missing for gone.
+		s = &session.Facts{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
 	}
 	body, err := h.sessionJSON(v, s)
 	if err != nil {
@@ -32,15 +29,24 @@ func (h *Handlers) Session(c echo.Context) error {
 	return c.JSONBlob(http.StatusOK, body)
 }
 
-func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte, error) {
-	outlivedToken := s.RefreshToken == "" && !time.Now().Before(s.Expires)
-	if v.Session == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !outlivedToken {
-		return v.Cookies.PublicJSON(s, h.publicView)
+func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Facts) ([]byte, error) {
+	if s.Meta.MoreUser {
+		return nil, middleware.ErrUnavailable // A script would take what is missing for gone.
 	}
-	// The ledger and the clock have a say, so this answer cannot be kept with the cookie.
+	exposed := h.exposesAccessToken(s)
+	if v.Session == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !exposed {
+		return s.PublicJSON(h.publicView)
+	}
+	// The ledger, the clock or the tokens have a say, so this answer cannot be kept with the cookie.
 	view := h.publicView(s)
-	if view.RefreshExpires = h.Site.Ends(s); outlivedToken {
-		view.ExposedToken = ""
+	if view.RefreshExpires = h.Site.Ends(s); exposed {
+		tokens, err := s.Tokens()
+		if err != nil {
+			return nil, middleware.ErrUnavailable
+		}
+		if tokens.Refresh != "" || time.Now().Before(s.Expires) { // Or the session has outlived its only token.
+			view.ExposedToken = tokens.Access
+		}
 	}
 	return json.Marshal(struct {
 		session.Public
@@ -49,18 +55,15 @@ func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Session) ([]byte,
 }
 
 // publicView goes by today's settings, not by those that the cookie was made under.
-func (h *Handlers) publicView(s *session.Session) session.Public {
+func (h *Handlers) publicView(s *session.Facts) session.Public {
 	view := s.Public
-	view.ExposedToken, view.User = "", s.UserWith(h.Site.ClaimsOf(s.Type))
-	if !h.Site.ExposeTokens {
+	if view.User = s.UserWith(h.Site.ClaimsOf(s.Type)); !h.Site.ExposeTokens {
 		view.PatronToken, view.LibraryToken = "", ""
-	} else if h.exposesAccessToken(s) {
-		view.ExposedToken = s.AccessToken
 	}
 	return view
 }
 
-func (h *Handlers) exposesAccessToken(s *session.Session) bool {
+func (h *Handlers) exposesAccessToken(s *session.Facts) bool {
 	p := h.Site.Provider(s.Type)
 	return h.Site.ExposeTokens && p != nil && p.Token == lifecycle.ExposedToken
 }

@@ -112,30 +112,30 @@ func TestALogoutAtAnotherReplicaDuringARefresh(t *testing.T) {
 
 func TestWhatAReplicaFindsOnceItHasTheLock(t *testing.T) {
 	type meanwhile struct {
-		do        func(*rig, *journey.Browser, *session.Session) (unlock bool)
+		do        func(*rig, *journey.Browser, *session.Facts) (unlock bool)
 		is, tries string
 	}
 	eachOnce(t, map[string]meanwhile{
-		"nothing": {func(*rig, *journey.Browser, *session.Session) bool { return true }, own, "[3m31s]"},
-		"a logout": {func(_ *rig, b *journey.Browser, _ *session.Session) bool {
+		"nothing": {func(*rig, *journey.Browser, *session.Facts) bool { return true }, own, "[3m31s]"},
+		"a logout": {func(_ *rig, b *journey.Browser, _ *session.Facts) bool {
 			b.Copy().Get("/auth/logout")
 			return true
 		}, anonymous, "[]"},
-		"tokens under another secret": {func(r *rig, _ *journey.Browser, s *session.Session) bool {
+		"tokens under another secret": {func(r *rig, _ *journey.Browser, s *session.Facts) bool {
 			other := *r.gateway.current.Load().config.Sites[0]
 			other.Secrets = []string{r.Secret + "-other"}
-			_, _ = ledger.New(&other, r.gateway.shared).Renew(s, session.Tokens{RefreshExpires: time.Now().Add(time.Hour)})
+			_, _ = ledger.New(&other, r.gateway.shared, 0).Renew(s, session.Tokens{RefreshExpires: time.Now().Add(time.Hour)})
 			return true
 		}, anonymous, "[]"},
-		"a lock that is held too long": {func(*rig, *journey.Browser, *session.Session) bool { return false }, own, "[]"},
+		"a lock that is held too long": {func(*rig, *journey.Browser, *session.Facts) bool { return false }, own, "[]"},
 	}, func(t *testing.T, r *rig, c meanwhile) {
 		p := r.withScripted()
 		b := r.ownUser()
-		found, _ := session.Examine(b.Jar.Header(mustParse(site)), []string{r.Secret})
+		s := r.factsOf(b)
 		time.Sleep(untilDue)
-		unlock, _ := ledger.New(r.gateway.current.Load().config.Sites[0], r.gateway.shared).Lock(found.Session, 30*time.Second)
+		unlock, _ := ledger.New(r.gateway.current.Load().config.Sites[0], r.gateway.shared, 0).Lock(s, 30*time.Second)
 		time.AfterFunc(950*time.Millisecond, func() {
-			if c.do(r, b, found.Session) {
+			if c.do(r, b, s) {
 				unlock()
 			}
 		})
@@ -150,10 +150,10 @@ func TestARefusalOfATokenThatAnotherReplicaHasSpentEndsNothing(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		p := r.withScripted()
 		b := r.ownUser()
-		found, _ := session.Examine(b.Jar.Header(mustParse(site)), []string{r.Secret})
+		s := r.factsOf(b)
 		p.renew = func(context.Context) (providers.Tokens, error) {
 			theirs := session.Tokens{Access: "theirs", Issued: time.Now(), Expires: time.Now().Add(time.Hour), RefreshExpires: time.Now().Add(time.Hour)}
-			_, _ = ledger.New(r.gateway.current.Load().config.Sites[0], r.gateway.shared).Renew(found.Session, theirs)
+			_, _ = ledger.New(r.gateway.current.Load().config.Sites[0], r.gateway.shared, 0).Renew(s, theirs)
 			return providers.Tokens{}, providers.ErrEnded
 		}
 		time.Sleep(untilDue)

@@ -228,6 +228,13 @@ func (r *rig) unseal(seal string) (session map[string]any) {
 	return session
 }
 
+// factsOf is what the gateway reads in a browser's cookies.
+func (r *rig) factsOf(b *journey.Browser) *session.Facts {
+	request := &http.Request{Header: http.Header{"Cookie": {b.Jar.Header(mustParse(site))}}}
+	stored, _ := r.gateway.current.Load().byBaseURL[site].Site.Store.New(request, session.CookieName)
+	return session.CookiesOf(stored).Sent()
+}
+
 // sealed is the session as a whole cookie has it, or would have.
 func (r *rig) sealed(b *journey.Browser) map[string]any {
 	r.t.Helper()
@@ -237,7 +244,9 @@ func (r *rig) sealed(b *journey.Browser) map[string]any {
 		return r.unseal(seal)
 	}
 	var whole map[string]any
-	encoded, _ := json.Marshal(r.gateway.current.Load().byBaseURL[site].Site.Ledger.Lookup(found.Session).Newest)
+	newest := r.gateway.current.Load().byBaseURL[site].Site.Ledger.Lookup(r.factsOf(b)).Newest
+	entry, _ := newest.Entry()
+	encoded, _ := json.Marshal((&session.Session{Public: newest.Public, Meta: newest.Meta}).WithTokens(entry, newest.Meta.Generation))
 	equal(r.t, "reading the session", json.Unmarshal(encoded, &whole), nil)
 	return whole
 }

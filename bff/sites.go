@@ -23,8 +23,11 @@ import (
 	"github.com/portner/portner/web"
 )
 
-// The sites share out cacheSize entries for each of their caches.
-const cacheSize, minCacheSize = 4096, 256
+// The sites share out each of their caches: cacheSize entries, or cacheBytes for those that pages use.
+const (
+	cacheSize, minCacheSize   = 4096, 256
+	cacheBytes, minCacheBytes = 16 << 20, 256 << 10
+)
 
 // generation is everything that one reading of the settings builds.
 type generation struct {
@@ -39,6 +42,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 	log := g.options.Logger
 	next := &generation{config: cfg, pool: pool.New(client, log, earlier), byBaseURL: map[string]*api.Handlers{}}
 	throttle, seals := middleware.NewThrottle(cfg.TrustedProxies), session.NewCache()
+	share := max(cacheBytes/len(cfg.Sites), minCacheBytes)
 
 	var deadlines []telemetry.Deadlines
 	routers := map[string]http.Handler{}
@@ -63,7 +67,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 
 		handlers := newHandlers(&lifecycle.Site{
 			Site: site, Providers: logins, Log: log.With("site", site.Name), Outside: client,
-			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared), Rules: rules.New(site),
+			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared, share), Rules: rules.New(site), Identity: identity.New(site, share),
 			Audit:      lifecycle.Audit{Site: site, Metrics: g.metrics},
 			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
 			Current:    g.currentSite(site.URL("")),
@@ -90,7 +94,7 @@ func (g *Gateway) currentSite(baseURL string) func() *lifecycle.Site {
 func newHandlers(site *lifecycle.Site) *api.Handlers {
 	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
 	adopter := adoption.New(site, login, logout)
-	site.Adoption, site.Identity = adopter, identity.New(site.Site, site.CacheSize)
+	site.Adoption = adopter
 	site.NoteClients()
 	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Tokens: apitoken.New(site), Access: middleware.NewAccess(site)}
 }

@@ -30,7 +30,8 @@ type population struct {
 	environ []string
 	site    *config.Site
 	cookies *session.Store
-	model   *session.Session // from a real login
+	model   *session.Facts   // from a real login
+	tokens  session.TokenSet // the model's
 	pupils  []member
 }
 
@@ -53,8 +54,8 @@ func newPopulation(w *world, size int) *population {
 
 	gateway := w.serve()
 	first := w.loggedIn(pupil, "pupil")
-	sent := p.open(first.Jar.Header(first.Get("/").URL))
-	p.model = sent.WithIDToken(sent.Sent())
+	p.model = p.open(first.Jar.Header(first.Get("/").URL)).Sent()
+	p.tokens, _ = p.model.Tokens()
 	journey.Equal(w.t, "exit", gateway.stop(), nil)
 
 	p.withLedger(func(l *ledger.Ledger) { p.each(0, size, 200, func(i int) { p.seed(l, i) }) })
@@ -82,7 +83,7 @@ func (p *population) withLedger(do func(*ledger.Ledger)) {
 		p.t.Fatal(err)
 	}
 	defer shared.Close()
-	do(ledger.New(p.site, shared))
+	do(ledger.New(p.site, shared, 0))
 }
 
 func (p *population) open(cookies string) *session.Cookies {
@@ -96,16 +97,17 @@ func subjectOf(i int) string { return standin.Subject(fmt.Sprint(i)) }
 // tokensOf are as long as the model's, and say whose they are and which in turn.
 func (p *population) tokensOf(i int, refreshes int64) (access, refresh string) {
 	name := fmt.Sprintf("%d.%d.", i, refreshes)
-	return name + p.model.AccessToken[len(name):], name + p.model.RefreshToken[len(name):]
+	return name + p.tokens.Access[len(name):], name + p.tokens.Refresh[len(name):]
 }
 
 func (p *population) seed(l *ledger.Ledger, i int) {
-	s := *p.model
+	tokens, _ := p.model.Entry()
+	tokens.Access, tokens.Refresh = p.tokensOf(i, 0)
+	tokens.Expires, tokens.Issued = time.Now(), time.Now().Add(-time.Hour)
+	s := p.model.WithTokens(tokens, 0)
 	s.Meta.ID, s.Meta.ProviderSession, s.Meta.Subject = rand.Text(), rand.Text(), subjectOf(i)
 	s.Pupil = &session.Pupil{Subject: subjectOf(i), UniID: fmt.Sprint("pupil", i), Institutions: s.Pupil.Institutions}
-	s.AccessToken, s.RefreshToken = p.tokensOf(i, 0)
-	s.Expires, s.Meta.Issued = time.Now(), time.Now().Add(-time.Hour).UnixMilli()
-	kept, err := l.Keep(&s)
+	kept, err := l.Place(s, p.cookies)
 	if err != nil {
 		p.t.Error(err)
 		return

@@ -15,6 +15,7 @@ import (
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/standin"
+	"github.com/portner/portner/session"
 )
 
 var liveSessions = flag.Int("sessions", 200_000, "how many sessions BenchmarkLiveSessionsOnDisk keeps")
@@ -127,9 +128,9 @@ func BenchmarkLiveSessionsOnDisk(b *testing.B) {
 	p.withLedger(func(l *ledger.Ledger) {
 		p.each(0, size, 2, func(i int) {
 			cookie := p.open(p.pupils[i].cookies).Sent()
-			kept := l.Lookup(cookie).Newest
+			kept, _ := l.Lookup(cookie).Newest.Tokens()
 			access, refresh := p.tokensOf(i, 1)
-			if !cookie.Short() || p.pupils[i].refreshes.Load() != 1 || kept.AccessToken != access || kept.RefreshToken != refresh || kept.IDToken != p.model.IDToken {
+			if !cookie.Partial() || p.pupils[i].refreshes.Load() != 1 || kept != (session.TokenSet{Access: access, Refresh: refresh, ID: p.tokens.ID}) {
 				b.Errorf("pupil %d lacks a short cookie, or the tokens of exactly one refresh", i)
 			}
 		})

@@ -25,11 +25,6 @@ func LibraryToken(library *cms.Client) echo.MiddlewareFunc {
 
 type libraryToken string
 
-func (t *libraryToken) AddTo(s *session.Session) *session.Session {
-	if s.LibraryToken == string(*t) {
-		return s
-	}
-	next := *s
-	next.LibraryToken = string(*t)
-	return &next
+func (t *libraryToken) AddTo(s *session.Facts) *session.Facts {
+	return s.WithLibraryToken(string(*t))
 }

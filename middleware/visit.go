@@ -41,7 +41,7 @@ type Visit struct {
 	// asset is an unprotected static file, for which no cookie is worth changing.
 	asset bool
 	// bearer is who bearerToken stands for.
-	bearer      *session.Session
+	bearer      *session.Facts
 	bearerToken string
 	saved       bool
 }
@@ -104,7 +104,7 @@ func ClientGone(c echo.Context) error { return c.NoContent(499) }
 func (v *Visit) ForAsset() bool { return v.asset }
 
 // User returns who the request is from, by session or bearer token, or nil.
-func (v *Visit) User() *session.Session { return cmp.Or(v.Session, v.bearer) }
+func (v *Visit) User() *session.Facts { return cmp.Or(v.Session, v.bearer) }
 
 // Save writes the changed cookies, once.
 func (v *Visit) Save(w http.ResponseWriter) {

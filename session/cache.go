@@ -3,56 +3,73 @@ package session
 import (
 	"encoding/json"
 	"hash/maphash"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/claims"
+	"github.com/portner/portner/session/iron"
 )
 
-// cacheSize covers the visitors of the last few seconds, who are the ones to
-// send more requests. An entry takes about 8 kB, and more with large tokens on the server.
-const cacheSize = 1024
+// The cache has room for about cacheSessions of the usual size.
+const cacheBytes, cacheSessions = 20e6, 12_000
 
-// Cache remembers opened seals for all sites, which saves decrypting and
-// parsing. It decides nothing: expiry and logout are checked on every request.
+// Cache remembers the facts in seals for all sites, which saves decrypting and parsing. It holds
+// neither the seals nor their tokens, and decides nothing: expiry and logout are checked on every request.
 type Cache struct {
-	entries *lru.Cache[cacheKey, *opened]
+	entries *cached.Sized[cacheKey, *opened]
 	// A seal is kept only when it comes a second time, so those that come once cost no memory.
 	seenOnce *lru.Cache[uint64, struct{}]
 	seed     maphash.Seed
 }
 
-// A new secret makes a new Store, which finds none of the old one's entries.
+// cacheKey stands for a seal. Only someone who has had the seal knows its MAC, and the hash tells it from a damaged copy.
 type cacheKey struct {
+	// A new secret makes a new Store, which finds none of the old one's entries.
 	store *Store
-	seal  string
+	mac   [macSize]byte
+	hash  uint64
 }
 
-// opened is a session as a cookie holds it.
+// macSize is that of an HMAC-SHA256 in base64.
+const macSize = 43
+
+// opened is what a seal says, but for its tokens.
 type opened struct {
-	session  *Session
-	seal     string
+	facts    Facts
 	deadline time.Time
 	// outdated means sealed by the app or with an old secret.
 	outdated bool
 	public   atomic.Pointer[[]byte]
 }
 
-// standsFor reports whether s is the cookie's session, as it is or as the ledger completed it.
-func (o *opened) standsFor(s *Session) bool {
-	return s == o.session || s != nil && s.memo != nil && s.memo.cookie == o.session && s.memo.completed.Load() == s
+// size counts the texts twice, since public may come to repeat them.
+func (o *opened) size() int {
+	const fixed = 700
+	f := &o.facts
+	texts := len(f.PatronToken) + len(f.LibraryToken) + len(f.Meta.Subject) + len(f.Meta.ProviderSession) +
+		len(f.Meta.Sources) + len(f.Meta.Grants) + len(f.Meta.Chosen) + len(f.Meta.FromUserinfo)
+	if f.Pupil != nil {
+		texts += 24 * len(f.Pupil.Institutions)
+	}
+	return fixed + 2*(texts+claims.Size(f.User)) - claims.Size(map[string]any{})
 }
 
 // NewCache returns an empty Cache.
 func NewCache() *Cache {
-	return &Cache{cached.NewLRU[cacheKey, *opened](cacheSize), cached.NewLRU[uint64, struct{}](cacheSize), maphash.MakeSeed()}
+	return &Cache{cached.NewSized[cacheKey, *opened](cacheBytes), cached.NewLRU[uint64, struct{}](cacheSessions), maphash.MakeSeed()}
 }
 
 func (s *Store) lookUp(seal string) *opened {
-	if found, ok := s.cache.entries.Get(cacheKey{s, seal}); ok {
+	macAt := len(seal) - len(iron.Suffix) - macSize
+	if macAt < 0 {
+		return nil
+	}
+	key := cacheKey{store: s, hash: maphash.String(s.cache.seed, seal)}
+	copy(key.mac[:], seal[macAt:])
+	if found, ok := s.cache.entries.Get(key); ok {
 		if !found.deadline.IsZero() && !time.Now().Before(found.deadline) {
 			return nil
 		}
@@ -62,25 +79,24 @@ func (s *Store) lookUp(seal string) *opened {
 	if found == nil {
 		return nil
 	}
-	if again, _ := s.cache.seenOnce.ContainsOrAdd(maphash.String(s.cache.seed, seal), struct{}{}); again {
-		found.seal = strings.Clone(seal) // Or the cache would hold on to the whole Cookie header.
-		s.cache.entries.Add(cacheKey{s, found.seal}, found)
+	if again, _ := s.cache.seenOnce.ContainsOrAdd(key.hash, struct{}{}); again {
+		s.cache.entries.Add(key, found, found.size())
 	}
 	return found
 }
 
-// PublicJSON encodes view(s), or finds it ready from an earlier request with
-// the same cookie. A Store must always be given the same view.
-func (c *Cookies) PublicJSON(s *Session, view func(*Session) Public) ([]byte, error) {
-	fromCookie := c.next != nil && c.next.standsFor(s) && !s.Short()
+// PublicJSON encodes view(f), or finds it ready from an earlier request with the
+// same cookie. A Store must always be given the same view, which shows no vault's tokens.
+func (f *Facts) PublicJSON(view func(*Facts) Public) ([]byte, error) {
+	fromCookie := f.cookie != nil && !f.cookie.facts.Meta.MoreUser
 	if fromCookie {
-		if ready := c.next.public.Load(); ready != nil {
+		if ready := f.cookie.public.Load(); ready != nil {
 			return *ready, nil
 		}
 	}
-	encoded, err := json.Marshal(view(s)) //nolint:gosec // The view decides which tokens are shown.
+	encoded, err := json.Marshal(view(f)) //nolint:gosec // The view decides which tokens are shown.
 	if fromCookie && err == nil {
-		c.next.public.Store(&encoded)
+		f.cookie.public.Store(&encoded)
 	}
 	return encoded, err
 }

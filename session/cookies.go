@@ -1,47 +1,42 @@
 package session
 
-import (
-	"slices"
-	"strings"
-
-	"github.com/portner/portner/session/iron"
-)
+import "slices"
 
 // Cookies is the session's cookies in a Jar: the seal, its type, and the ID token.
 type Cookies struct {
 	Jar   Jar
-	found []*opened // the sessions sent, newest first
-	next  *opened   // the session after the changes
+	found []*sessionCookie // the sessions sent, newest first
+	next  *sessionCookie   // the session after the changes
 }
 
 // Sent returns the session that the browser sent, or nil.
-func (c *Cookies) Sent() *Session {
+func (c *Cookies) Sent() *Facts {
 	if len(c.found) == 0 {
 		return nil
 	}
-	return c.found[0].session
+	return c.found[0].facts
 }
 
 // Next returns the session that the browser will hold after the changes, or nil.
-func (c *Cookies) Next() *Session {
+func (c *Cookies) Next() *Facts {
 	if c.next == nil {
 		return nil
 	}
-	return c.next.session
+	return c.next.facts
 }
 
 // AllSent returns every session that the browser sent. Rarely, it is more than one.
-func (c *Cookies) AllSent() []*Session {
-	all := make([]*Session, len(c.found))
+func (c *Cookies) AllSent() []*Facts {
+	all := make([]*Facts, len(c.found))
 	for i, found := range c.found {
-		all[i] = found.session
+		all[i] = found.facts
 	}
 	return all
 }
 
 // Set brings the browser to hold s, with as few changes as it can. A nil
 // s deletes whatever is left of a session. After an error nothing has changed.
-func (c *Cookies) Set(s *Session) error {
+func (c *Cookies) Set(s *Facts) error {
 	switch {
 	case s == nil:
 		if sent := c.Sent(); sent != nil && !c.Jar.store.merelyRanOut(sent) {
@@ -60,11 +55,11 @@ func (c *Cookies) Set(s *Session) error {
 }
 
 // upToDate reports whether the browser has sent s in the form that it would be written in.
-func (c *Cookies) upToDate(s *Session) bool {
-	if len(c.found) == 0 || !c.found[0].standsFor(s) || c.found[0].outdated {
+func (c *Cookies) upToDate(s *Facts) bool {
+	if len(c.found) == 0 || !c.found[0].says(s) || s.cookie.outdated {
 		return false
 	}
-	return s == c.Sent() && c.bareIDToken() == "" || c.Jar.store.shortens(s)
+	return s == c.Sent() && c.bareIDToken(s) == "" || c.Jar.store.shortens(s)
 }
 
 // Revert takes back all changes to the session's cookies.
@@ -91,23 +86,18 @@ func (c *Cookies) deleteSent() {
 	c.Jar.deleteSent(c.Jar.names.belongsToSession)
 }
 
-type sealedIDToken struct {
-	Session string `json:"session"`
-	Token   string `json:"id_token"`
-}
-
-func (c *Cookies) writeSession(s *Session) error {
-	written := s
-	if c.Jar.store.shortens(s) {
-		written = c.Jar.store.shortened(s)
+func (c *Cookies) writeSession(s *Facts) error {
+	document, err := c.Jar.store.documentOf(s)
+	if err != nil {
+		return err
 	}
-	seal, parts, err := c.Jar.store.seal(written)
+	seal, parts, err := c.Jar.store.seal(document)
 	if err != nil {
 		return err
 	}
 	var idTokenParts []change
-	if idToken := c.WithIDToken(s).IDToken; idToken != "" && !written.Short() {
-		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, idToken}, Lifetime)
+	if document.IDToken != "" {
+		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, document.IDToken}, Lifetime)
 		if err != nil {
 			return err
 		}
@@ -124,7 +114,7 @@ func (c *Cookies) writeSession(s *Session) error {
 	for _, part := range idTokenParts { // Last, where tidy can cut it off.
 		c.Jar.put(part)
 	}
-	c.next = &opened{session: s, seal: seal}
+	c.next = &sessionCookie{cookies: c, seal: seal, facts: s}
 	return nil
 }
 
@@ -132,41 +122,4 @@ func (c *Cookies) setType(sessionType string) {
 	readable := c.Jar.store.options
 	readable.HttpOnly = false
 	c.Jar.put(change{c.Jar.names.sessionType, sessionType, readable})
-}
-
-// WithIDToken returns s with its ID token, if the browser holds one for it.
-func (c *Cookies) WithIDToken(s *Session) *Session {
-	if s.IDToken != "" {
-		return s
-	}
-	full := *s
-	for seal := range c.Jar.sent.values(c.Jar.names.idToken) {
-		var sealed sealedIDToken
-		if c.Jar.store.idTokens.Open(seal, &sealed) && sealed.Session == s.Meta.ID {
-			full.IDToken = sealed.Token
-			return &full
-		}
-	}
-	if sent := c.Sent(); sent != nil && sent.Meta.ID == s.Meta.ID {
-		full.IDToken = c.bareIDToken()
-	}
-	return &full
-}
-
-// bareIDToken finds an ID token as the app wrote it. Nothing vouches for it, so it
-// counts only for the app's sessions, where it is just handed back as a hint.
-func (c *Cookies) bareIDToken() string {
-	if s := c.Sent(); s == nil || !s.TakenOver() {
-		return ""
-	}
-	var bare string
-	for _, sent := range c.Jar.sent {
-		switch {
-		case isForm(sent.name, c.Jar.names.idToken) && strings.HasPrefix(sent.value, iron.Prefix):
-			return ""
-		case sent.name == c.Jar.names.idToken && strings.Count(sent.value, ".") == 2:
-			bare = sent.value
-		}
-	}
-	return bare
 }

@@ -27,18 +27,18 @@ func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		store, jar := NewStore(site, NewCache()), &journey.Jar{}
 		for _, size := range rapid.SliceOfN(rapid.IntRange(0, 11_000), 1, 5).Draw(t, "sizes") {
-			s := testSession("id")
-			s.AccessToken, s.IDToken = strings.Repeat("a", size), strings.Repeat("i", 11_000-size)
+			tokens := TokenSet{strings.Repeat("a", size), "refresh", strings.Repeat("i", 11_000-size)}
+			s := new(testSession("id").facts()).In(Held{TokenSet: tokens})
 			s.User = map[string]any{"name": rapid.StringN(0, 20, 60).Draw(t, "name")}
 			for _, line := range exchange(store, jar.Header(site.BaseURL), func(c *Cookies) { _ = c.Set(s) }) {
 				jar.Set(site.BaseURL, line)
 			}
 			if lines := exchange(store, jar.Header(site.BaseURL), func(c *Cookies) {
-				if len(c.AllSent()) != 1 || c.Sent().AccessToken != s.AccessToken || c.Sent().Text("name") != s.Text("name") {
+				if len(c.AllSent()) != 1 || c.Sent().Text("name") != s.Text("name") {
 					t.Fatalf("%d sessions came back, with the cookies %s", len(c.AllSent()), jar.Names(""))
 				}
-				if s.IDToken != "" && c.WithIDToken(c.Sent()).IDToken != s.IDToken {
-					t.Fatalf("the ID token was lost")
+				if opened, _ := c.Sent().Tokens(); opened != tokens {
+					t.Fatalf("a token was lost")
 				}
 				_ = c.Set(c.Sent())
 			}); len(lines) > 0 {

@@ -24,13 +24,13 @@ func (c *Cookies) noteEnd() {
 }
 
 // noteLogin leaves the note at a refresh, whose answer may arrive after a logout's.
-func (c *Cookies) noteLogin(s *Session) {
+func (c *Cookies) noteLogin(s *Facts) {
 	if sent := c.Sent(); sent == nil || sent.Key() != s.Key() {
 		c.Jar.deleteSent(func(name string) bool { return name == c.Jar.names.ended })
 	}
 }
 
 // merelyRanOut reports whether s is over, at a site that sets no limit of its own to a session.
-func (s *Store) merelyRanOut(session *Session) bool {
+func (s *Store) merelyRanOut(session *Facts) bool {
 	return session.Over(time.Now()) && s.site.IdleTimeout == 0 && s.site.MaxSessionAge == 0
 }

@@ -10,7 +10,7 @@ import (
 // holds the session s. The frontend opens the session itself, so it gets that
 // one alone, and in one piece, since iron-session cannot join parts. The cookies
 // in without are left out, and so are those that only Portner can read.
-func (c *Cookies) Header(s *Session, without []http.Cookie) string {
+func (c *Cookies) Header(s *Facts, without []http.Cookie) string {
 	if c.holds(s) && len(without) == 0 {
 		return c.rewritten()
 	}
@@ -25,11 +25,11 @@ func (c *Cookies) Header(s *Session, without []http.Cookie) string {
 	return view.rewritten()
 }
 
-func (c *Cookies) holds(s *Session) bool {
+func (c *Cookies) holds(s *Facts) bool {
 	if c.next == nil {
 		return s == nil
 	}
-	return c.next.standsFor(s)
+	return c.next.says(s)
 }
 
 func (c *Cookies) rewritten() string {
@@ -85,7 +85,7 @@ func (c *Cookies) stray(sent cookie) bool {
 	case c.next == nil:
 		return true
 	case sent.name == c.Jar.names.sessionType:
-		return sent.value != c.next.session.Type
+		return sent.value != c.next.facts.Type
 	}
 	return isForm(sent.name, c.Jar.names.session) && sent.value != c.next.seal
 }

@@ -6,12 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/internal/digest"
-	"github.com/portner/portner/internal/ledger/store"
 )
 
 const (
@@ -44,8 +42,12 @@ type Pupil struct {
 	Institutions []string `json:"institutionIds"`
 }
 
-// Session is the document in the sealed cookie. Requests share opened
-// sessions, so one is never changed: copy it, and change the copy.
+// Over reports whether the session has run out by its own dates.
+func (p *Public) Over(now time.Time) bool {
+	return !p.RefreshExpires.IsZero() && !now.Before(p.RefreshExpires)
+}
+
+// Session is the document in the sealed cookie. The gateway reads it into Facts, and writes it from them.
 type Session struct {
 	Public
 	AccessToken  string `json:"access_token,omitempty"`
@@ -54,28 +56,16 @@ type Session struct {
 	// Placeholder is in a short cookie for the first release, which takes it for a refresh token, and so
 	// looks for the tokens to revoke at a logout. Go ignores the key's case; a frontend's JavaScript does not.
 	Placeholder string `json:"Refresh_Token,omitempty"`
-	// IDToken has a cookie of its own, which only Cookies.WithIDToken opens.
-	IDToken string `json:"-"`
 
-	// Kept says whether a short cookie could stand for it. The ledger sets it.
-	Kept Keeping `json:"-"`
-
-	// memo is shared by an opened session and its copies.
-	memo *memo
-}
-
-// memo is what need not be worked out again for a cookie that is cached.
-type memo struct {
-	// cookie is the session as it was opened, and completed the same with what the ledger keeps for it.
-	cookie    *Session
-	completed atomic.Pointer[Session]
-	keys      atomic.Pointer[[]store.Key]
+	// IDToken and Kept are not in the document. See released.go.
+	IDToken string  `json:"-"`
+	Kept    Keeping `json:"-"`
 }
 
 // Meta is what Portner adds to the Next.js app's format. Times are Unix milliseconds.
 type Meta struct {
 	Version int `json:"v"`
-	// ID is what the ledger files the session under. To tell sessions apart, use Session.Key.
+	// ID is what the ledger files the session under. To tell sessions apart, use Facts.Key.
 	ID   string `json:"id"`
 	Site string `json:"site"`
 	// Client is a digest of the issuer and client that made it. Earlier releases wrote none.
@@ -113,94 +103,34 @@ type Meta struct {
 	Short    int  `json:"short,omitempty"`
 	MoreUser bool `json:"more_user,omitempty"`
 	Unsaved  bool `json:"unsaved,omitempty"`
+	// Entry spares a page the opening of the short form's entry in the ledger.
+	Entry *entrySummary `json:"entry,omitempty"`
 }
 
-// Tokens is the part of a session that a refresh replaces.
-type Tokens struct {
-	Access         string    `json:"access"`
-	Refresh        string    `json:"refresh,omitempty"`
-	ID             string    `json:"id,omitempty"`
-	Issued         time.Time `json:"issued"`
-	Expires        time.Time `json:"expires"`
-	RefreshExpires time.Time `json:"refresh_expires"`
-	FixedEnd       bool      `json:"fixed_end,omitempty"`
-	Moved          int64     `json:"moved,omitempty"`
-	FromUserinfo   string    `json:"from_userinfo,omitempty"`
-	// Exposed means that a whole cookie repeats the access token, under the name that scripts know.
-	Exposed bool `json:"exposed,omitempty"`
-	// Claims is nil in what the first release wrote, which follows none.
-	Claims *Claims `json:"claims,omitempty"`
-}
-
-// Claims is the part of a session that follows the provider's claims.
-type Claims struct {
-	User   map[string]any `json:"user"`
-	Grants string         `json:"grants,omitempty"`
-	Asked  string         `json:"asked,omitempty"`
-	Chosen string         `json:"chosen,omitempty"`
-}
-
-// Key names one user's session. The ID alone does not: earlier releases gave
-// the same one to all who finished one login attempt.
-func (s *Session) Key() string { return s.Meta.ID + " " + s.Meta.Subject }
-
-// Token is the access token, under whichever name the session keeps it.
+// Token is the access token, under whichever name the document has it.
 func (s *Session) Token() string { return cmp.Or(s.AccessToken, s.PatronToken) }
 
-// LedgerKeys returns derive(s), and calls it only once for a cookie that is cached.
-func (s *Session) LedgerKeys(derive func(*Session) []store.Key) []store.Key {
-	if s.memo == nil {
-		return derive(s)
+// Short reports whether the document has the short form.
+func (s *Session) Short() bool { return s.Meta.Short != 0 }
+
+// facts leaves out the tokens.
+func (s *Session) facts() Facts {
+	f := Facts{Public: s.Public, Meta: s.Meta, Renewable: s.RefreshToken != "", exposed: s.ExposedToken != "", hasTokens: s.AccessToken != "" || s.RefreshToken != ""}
+	if f.ExposedToken = ""; s.Short() {
+		f.Meta.Generation++
 	}
-	if s.memo.keys.Load() == nil {
-		s.memo.keys.Store(new(derive(s)))
-	}
-	return *s.memo.keys.Load()
+	return f
 }
 
-// TakenOver reports whether it was the Next.js app that logged the user in.
-func (s *Session) TakenOver() bool { return s.Meta.Started == 0 }
-
-// Over reports whether the session has run out by its own dates.
-func (s *Session) Over(now time.Time) bool {
-	return !s.RefreshExpires.IsZero() && !now.Before(s.RefreshExpires)
-}
-
-// With returns a copy of s with a change to its Meta.
-func (s *Session) With(change func(*Meta)) *Session {
-	next := *s
-	change(&next.Meta)
-	return &next
-}
-
-// WithTokens returns a copy of s that holds the given generation of tokens.
-func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
-	next := *s
-	next.AccessToken, next.RefreshToken, next.IDToken = tokens.Access, tokens.Refresh, tokens.ID
-	next.Meta.Short, next.Meta.MoreUser, next.Meta.Unsaved, next.Placeholder = 0, false, false, ""
-	if next.ExposedToken != "" || tokens.Exposed {
-		next.ExposedToken = tokens.Access
+func (f *Facts) document(tokens TokenSet) *Session {
+	s := &Session{Public: f.Public, Meta: f.Meta, AccessToken: tokens.Access, RefreshToken: tokens.Refresh, IDToken: tokens.ID}
+	if f.exposed {
+		s.ExposedToken = tokens.Access
 	}
-	// Tokens that do not vouch for a grant leave none: it may have been lost since this cookie was written.
-	next.Meta.Grants, next.Meta.Asked, next.Meta.FromUserinfo = "", "", tokens.FromUserinfo
-	if c := tokens.Claims; c != nil {
-		next.User, next.Meta.Grants, next.Meta.Asked = c.User, c.Grants, c.Asked
-		next.Meta.Chosen = cmp.Or(c.Chosen, s.Meta.Chosen) // Earlier releases wrote none.
+	if f.Partial() {
+		s.Meta.Generation, s.Placeholder = f.Meta.Generation-1, placeholder
 	}
-	// JavaScript dates have millisecond precision.
-	next.Expires = tokens.Expires.UTC().Truncate(time.Millisecond)
-	next.RefreshExpires = tokens.RefreshExpires.UTC().Truncate(time.Millisecond)
-	next.Meta.Generation, next.Meta.Issued, next.Meta.Moved, next.Meta.FixedEnd = generation, tokens.Issued.UnixMilli(), tokens.Moved, tokens.FixedEnd
-	return &next
-}
-
-// Tokens returns all that WithTokens would need to make s of a short cookie.
-func (s *Session) Tokens() Tokens {
-	return Tokens{
-		Access: s.AccessToken, Refresh: s.RefreshToken, ID: s.IDToken, Exposed: s.ExposedToken != "",
-		Issued: time.UnixMilli(s.Meta.Issued).UTC(), Expires: s.Expires, RefreshExpires: s.RefreshExpires, Moved: s.Meta.Moved, FixedEnd: s.Meta.FixedEnd,
-		FromUserinfo: s.Meta.FromUserinfo, Claims: &Claims{User: s.User, Grants: s.Meta.Grants, Asked: s.Meta.Asked, Chosen: s.Meta.Chosen},
-	}
+	return s
 }
 
 // parse reads a sealed document. fromApp means that the Next.js app wrote it.

@@ -8,7 +8,7 @@ import (
 
 // With tokens on the server, a cookie has the short form: who the user is, and no more.
 //
-// Its generation is one below that of its entry in the ledger. So it reads as a cookie
+// The generation in it is one below that of its entry in the ledger. So it reads as a cookie
 // that has missed a refresh, also to a replica that has never heard of the short form.
 
 const (
@@ -20,65 +20,50 @@ const (
 	sealOverhead = 245
 )
 
-// Keeping is how far the ledger keeps a session's tokens and claims for a short cookie.
-type Keeping int
-
-const (
-	// NotKept needs a whole cookie.
-	NotKept Keeping = iota
-	// KeptInMemory has yet to reach the disk or Redis, so a whole cookie is safer if it fits.
-	KeptInMemory
-	// KeptSafe outlasts this process.
-	KeptSafe
-	// KeptUnderOldSecret is as safe, until that secret leaves the settings.
-	KeptUnderOldSecret
-)
-
-// Short reports whether s is a short cookie that the ledger has not completed:
-// it lacks its tokens, its grants, and perhaps some of the user's fields.
-func (s *Session) Short() bool { return s.Meta.Short != 0 }
-
-// HasTokens reports whether s has a token that a short cookie would leave out.
-func (s *Session) HasTokens() bool {
-	return s.AccessToken != "" || s.RefreshToken != "" || s.IDToken != ""
+// entrySummary is all that a page would learn by opening a short cookie's entry. A cookie has one only if
+// it has the whole user too, and the entry was safely stored under the secret that seals the cookie.
+type entrySummary struct {
+	Renewable    bool   `json:"renewable,omitempty"`
+	Exposed      bool   `json:"exposed,omitempty"`
+	Grants       string `json:"grants,omitempty"`
+	Asked        string `json:"asked,omitempty"`
+	FromUserinfo string `json:"from_userinfo,omitempty"`
 }
 
-// Completed returns complete(), which makes a whole session of the short s or else returns s.
-// For a cookie that is cached it succeeds only once, and all requests share the result.
-func (s *Session) Completed(complete func() *Session) *Session {
-	if s.memo == nil || s.memo.cookie != s {
-		return complete()
+// Completed is for Partial facts whose entry is known to be in the vault.
+// It returns nil if the cookie does not say what the entry has.
+func (f *Facts) Completed(vault Vault) *Facts {
+	entry := f.Meta.Entry
+	if entry == nil {
+		return nil
 	}
-	if s.memo.completed.Load() == nil {
-		whole := complete()
-		if whole == s {
-			return s
-		}
-		s.memo.completed.CompareAndSwap(nil, whole)
-	}
-	return s.memo.completed.Load()
+	whole := f.In(vault)
+	whole.Meta.Short, whole.Meta.Entry, whole.Renewable, whole.exposed = 0, nil, entry.Renewable, entry.Exposed
+	whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo = entry.Grants, entry.Asked, entry.FromUserinfo
+	return whole
 }
 
 // NeedsLedger reports whether a short cookie would lose anything of a new session. Of a patron's, it seldom does.
-func (s *Store) NeedsLedger(fresh *Session) bool {
+func (s *Store) NeedsLedger(fresh *Facts) bool {
 	return fresh.HasTokens() || fresh.Meta.Grants != "" || s.shortened(fresh).Meta.MoreUser
 }
 
-// shortens reports whether a whole session is to be written in the short form.
-func (s *Store) shortens(whole *Session) bool {
-	if whole.Short() || whole.Kept == NotKept {
-		return false
-	}
-	return whole.Kept != KeptInMemory && s.site.TokensOnServer || s.Fits(whole) != nil
+// shortens reports whether a session is to be written in the short form.
+func (s *Store) shortens(f *Facts) bool {
+	kept := f.Keeping()
+	return f.Partial() || kept != NotKept && (kept != KeptInMemory && s.site.TokensOnServer || s.Fits(f) != nil)
 }
 
 // shortened keeps as much of the user as there is room for, but none of the chosen claims.
-func (s *Store) shortened(whole *Session) *Session {
-	short := &Session{Public: whole.Public, Meta: whole.Meta, Placeholder: placeholder}
-	short.User, short.ExposedToken = map[string]any{}, ""
+func (s *Store) shortened(whole *Facts) *Session {
+	short := whole.document(TokenSet{})
+	if whole.Partial() {
+		return short
+	}
+	short.User, short.Placeholder = map[string]any{}, placeholder
 	short.Meta.Grants, short.Meta.Asked, short.Meta.Chosen, short.Meta.FromUserinfo = "", "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true
-	short.Meta.Generation, short.Meta.Unsaved = whole.Meta.Generation-1, whole.Kept == KeptInMemory
+	short.Meta.Generation, short.Meta.Unsaved = whole.Meta.Generation-1, whole.Keeping() == KeptInMemory
 
 	chosen := s.site.ClaimsOf(whole.Type)
 	added := slices.DeleteFunc(slices.Sorted(maps.Keys(whole.UserWith(chosen))), func(field string) bool {
@@ -93,6 +78,11 @@ func (s *Store) shortened(whole *Session) *Session {
 		}
 	}
 	short.Meta.MoreUser = len(short.User) < len(whole.User)
+
+	entry := &entrySummary{whole.Renewable, whole.exposed, whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo}
+	if !short.Meta.MoreUser && whole.Keeping() == KeptSafe && len(`,"entry":`)+jsonSize(entry) <= room {
+		short.Meta.Entry = entry
+	}
 	return short
 }
 

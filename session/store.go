@@ -78,12 +78,12 @@ func (s *Store) New(r *http.Request, name string) (*sessions.Session, error) {
 	cookies := &Cookies{Jar: Jar{store: s, names: s.names, header: header, sent: parseCookies(header)}}
 	for sealed := range cookies.Jar.sent.values(s.names.session) {
 		if found := s.lookUp(sealed); found != nil {
-			cookies.found = append(cookies.found, found)
+			cookies.found = append(cookies.found, cookies.hold(sealed, found))
 		}
 	}
 	// Responses that crossed can leave both a whole cookie and parts: the newest counts.
-	slices.SortStableFunc(cookies.found, func(a, b *opened) int {
-		return cmp.Compare(b.session.Meta.Issued, a.session.Meta.Issued)
+	slices.SortStableFunc(cookies.found, func(a, b *sessionCookie) int {
+		return cmp.Compare(b.facts.Meta.Issued, a.facts.Meta.Issued)
 	})
 	cookies.Revert()
 
@@ -107,16 +107,27 @@ func (s *Store) Save(_ *http.Request, w http.ResponseWriter, stored *sessions.Se
 	return nil
 }
 
-// Fits fails for a session that no browser could hold.
-func (s *Store) Fits(session *Session) error {
-	_, _, err := s.seal(session)
+// Fits fails for a session that no browser could hold whole.
+func (s *Store) Fits(session *Facts) error {
+	tokens, err := session.Tokens()
+	if err == nil {
+		_, _, err = s.seal(session.document(tokens))
+	}
 	return err
 }
 
-func (s *Store) seal(session *Session) (sealed string, parts []change, err error) {
-	document := *session
+// documentOf returns a session in the form that its cookie is to have.
+func (s *Store) documentOf(session *Facts) (*Session, error) {
+	if s.shortens(session) {
+		return s.shortened(session), nil
+	}
+	tokens, err := session.Tokens()
+	return session.document(tokens), err
+}
+
+func (s *Store) seal(document *Session) (sealed string, parts []change, err error) {
 	document.Meta.Version, document.Meta.Site = formatVersion, s.site.Name
-	if sealed, err = s.sessions.Seal(&document, Lifetime); err != nil {
+	if sealed, err = s.sessions.Seal(document, Lifetime); err != nil {
 		return "", nil, err
 	}
 	if parts = (change{s.names.session, sealed, s.options}).split(); parts == nil {
@@ -143,6 +154,8 @@ func (s *Store) open(sealed string) *opened {
 	if session.Meta.Site != s.site.Name {
 		return nil
 	}
-	session.memo = &memo{cookie: session}
-	return &opened{session: session, seal: sealed, deadline: plain.Deadline, outdated: fromApp || plain.Secret > 0}
+	if plain.Secret > 0 {
+		session.Meta.Entry = nil // The entry is under the old secret too, and must be opened to be sealed anew.
+	}
+	return &opened{facts: session.facts(), deadline: plain.Deadline, outdated: fromApp || plain.Secret > 0}
 }

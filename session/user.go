@@ -10,16 +10,16 @@ import (
 var basicFields = []string{"name", "username", "email", "sub"}
 
 // Text returns a field of the user if it is text.
-func (s *Session) Text(field string) string {
-	text, _ := s.User[field].(string)
+func (p *Public) Text(field string) string {
+	text, _ := p.User[field].(string)
 	return text
 }
 
 // UserWith returns the user as it is to be shown while the settings choose these claims.
 // One that they chose earlier is left out: no refresh keeps it true.
-func (s *Session) UserWith(chosen []string) map[string]any {
-	user := s.User
-	for name := range strings.SplitSeq(s.Meta.Chosen, "\n") {
+func (f *Facts) UserWith(chosen []string) map[string]any {
+	user := f.User
+	for name := range strings.SplitSeq(f.Meta.Chosen, "\n") {
 		if _, has := user[name]; has && !slices.Contains(chosen, name) && !slices.Contains(basicFields, name) {
 			user = maps.Clone(user)
 			delete(user, name)

@@ -38,13 +38,13 @@ type Adoption struct {
 	login    *lifecycle.Login
 	logout   *lifecycle.Logout
 	// answers has the session behind a set of cookies, or nil if there is none.
-	answers cached.Map[string, *session.Session]
+	answers cached.Map[string, *session.Facts]
 }
 
 // New returns the adoption of a site's providers that are Adopters.
 func New(site *lifecycle.Site, login *lifecycle.Login, logout *lifecycle.Logout) *Adoption {
 	adopters := slices.DeleteFunc(slices.Clone(site.Providers), func(p *lifecycle.Provider) bool { return !p.Adopts() })
-	return &Adoption{site, adopters, login, logout, cached.NewMap[string, *session.Session](site.CacheSize)}
+	return &Adoption{site, adopters, login, logout, cached.NewMap[string, *session.Facts](site.CacheSize)}
 }
 
 // Verify holds an adopted session to the cookies that it came from.
@@ -82,7 +82,7 @@ func (a *Adoption) Adopt(ctx context.Context, v *lifecycle.Visit, state lifecycl
 
 // endUnbound ends the copies of a session whose outside login has gone from the
 // browser. Should its cookies come back, the provider is asked again, unless another login has replaced them.
-func (a *Adoption) endUnbound(v *lifecycle.Visit, former, replacement *session.Session) {
+func (a *Adoption) endUnbound(v *lifecycle.Visit, former, replacement *session.Facts) {
 	if former.Meta.ProviderSession != "" {
 		a.site.Ledger.RevokeLogin(former.Type, former.Meta.ProviderSession)
 		a.site.Audit.Logout(v.Log(), former.Type, lifecycle.IdentityOf(former), lifecycle.CookieGone)
@@ -93,7 +93,7 @@ func (a *Adoption) endUnbound(v *lifecycle.Visit, former, replacement *session.S
 }
 
 // find asks each provider in turn. With no session, an error means that one gave no answer.
-func (a *Adoption) find(ctx context.Context, v *lifecycle.Visit) (found *session.Session, unanswered error) {
+func (a *Adoption) find(ctx context.Context, v *lifecycle.Visit) (found *session.Facts, unanswered error) {
 	for _, p := range a.adopters {
 		_, usable := cookiesOf(v, p).split(func(c http.Cookie) bool { return a.blocked(v, c) })
 		if len(usable) == 0 {
@@ -108,21 +108,21 @@ func (a *Adoption) find(ctx context.Context, v *lifecycle.Visit) (found *session
 	return nil, unanswered
 }
 
-func (a *Adoption) ask(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) (*session.Session, error) {
+func (a *Adoption) ask(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) (*session.Facts, error) {
 	key := answerKey(v, p, usable)
 	if last := a.answers.At(key).Last(); last != nil && a.site.Ledger.Lookup(last).Revoked() {
 		a.answers.Forget(key)
 	}
-	return a.answers.At(key).Within(ctx, patience, func(ctx context.Context) (cached.Answer[*session.Session], error) {
+	return a.answers.At(key).Within(ctx, patience, func(ctx context.Context) (cached.Answer[*session.Facts], error) {
 		s, who, err := a.verify(ctx, v, p, usable)
 		// The visitor has not tried to log in, so to find nobody is no event.
 		if !errors.Is(err, providers.ErrEnded) && !errors.Is(err, lifecycle.ErrLoggedOut) {
 			a.login.Record(ctx, v, p, who, err)
 		}
 		if err == nil || errors.Is(err, providers.ErrUnavailable) {
-			return cached.Answer[*session.Session]{Value: s, Fresh: somebodyFor}, err
+			return cached.Answer[*session.Facts]{Value: s, Fresh: somebodyFor}, err
 		}
-		return cached.Answer[*session.Session]{Fresh: nobodyFor}, nil
+		return cached.Answer[*session.Facts]{Fresh: nobodyFor}, nil
 	})
 }
 
@@ -130,7 +130,7 @@ func answerKey(v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) string
 	return digest.Text(p.ID, cookiesOf(v, p).binding(), usable.binding())
 }
 
-func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) (*session.Session, providers.Identity, error) {
+func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider, usable cookies) (*session.Facts, providers.Identity, error) {
 	meta := session.Meta{Binding: cookiesOf(v, p).binding(), Sources: strings.Join(usable.digests(digestOf), " ")}
 	s, who, err := a.login.Verify(ctx, v, p, providers.Callback{Cookies: usable}, meta)
 	if errors.Is(err, lifecycle.ErrTooOld) {

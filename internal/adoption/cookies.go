@@ -65,10 +65,10 @@ func (c cookies) split(test func(http.Cookie) bool) (passing, others cookies) {
 }
 
 // sources returns the digests of the cookies that an adopted session came from.
-func sources(s *session.Session) []string { return strings.Fields(s.Meta.Sources) }
+func sources(s *session.Facts) []string { return strings.Fields(s.Meta.Sources) }
 
 // adopterOf returns nil for a session that was not adopted.
-func (a *Adoption) adopterOf(s *session.Session) *lifecycle.Provider {
+func (a *Adoption) adopterOf(s *session.Facts) *lifecycle.Provider {
 	if i := slices.IndexFunc(a.adopters, func(p *lifecycle.Provider) bool { return p.ID == s.Type }); i >= 0 {
 		return a.adopters[i]
 	}
@@ -76,7 +76,7 @@ func (a *Adoption) adopterOf(s *session.Session) *lifecycle.Provider {
 }
 
 // Bound is false for an adopted session whose cookies have changed or gone.
-func (a *Adoption) Bound(v *lifecycle.Visit, s *session.Session) bool {
+func (a *Adoption) Bound(v *lifecycle.Visit, s *session.Facts) bool {
 	p := a.adopterOf(s)
 	return p == nil || s.Meta.Binding == cookiesOf(v, p).binding()
 }

@@ -15,7 +15,7 @@ import (
 
 // AfterLogin revokes the cookies of whoever was in this browser before, or the
 // end of the new session would bring them back.
-func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Session) {
+func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Facts) {
 	for _, replaced := range v.Cookies.AllSent() {
 		if !lifecycle.SameLogin(replaced, s) {
 			// Both may have come with another Drupal site's.

@@ -25,7 +25,7 @@ import (
 // the provider denies this user the token, and any other error that none is to be had.
 var ErrLogin = errors.New("a login is needed")
 
-var errOutOfReach = fmt.Errorf("%w: the session's tokens and claims are in the ledger, which is out of reach", providers.ErrUnavailable)
+var errOutOfReach = fmt.Errorf("%w: %w", providers.ErrUnavailable, session.ErrOutOfReach)
 
 // Source has the tokens of one site's services.
 type Source struct {
@@ -41,7 +41,7 @@ func New(site *lifecycle.Site) *Source {
 
 // Token returns the token for the named service, which is empty for config.TokenNone.
 // user is the visit's session, or who its bearer token stands for, or nil.
-func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Session, name string) (string, error) {
+func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Facts, name string) (string, error) {
 	switch service := s.site.Services[name]; service.Token {
 	case config.TokenUser:
 		return s.accessToken(v.Session, service.Provider)
@@ -61,21 +61,31 @@ func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Se
 	return "", nil
 }
 
-func (s *Source) accessToken(current *session.Session, provider string) (string, error) {
+func (s *Source) accessToken(current *session.Facts, provider string) (string, error) {
 	if current == nil || current.Type != provider {
 		return "", ErrLogin
 	}
-	if current.Token() == "" && current.Short() {
+	token, err := tokenOf(current)
+	switch {
+	case errors.Is(err, session.ErrLost):
+		return "", ErrLogin // A logout has just erased it.
+	case err != nil:
 		return "", errOutOfReach
-	}
-	if current.Token() == "" {
+	case token == "":
 		return "", fmt.Errorf("the provider %s gave the session no access token", provider)
-	}
-	if time.Now().Before(current.Expires) {
-		return current.Token(), nil
+	case time.Now().Before(current.Expires):
+		return token, nil
 	}
 	if _, renewable := s.site.RefreshAt(current); renewable {
 		return "", fmt.Errorf("%w: the access token has expired, and is not yet refreshed", providers.ErrUnavailable)
 	}
 	return "", ErrLogin // The session has outlived its only token.
+}
+
+func tokenOf(current *session.Facts) (string, error) {
+	if current.PatronToken != "" {
+		return current.PatronToken, nil
+	}
+	tokens, err := current.Tokens()
+	return tokens.Access, err
 }

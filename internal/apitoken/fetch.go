@@ -38,8 +38,8 @@ type key struct {
 	subject [16]byte
 }
 
-func exchangeKey(current *session.Session, name string) key {
-	return key{name, digest.Sum(current.Key(), current.Token())}
+func exchangeKey(current *session.Facts, accessToken, name string) key {
+	return key{name, digest.Sum(current.Key(), accessToken)}
 }
 
 // fetched is a token, or the provider's definite no.
@@ -51,13 +51,13 @@ type fetched struct {
 
 // exchange finds a token only by way of a live access token, so none is used
 // after a logout or a refresh, however long the provider lets it last.
-func (s *Source) exchange(ctx context.Context, current *session.Session, name string) (string, error) {
+func (s *Source) exchange(ctx context.Context, current *session.Facts, name string) (string, error) {
 	service := s.site.Services[name]
 	subjectToken, err := s.accessToken(current, service.Provider)
 	if err != nil {
 		return "", err
 	}
-	entry := s.exchanged.At(exchangeKey(current, name))
+	entry := s.exchanged.At(exchangeKey(current, subjectToken, name))
 	token, err := s.get(ctx, entry, service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
 		return from.ExchangeToken(ctx, subjectToken, service.Audience, service.Scopes)
 	})
@@ -76,7 +76,7 @@ func (s *Source) clientToken(ctx context.Context, name string) (string, error) {
 
 // Doubt is for when the named service has answered 401. The provider may have
 // revoked the token or changed its keys, so the next request fetches a new one.
-func (s *Source) Doubt(current *session.Session, name string) {
+func (s *Source) Doubt(current *session.Facts, name string) {
 	forget := func(from cached.Map[key, fetched], k key) {
 		if last := from.At(k).Last(); last.token != "" && time.Since(last.came) > trustedFor {
 			from.Forget(k)
@@ -84,7 +84,8 @@ func (s *Source) Doubt(current *session.Session, name string) {
 	}
 	switch s.site.Services[name].Token {
 	case config.TokenExchange:
-		forget(s.exchanged, exchangeKey(current, name))
+		accessToken, _ := tokenOf(current)
+		forget(s.exchanged, exchangeKey(current, accessToken, name))
 	case config.TokenClient:
 		forget(s.own, key{service: name})
 	}

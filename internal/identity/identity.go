@@ -17,7 +17,6 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
@@ -36,7 +35,7 @@ type Signer struct {
 	site *config.Site
 	// keys has one for each of the site's secrets. The first signs.
 	keys   func() []jose.JSONWebKey
-	signed *lru.Cache[cacheKey, token]
+	signed *cached.Sized[cacheKey, token]
 }
 
 // A session's user changes only with its generation. A bearer token's user has no
@@ -51,9 +50,9 @@ type token struct {
 	expires time.Time
 }
 
-// New returns the Signer of a site, which keeps up to cacheSize tokens.
-func New(site *config.Site, cacheSize int) *Signer {
-	return &Signer{site: site, signed: cached.NewLRU[cacheKey, token](cacheSize), keys: sync.OnceValue(func() (keys []jose.JSONWebKey) {
+// New returns the Signer of a site, which keeps up to cacheBytes of tokens.
+func New(site *config.Site, cacheBytes int) *Signer {
+	return &Signer{site: site, signed: cached.NewSized[cacheKey, token](cacheBytes), keys: sync.OnceValue(func() (keys []jose.JSONWebKey) {
 		for _, secret := range site.Secrets {
 			keys = append(keys, deriveKey(secret, site.Name))
 		}
@@ -83,11 +82,8 @@ func (s *Signer) Keys() (set jose.JSONWebKeySet) {
 }
 
 // Token returns a token about user for an audience, and signs one only if the last is running out.
-func (s *Signer) Token(user *session.Session, audience string) (string, error) {
+func (s *Signer) Token(user *session.Facts, audience string) (string, error) {
 	key := cacheKey{audience, user.Key(), user.Meta.Generation}
-	if user.Short() {
-		key.generation++ // That is the one whose user it has.
-	}
 	if user.Meta.ID == "" {
 		fields, err := json.Marshal(user.User)
 		if err != nil {
@@ -116,6 +112,6 @@ func (s *Signer) Token(user *session.Session, audience string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("identity token: %w", err)
 	}
-	s.signed.Add(key, token{compact, now.Add(life)})
+	s.signed.Add(key, token{compact, now.Add(life)}, len(compact)+len(key.user))
 	return compact, nil
 }

@@ -13,9 +13,9 @@ import (
 )
 
 func TestATokenIsUsedAgainOnlyForTheSameUserAtTheSameGeneration(t *testing.T) {
-	signer := New(&config.Site{Name: "go.test", BaseURL: &url.URL{Scheme: "https", Host: "go.test"}, Secrets: []string{"secret"}}, 100)
+	signer := New(&config.Site{Name: "go.test", BaseURL: &url.URL{Scheme: "https", Host: "go.test"}, Secrets: []string{"secret"}}, 1<<20)
 	token := func(meta session.Meta, user map[string]any) string {
-		compact, err := signer.Token(&session.Session{Public: session.Public{Type: "staff", User: user}, Meta: meta}, "api")
+		compact, err := signer.Token(&session.Facts{Public: session.Public{Type: "staff", User: user}, Meta: meta}, "api")
 		journey.Equal(t, "error", err, nil)
 		return compact
 	}
@@ -23,8 +23,8 @@ func TestATokenIsUsedAgainOnlyForTheSameUserAtTheSameGeneration(t *testing.T) {
 	first := token(session.Meta{ID: "a", Subject: "ada", Generation: 1}, nil)
 	for meta, same := range map[session.Meta]bool{
 		{ID: "a", Subject: "ada", Generation: 1}:           true,
-		{ID: "a", Subject: "ada", Generation: 0, Short: 1}: true,
-		{ID: "a", Subject: "ada", Generation: 1, Short: 1}: false,
+		{ID: "a", Subject: "ada", Generation: 2, Short: 1}: false,
+		{ID: "a", Subject: "ada", Generation: 1, Short: 1}: true,
 		{ID: "a", Subject: "ada", Generation: 2}:           false,
 		{ID: "a", Subject: "bo", Generation: 1}:            false,
 		{ID: "b", Subject: "ada", Generation: 1}:           false,
@@ -34,7 +34,7 @@ func TestATokenIsUsedAgainOnlyForTheSameUserAtTheSameGeneration(t *testing.T) {
 	journey.Equal(t, "the sub of a user who has none", claims.Unverified(token(session.Meta{ID: "c"}, map[string]any{"sub": "from the hook"}))["sub"], nil)
 
 	for _, id := range []string{"", "d"} {
-		_, err := signer.Token(&session.Session{Public: session.Public{User: map[string]any{"n": math.NaN()}}, Meta: session.Meta{ID: id}}, "api")
+		_, err := signer.Token(&session.Facts{Public: session.Public{User: map[string]any{"n": math.NaN()}}, Meta: session.Meta{ID: id}}, "api")
 		journey.Contains(t, fmt.Sprint(err), "identity token: ")
 	}
 }

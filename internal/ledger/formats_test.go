@@ -40,28 +40,28 @@ func withFixture(t *testing.T, name string, test func(t *testing.T, cookies map[
 		site.IdleTimeout, site.Unilogin = time.Hour, &config.Unilogin{Issuer: "https://broker.test", ClientID: "client"}
 		shared := store.NewShared(client, slog.New(slog.DiscardHandler))
 		defer shared.Close()
-		test(t, fixture.Cookies, session.NewStore(site, session.NewCache()), New(site, shared))
+		test(t, fixture.Cookies, session.NewStore(site, session.NewCache()), New(site, shared, 1<<20))
 	})
 }
 
 func TestFormat1StillOpens(t *testing.T) {
 	withFixture(t, "format-1.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
 		exchange(jar, cookies["refreshed"], func(c *session.Cookies) {
-			whole, _ := json.Marshal(c.Sent())
-			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
+			whole := documentOf(c.Sent())
+			journey.Equal(t, "session", whole, `{"isLoggedIn":true,"type":"unilogin","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
 				`"user":{"id":7,"username":"elev0001"},"uniLoginUserInfo":{"sub":"sub-refreshed","uniid":"elev0001","institutionIds":["101047"]},`+
 				`"adgangsplatformenLibraryToken":"library","access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"refreshed","site":"go.test",`+
 				`"sub":"sub-refreshed","sid":"sid-refreshed","binding":"binding","gen":1,"started":1,"issued":946684800000,"used":2}}`)
-			journey.Equal(t, "ID token", c.WithIDToken(c.Sent()).IDToken, "id.token.one")
+			journey.Equal(t, "ID token", tokensOf(c.Sent()).ID, "id.token.one")
 			journey.Equal(t, "attempt", c.Jar.Attempts().All()[0].ReturnTo+" "+c.Jar.Attempts().All()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
 			journey.Equal(t, "retired in the browser", c.Jar.RevocationList().Has("0123456789012345678901"), true)
 
 			record := ledger.Lookup(c.Sent())
-			journey.Equal(t, "record", [4]any{record.Revoked(), record.Newest.RefreshToken, record.Newest.IDToken, record.LastUse},
+			journey.Equal(t, "record", [4]any{record.Revoked(), tokensOf(record.Newest).Refresh, tokensOf(record.Newest).ID, record.LastUse},
 				[4]any{false, "refresh-2", "id.token.two", int64(946684800000)})
 		})
 		exchange(jar, cookies["patron"], func(c *session.Cookies) {
-			journey.Equal(t, "a patron", c.Sent().Token()+" "+c.Sent().Meta.Sources, "patron one two")
+			journey.Equal(t, "a patron", c.Sent().PatronToken+" "+c.Sent().Meta.Sources, "patron one two")
 		})
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
 			exchange(jar, cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
@@ -73,21 +73,28 @@ func TestFormat1StillOpens(t *testing.T) {
 func TestShortForm1StillOpens(t *testing.T) {
 	withFixture(t, "short-1.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
 		exchange(jar, cookies["kept"], func(c *session.Cookies) {
-			journey.Equal(t, "short, and with more of the user elsewhere", c.Sent().Short() && c.Sent().Meta.MoreUser, true)
+			journey.Equal(t, "short, and with more of the user elsewhere", c.Sent().Partial() && c.Sent().Meta.MoreUser, true)
 			completed := ledger.Lookup(c.Sent()).Newest
-			whole, _ := json.Marshal(completed)
-			journey.Equal(t, "session", string(whole), `{"isLoggedIn":true,"type":"staff","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
+			whole := documentOf(completed)
+			journey.Equal(t, "session", whole, `{"isLoggedIn":true,"type":"staff","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
 				`"user":{"groups":["desk"],"id":9007199254740993,"name":"Åse"},"adgangsplatformenLibraryToken":"library","accessToken":"access",`+
 				`"access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"kept","site":"go.test","sub":"4711","gen":1,"started":1,`+
 				`"issued":946684800000,"grants":"granted","asked":"asked","from_userinfo":"groups"}}`)
-			journey.Equal(t, "ID token", completed.IDToken, "id.token.one")
+			journey.Equal(t, "ID token", tokensOf(completed).ID, "id.token.one")
 		})
 		exchange(jar, cookies["logged out"], func(c *session.Cookies) {
 			record := ledger.Lookup(c.Sent())
-			journey.Equal(t, "ended, and its tokens erased", record.Revoked() && record.Newest.Short(), true)
-			journey.Equal(t, "hint", ledger.Hint(c.Sent()), "id.token.one")
+			journey.Equal(t, "ended, and its tokens erased", record.Revoked() && record.Newest.Partial(), true)
+			journey.Equal(t, "hint", tokensOf(record.Newest).ID, "id.token.one")
 		})
 	})
+}
+
+// documentOf is a session as a whole cookie would have it.
+func documentOf(s *session.Facts) string {
+	entry, _ := s.Entry()
+	encoded, _ := json.Marshal((&session.Session{Public: s.Public, Meta: s.Meta}).WithTokens(entry, s.Meta.Generation))
+	return string(encoded)
 }
 
 func exchange(store *session.Store, header string, look func(*session.Cookies)) {

@@ -27,7 +27,7 @@ func (l *Ledger) revokeGroup(k store.Key) {
 }
 
 // reaches reports whether a group's revocation at a time ends one of its sessions.
-func reaches(group store.Key, at int64, s *session.Session) bool {
+func reaches(group store.Key, at int64, s *session.Facts) bool {
 	if at >= s.Meta.Started {
 		return true
 	}
@@ -45,12 +45,12 @@ func reaches(group store.Key, at int64, s *session.Session) bool {
 // labelOf tells one session's few groups apart.
 func labelOf(group store.Key) string { return hex.EncodeToString(group.Hash[:2]) + ":" }
 
-func isRecent(at int64, s *session.Session) bool {
+func isRecent(at int64, s *session.Facts) bool {
 	return at > max(s.Meta.Started-lateLife.Milliseconds(), 0)
 }
 
 // Admit returns a new session with a note of the revocations that it comes after, or nil if one has ended it.
-func (l *Ledger) Admit(fresh *session.Session) *session.Session {
+func (l *Ledger) Admit(fresh *session.Facts) *session.Facts {
 	if l.LookupNow(fresh).Revoked() {
 		return nil
 	}

@@ -19,7 +19,7 @@ func (l *Ledger) key(kind store.Kind, scope, provider, name string) store.Key {
 	return store.Key{Kind: kind, Hash: digest.Sum(l.site.Name, scope, provider, name)}
 }
 
-func (l *Ledger) sessionKey(kind store.Kind, s *session.Session) store.Key {
+func (l *Ledger) sessionKey(kind store.Kind, s *session.Facts) store.Key {
 	return l.key(kind, "session", "", s.Meta.ID)
 }
 
@@ -39,7 +39,7 @@ const (
 	firstGroupKey
 )
 
-func (l *Ledger) keysOf(s *session.Session) []store.Key {
+func (l *Ledger) keysOf(s *session.Facts) []store.Key {
 	own, uniID := l.sessionKey(store.Revoked, s).Hash, ""
 	if s.Pupil != nil {
 		uniID = s.Pupil.UniID

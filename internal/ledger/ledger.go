@@ -1,7 +1,7 @@
 // Package ledger knows what a cookie cannot: that its session has been revoked,
 // has newer tokens, or was used elsewhere. For a short cookie it has all the tokens.
 //
-//	Session ── Ledger (one for each site) ──▶ store (memory, disk or Redis)
+//	Facts ── Ledger (one for each site) ──▶ store (memory, disk or Redis)
 package ledger
 
 import (
@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/seal"
@@ -25,18 +26,23 @@ type Ledger struct {
 	site    *config.Site
 	tokens  seal.Codec
 	clients map[string]string
+	// summaries is for the cookies that do not say all: those with large claims, and those that have missed a refresh.
+	summaries *cached.Sized[summaryKey, *summary]
 }
 
 // New returns the ledger of a site.
-func New(site *config.Site, shared *store.Shared) *Ledger {
-	return &Ledger{store: shared, site: site, tokens: seal.Codec(site.Secrets).Derive(site.Name, "tokens"), clients: site.Clients()}
+func New(site *config.Site, shared *store.Shared, cacheBytes int) *Ledger {
+	return &Ledger{
+		store: shared, site: site, tokens: seal.Codec(site.Secrets).Derive(site.Name, "tokens"), clients: site.Clients(),
+		summaries: cached.NewSized[summaryKey, *summary](cacheBytes),
+	}
 }
 
 // Record is what the ledger knows of a session.
 type Record struct {
-	// Newest is the session with its newest tokens; the same pointer if the ledger has none newer.
-	// It is Short only if the ledger cannot complete it.
-	Newest *session.Session
+	// Newest is the session with its newest tokens; the same pointer if it was complete, and the ledger has none newer.
+	// It is Partial only if the ledger cannot complete it.
+	Newest *session.Facts
 	// Unreadable means that the ledger has newer tokens than Newest, which do not open with this site's secrets.
 	Unreadable bool
 	Revocation Revocation
@@ -61,13 +67,13 @@ const (
 func (r Record) Revoked() bool { return r.Revocation != NotRevoked }
 
 // Lookup may be up to a second behind other replicas.
-func (l *Ledger) Lookup(s *session.Session) Record { return l.lookup(s, store.ReadLease) }
+func (l *Ledger) Lookup(s *session.Facts) Record { return l.lookup(s, store.ReadLease) }
 
 // LookupNow asks Redis, if there is one.
-func (l *Ledger) LookupNow(s *session.Session) Record { return l.lookup(s, 0) }
+func (l *Ledger) LookupNow(s *session.Facts) Record { return l.lookup(s, 0) }
 
-func (l *Ledger) lookup(s *session.Session, maxAge time.Duration) Record {
-	keys := s.LedgerKeys(l.keysOf)
+func (l *Ledger) lookup(s *session.Facts, maxAge time.Duration) Record {
+	keys := l.keysOf(s)
 	l.store.Sync(keys, maxAge)
 	record := Record{Revocation: l.revocation(s, keys), LastUse: lastUse(s, l.store.Read(keys[usedKey]))}
 	record.Newest, record.Unreadable = l.newest(s, keys[tokensKey])
@@ -81,7 +87,7 @@ func (l *Ledger) read(k store.Key, maxAge time.Duration) store.Entry {
 }
 
 // Lock takes the right to refresh a session.
-func (l *Ledger) Lock(s *session.Session, ttl time.Duration) (unlock func(), ok bool) {
+func (l *Ledger) Lock(s *session.Facts, ttl time.Duration) (unlock func(), ok bool) {
 	return l.store.Lock(l.sessionKey(store.Tokens, s), ttl)
 }
 
@@ -93,7 +99,7 @@ func (l *Ledger) Unsaved() bool { return l.store.Unsaved() }
 
 // Began returns the time of a session's login. For one that the app made, or that
 // was adopted, that is when it was first seen: it can be taken up any number of times.
-func (l *Ledger) Began(s *session.Session) time.Time {
+func (l *Ledger) Began(s *session.Facts) time.Time {
 	if !s.TakenOver() && s.Meta.Binding == "" {
 		return time.UnixMilli(s.Meta.Started)
 	}

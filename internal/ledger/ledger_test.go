@@ -20,8 +20,14 @@ func testSite() *config.Site {
 	return &config.Site{Name: "go.test", BaseURL: &url.URL{Scheme: "https", Host: "go.test"}, Secrets: []string{secret}}
 }
 
-func testSession(id string) *session.Session {
-	return &session.Session{Public: session.Public{IsLoggedIn: true, Type: "unilogin"}, AccessToken: "access", RefreshToken: "refresh", Meta: session.Meta{ID: id}}
+func testSession(id string) *session.Facts {
+	s := &session.Facts{Public: session.Public{IsLoggedIn: true, Type: "unilogin"}, Meta: session.Meta{ID: id}}
+	return s.WithTokens(session.Tokens{Access: "access", Refresh: "refresh"}, 0)
+}
+
+func tokensOf(s *session.Facts) session.TokenSet {
+	tokens, _ := s.Tokens()
+	return tokens
 }
 
 func withReplicas(t *testing.T, test func(t *testing.T, redis *storetest.Redis, start func() *Ledger)) {
@@ -30,7 +36,7 @@ func withReplicas(t *testing.T, test func(t *testing.T, redis *storetest.Redis, 
 		test(t, redis, func() *Ledger {
 			shared := store.Replicated(redis, slog.New(slog.DiscardHandler))
 			t.Cleanup(shared.Close)
-			return New(testSite(), shared)
+			return New(testSite(), shared, 1<<20)
 		})
 	})
 }
@@ -64,7 +70,7 @@ func TestOneReplicaAtATimeRefreshes(t *testing.T) {
 
 		_, ok = two.Lock(s, time.Minute)
 		journey.Equal(t, "a lock after the first", ok, true)
-		journey.Equal(t, "token", two.LookupNow(s).Newest.AccessToken, "new")
+		journey.Equal(t, "token", tokensOf(two.LookupNow(s).Newest).Access, "new")
 	})
 }
 

@@ -15,7 +15,7 @@ func (l *Ledger) loginKey(provider, sid string) store.Key {
 }
 
 // NoteLogin is for a session that has just been made or renewed. It writes at most once a day.
-func (l *Ledger) NoteLogin(s *session.Session) {
+func (l *Ledger) NoteLogin(s *session.Facts) {
 	if _, announcesLogouts := l.clients[s.Type]; !announcesLogouts || s.Meta.ProviderSession == "" {
 		return
 	}
@@ -34,14 +34,14 @@ func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
 	}
 }
 
-func (l *Ledger) latestLoginKey(s *session.Session) store.Key {
+func (l *Ledger) latestLoginKey(s *session.Facts) store.Key {
 	return l.key(store.Used, "latest login", s.Type, s.Meta.Subject)
 }
 
 // NoteLatestLogin keeps for a minute that a session's user has just logged in.
-func (l *Ledger) NoteLatestLogin(s *session.Session) {
+func (l *Ledger) NoteLatestLogin(s *session.Facts) {
 	l.store.Write(l.latestLoginKey(s), store.NewEntry(time.Now().UnixMilli(), "", time.Minute))
 }
 
 // LatestLogin returns the time that NoteLatestLogin has kept for a session's user, or zero.
-func (l *Ledger) LatestLogin(s *session.Session) int64 { return l.read(l.latestLoginKey(s), 0).Version }
+func (l *Ledger) LatestLogin(s *session.Facts) int64 { return l.read(l.latestLoginKey(s), 0).Version }

@@ -1,11 +1,13 @@
 package ledger
 
 import (
+	"errors"
+
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
 
-func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
+func (l *Ledger) revocation(s *session.Facts, keys []store.Key) Revocation {
 	if l.store.Read(keys[revokedKey]).Version > 0 {
 		return Revoked
 	}
@@ -26,22 +28,32 @@ func (l *Ledger) revocation(s *session.Session, keys []store.Key) Revocation {
 	return NotRevoked
 }
 
-// Revoke ends every copy of a session, and erases its tokens. It returns the
-// session with the newest of them, and whether this was the first such call.
-// If that is Short, its tokens were out of reach and are not erased: call again later.
-func (l *Ledger) Revoke(s *session.Session) (newest *session.Session, first bool) {
+// Revoke ends every copy of a session, and erases its tokens. It returns the session, which holds the newest of
+// them, and whether this was the first such call. If they are out of reach they are not erased: call again later.
+func (l *Ledger) Revoke(s *session.Facts) (ended *session.Facts, first bool) {
+	if !s.Partial() {
+		s, _ = s.Opened() // Once it is marked, a second click may erase them.
+	}
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees the tokens that the provider must be told of.
-	if first = l.mark(s); !s.HasTokens() && s.Meta.Generation == 0 && !s.Short() {
+	if first = l.mark(s); !s.HasTokens() {
 		return s, first
 	}
-	if newest = l.LookupNow(s).Newest; !newest.Short() || !l.Awaited(newest) {
-		l.erase(s)
+	ended, err := l.LookupNow(s).Newest.Opened()
+	if errors.Is(err, session.ErrOutOfReach) {
+		return ended, first
 	}
-	return newest, first
+	if err == nil {
+		tokens, _ := ended.Tokens()
+		l.keepHint(ended, tokens.ID)
+	} else if !s.Partial() {
+		ended = s
+	}
+	l.erase(s)
+	return ended, first
 }
 
-func (l *Ledger) mark(s *session.Session) bool {
+func (l *Ledger) mark(s *session.Facts) bool {
 	return l.store.Write(l.sessionKey(store.Revoked, s), store.NewEntry(store.FinalVersion, "", store.RevokedLife))
 }
 

@@ -23,12 +23,12 @@ func inMemory(t *testing.T, test func(t *testing.T, l *Ledger), changes ...func(
 		for _, change := range changes {
 			change(site)
 		}
-		test(t, New(site, store.Replicated(nil, nil)))
+		test(t, New(site, store.Replicated(nil, nil), 1<<20))
 	})
 }
 
 // loginOf is a session that has just begun, with a name in each place where it can be revoked.
-func loginOf(name string) *session.Session {
+func loginOf(name string) *session.Facts {
 	s := testSession(name)
 	s.Pupil = &session.Pupil{UniID: "uniid-" + name}
 	s.Meta.Subject, s.Meta.ProviderSession, s.Meta.Sources, s.Meta.Started = "sub-"+name, "sid-"+name, "cookie-"+name, time.Now().UnixMilli()
@@ -99,7 +99,7 @@ func TestOnlyASiteWithAClientOfItsOwnEndsAUserForTheFirstRelease(t *testing.T) {
 
 func TestHearsayThatMeetsItsSessionGivesItAMark(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
-		marked := func(s *session.Session) bool {
+		marked := func(s *session.Facts) bool {
 			journey.Equal(t, "ended", l.Lookup(s).Revoked(), true)
 			return l.holds(l.sessionKey(store.Revoked, s))
 		}
@@ -118,7 +118,7 @@ func TestHearsayOfAKnownLoginIsConfirmedWhileItsSessionCanLast(t *testing.T) {
 			return l.holds(l.key(store.Revoked, "sid", "unilogin", sid))
 		}
 		resting, renewed := loginOf("a"), loginOf("b")
-		for _, s := range []*session.Session{resting, renewed, testSession("no sid")} {
+		for _, s := range []*session.Facts{resting, renewed, testSession("no sid")} {
 			l.NoteLogin(s)
 		}
 		noted := l.store.Read(l.loginKey("unilogin", "sid-b"))

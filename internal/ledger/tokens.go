@@ -1,10 +1,6 @@
 package ledger
 
 import (
-	"cmp"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/portner/portner/internal/claims"
@@ -12,21 +8,7 @@ import (
 	"github.com/portner/portner/session"
 )
 
-const (
-	// maxKept is the limit on a new session's tokens and claims, as JSON.
-	maxKept = 128_000
-	// briefLock covers a few calls to the store.
-	briefLock = 10 * time.Second
-	// keepTries allows for a double click, which finishes one attempt twice.
-	keepTries = 3
-	// Redis can lose its very last writes unnoticed, and their replica gives them back within writeBackTime.
-	// It gets failoverTime to find a new master, and cutOffTime if it was cut off from Redis when it wrote.
-	writeBackTime, failoverTime, cutOffTime = 3 * time.Second, 30 * time.Second, 15 * time.Minute
-)
-
-// ErrTooLarge is the one failure of Keep that is no outage.
-var ErrTooLarge = errors.New("the session is too large")
-
+// sealedTokens is what a tokens entry holds.
 type sealedTokens struct {
 	Session    string `json:"session"`
 	Generation int64  `json:"gen"`
@@ -34,57 +16,106 @@ type sealedTokens struct {
 	session.Tokens
 }
 
-// belongTo is Session.Key for an entry. The first release wrote no subject, but its ID token has one.
-func (t sealedTokens) belongTo(s *session.Session) bool {
-	subject := t.Subject
-	if subject == "" {
-		subject = claims.Text(claims.Unverified(t.ID)["sub"])
-	}
-	return t.Session == s.Meta.ID && (subject == "" || subject == s.Meta.Subject || s.TakenOver())
+// summary is a tokens entry without the tokens themselves.
+type summary struct {
+	sealedTokens
+	renewable, oldSecret bool
 }
 
-// newest returns s with the tokens under k, if they are newer than its own.
-// unreadable means that there are newer ones, which this site cannot open.
-func (l *Ledger) newest(s *session.Session, k store.Key) (newest *session.Session, unreadable bool) {
-	entry := l.store.Read(k)
-	if entry.Version <= s.Meta.Generation {
-		return s, false
-	}
-	if s.Short() && entry.Version == s.Meta.Generation+1 {
-		// These are its own. If they do not open, they are lost.
-		return s.Completed(func() *session.Session {
-			whole, _ := l.open(s, k, entry)
-			return cmp.Or(whole, s)
-		}), false
-	}
-	newest, unreadable = l.open(s, k, entry)
-	return cmp.Or(newest, s), unreadable
+// summaryKey has the entry's version and expiry, which together change with each write.
+type summaryKey struct {
+	store.Key
+	version, expires int64
 }
 
-// open returns s with the tokens in an entry, or nil if they are unreadable or another user's.
-func (l *Ledger) open(s *session.Session, k store.Key, entry store.Entry) (_ *session.Session, unreadable bool) {
-	var sealed sealedTokens
-	currentSecret := l.tokens[:1].Open(entry.Value, &sealed)
-	if !currentSecret && !l.tokens[1:].Open(entry.Value, &sealed) || sealed.Generation != entry.Version {
-		return nil, true
+// belongsTo is Facts.Key for an entry.
+func (e *summary) belongsTo(s *session.Facts) bool {
+	return e.Session == s.Meta.ID && (e.Subject == "" || e.Subject == s.Meta.Subject || s.TakenOver())
+}
+
+func (e *summary) size() int {
+	const fixed = 400
+	if c := e.Claims; c != nil {
+		return fixed + len(e.FromUserinfo) + len(c.Grants) + len(c.Chosen) + claims.Size(c.User)
 	}
-	if !sealed.belongTo(s) {
-		return nil, false
+	return fixed
+}
+
+// open returns nil for an entry that this site's secrets do not open.
+func (l *Ledger) open(entry store.Entry) (*summary, session.TokenSet) {
+	e := new(summary)
+	e.oldSecret = !l.tokens[:1].Open(entry.Value, &e.sealedTokens)
+	if e.oldSecret && !l.tokens[1:].Open(entry.Value, &e.sealedTokens) || e.Generation != entry.Version {
+		return nil, session.TokenSet{}
 	}
-	next := s.WithTokens(sealed.Tokens, sealed.Generation)
-	switch next.Kept = l.keeping(s, k); {
-	case sealed.Claims == nil && !s.Short():
-		next.Kept = session.NotKept // The first release wrote it, and only the cookie has the user.
-	case next.Kept == session.KeptSafe && !currentSecret:
-		next.Kept = session.KeptUnderOldSecret
+	if e.Subject == "" { // The first release wrote none, but its ID token has one.
+		e.Subject = claims.Text(claims.Unverified(e.ID)["sub"])
 	}
-	return next, false
+	tokens := session.TokenSet{Access: e.Access, Refresh: e.Refresh, ID: e.ID}
+	e.Access, e.Refresh, e.ID, e.renewable = "", "", "", e.Refresh != ""
+	return e, tokens
+}
+
+// summaryOf is open for the entry with a head, and opens each entry only once.
+func (l *Ledger) summaryOf(k store.Key, head store.Entry) *summary {
+	e, ok := l.summaries.Get(summaryKey{k, head.Version, head.Expires})
+	if !ok {
+		entry := l.store.Read(k)
+		if entry.Version < head.Version {
+			return nil // Redis has gone away since it named that version.
+		}
+		if e, _ = l.open(entry); e != nil {
+			l.summaries.Add(summaryKey{k, entry.Version, entry.Expires}, e, e.size())
+		}
+	}
+	return e
+}
+
+// newest returns s as the entry under k has it, if that is its own or a newer one.
+// unreadable means that there is a newer one, which this site cannot open.
+func (l *Ledger) newest(s *session.Facts, k store.Key) (newest *session.Facts, unreadable bool) {
+	head := l.store.Head(k)
+	own, newer := s.Partial() && head.Version == s.Meta.Generation, head.Version > s.Meta.Generation
+	if own && l.site.TokensOnServer {
+		if whole := s.Completed(&vault{l, s, head.Version, session.KeptSafe}); whole != nil {
+			return whole, false
+		}
+	}
+	if own || newer {
+		e := l.summaryOf(k, head)
+		if e != nil && e.belongsTo(s) {
+			return l.following(s, k, e), false
+		}
+		unreadable = e == nil && newer // Its own are lost if they do not open.
+	}
+	if s.Partial() {
+		// Without its last vault, or a stream that asks each second would chain them up.
+		return s.In(&vault{l, s.In(session.Held{}), s.Meta.Generation, session.KeptSafe}), unreadable
+	}
+	return s, unreadable
+}
+
+// following returns s with the tokens and claims of the entry under k.
+func (l *Ledger) following(s *session.Facts, k store.Key, e *summary) *session.Facts {
+	kept := session.KeptSafe // A short cookie is written only once its own entry is, or says otherwise.
+	if !s.Partial() || s.Meta.Unsaved || s.Meta.Generation != e.Generation {
+		kept = l.keeping(s, k)
+	}
+	switch {
+	case e.Claims == nil && !s.Partial():
+		kept = session.NotKept // The first release wrote it, and only the cookie has the user.
+	case kept == session.KeptSafe && e.oldSecret:
+		kept = session.KeptUnderOldSecret
+	}
+	next := s.WithTokens(e.Tokens, e.Generation).In(&vault{l, s, e.Generation, kept})
+	next.Renewable = e.renewable
+	return next
 }
 
 // keeping is for the tokens under k, which follow those of s.
-func (l *Ledger) keeping(s *session.Session, k store.Key) session.Keeping {
+func (l *Ledger) keeping(s *session.Facts, k store.Key) session.Keeping {
 	switch {
-	case !l.site.TokensOnServer && !s.Short() && s.Kept == session.NotKept:
+	case !l.site.TokensOnServer && !s.Partial() && s.Keeping() == session.NotKept:
 		return session.NotKept
 	case l.store.Saved(k):
 		return session.KeptSafe
@@ -93,116 +124,23 @@ func (l *Ledger) keeping(s *session.Session, k store.Key) session.Keeping {
 }
 
 // Renew returns s with its next generation of tokens, and leads older cookies to them.
-func (l *Ledger) Renew(s *session.Session, tokens session.Tokens) (*session.Session, error) {
-	next := s.WithTokens(tokens, s.Meta.Generation+1)
-	err := l.write(next)
-	l.NoteLogin(next)
-	return next, err
+func (l *Ledger) Renew(s *session.Facts, tokens session.Tokens) (*session.Facts, error) {
+	l.NoteLogin(s)
+	return l.write(s, tokens, s.Meta.Generation+1)
 }
 
-// write sets next.Kept, so next must not be shared yet.
-func (l *Ledger) write(next *session.Session) error {
-	k, life := l.sessionKey(store.Tokens, next), time.Until(next.RefreshExpires)+lateLife
-	sealed, err := l.tokens.Seal(sealedTokens{next.Meta.ID, next.Meta.Generation, next.Meta.Subject, next.Tokens()}, life)
-	if err == nil && l.store.Write(k, store.NewEntry(next.Meta.Generation, sealed, life)) {
-		next.Kept = l.keeping(next, k)
-	} else {
-		next.Kept = session.NotKept // The key has other tokens than these.
+// write returns s with the given tokens. They are NotKept if the key has others of that generation or a later one.
+func (l *Ledger) write(s *session.Facts, tokens session.Tokens, generation int64) (*session.Facts, error) {
+	next := s.WithTokens(tokens, generation)
+	entry, _ := next.Entry() // It holds its tokens.
+	k, life := l.sessionKey(store.Tokens, s), time.Until(next.RefreshExpires)+lateLife
+	sealed, err := l.tokens.Seal(sealedTokens{s.Meta.ID, generation, s.Meta.Subject, entry}, life)
+	if err != nil || !l.store.Write(k, store.NewEntry(generation, sealed, life)) {
+		return next, err
 	}
-	return err
+	return next.In(session.Held{TokenSet: session.TokenSet{Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID}, Kept: l.keeping(s, k)}), nil
 }
 
-// Keep saves the tokens and claims of a new session, and returns it fit for a short cookie.
-func (l *Ledger) Keep(fresh *session.Session) (*session.Session, error) {
-	if encoded, _ := json.Marshal(fresh.Tokens()); len(encoded) > maxKept {
-		return nil, fmt.Errorf("%w: its tokens and claims come to %d bytes, and the limit is %d", ErrTooLarge, len(encoded), maxKept)
-	}
-	k, next := l.sessionKey(store.Tokens, fresh), *fresh
-	for try := 0; try < keepTries && next.Kept == session.NotKept; try++ {
-		next.Meta.Generation = min(l.read(k, 0).Version+1, store.FinalVersion-1)
-		if err := l.write(&next); err != nil {
-			return nil, err
-		}
-	}
-	if next.Kept == session.KeptSafe {
-		return &next, nil
-	}
-	if next.Meta.Generation == 1 && !l.store.HasPeers() { // Another replica may have finished the same attempt.
-		l.erase(fresh)
-	}
-	return nil, errors.New("the ledger did not take the session's tokens")
-}
-
-// Move is Keep for a session that is in use. It returns nil if that must wait.
-func (l *Ledger) Move(s *session.Session) *session.Session {
-	if l.store.Degraded() || l.store.Unsaved() {
-		return nil
-	}
-	// It takes the next generation, which a refresh must not be about to.
-	unlock, ok := l.Lock(s, briefLock)
-	if !ok {
-		return nil
-	}
-	defer unlock()
-	if record := l.LookupNow(s); record.Newest != s || record.Unreadable || l.store.Degraded() {
-		return nil
-	}
-	// A replica that writes whole cookies may just have made this one of the entry, and have left out claims.
-	k := l.sessionKey(store.Tokens, s)
-	if kept, _ := l.open(s, k, l.store.Read(k)); kept != nil && kept.Kept == session.KeptSafe &&
-		kept.Meta.Generation == s.Meta.Generation && kept.AccessToken == s.AccessToken && kept.RefreshToken == s.RefreshToken {
-		return kept
-	}
-	tokens := s.Tokens()
-	tokens.Moved = time.Now().UnixMilli()
-	moved, err := l.Renew(s, tokens)
-	if err != nil || moved.Kept == session.NotKept {
-		return nil
-	}
-	return moved
-}
-
-// Awaited reports whether what a short cookie lacks may yet come.
-func (l *Ledger) Awaited(short *session.Session) bool {
-	onItsWay := writeBackTime
-	switch held := l.store.Read(l.sessionKey(store.Tokens, short)).Version; {
-	case short.Meta.Unsaved:
-		onItsWay = cutOffTime
-	case held > 0 && held <= short.Meta.Generation:
-		onItsWay = failoverTime
-	}
-	written := time.UnixMilli(max(short.Meta.Issued, short.Meta.Moved))
-	return l.store.Degraded() || l.store.HasPeers() && time.Since(written) < onItsWay
-}
-
-// Lost reports whether what a short cookie lacks is gone for good, and not just out of reach.
-func (l *Ledger) Lost(short *session.Session) bool {
-	if l.Awaited(short) {
-		return false
-	}
-	// To take a lock is also to check whether Redis has just gone back in time.
-	unlock, ok := l.Lock(short, briefLock)
-	if !ok {
-		return false
-	}
-	defer unlock()
-	return l.LookupNow(short).Newest.Short() && !l.store.Degraded()
-}
-
-func (l *Ledger) erase(s *session.Session) {
+func (l *Ledger) erase(s *session.Facts) {
 	l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(store.FinalVersion, "", lateLife))
-}
-
-func (l *Ledger) failureKey(s *session.Session) store.Key {
-	return l.key(store.Used, "failed refresh", "", s.Key())
-}
-
-// NoteFailedRefresh holds until the session has newer tokens.
-func (l *Ledger) NoteFailedRefresh(s *session.Session) {
-	l.store.Write(l.failureKey(s), store.NewEntry(s.Meta.Generation+1, "", session.Lifetime))
-}
-
-// RefreshHasFailed reports whether NoteFailedRefresh has named the session's present tokens.
-func (l *Ledger) RefreshHasFailed(s *session.Session) bool {
-	return l.read(l.failureKey(s), store.ReadLease).Version > s.Meta.Generation
 }

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"errors"
 	"testing"
 	"time"
 
@@ -17,28 +18,31 @@ func tokensNamed(name string) session.Tokens {
 	return session.Tokens{Access: name, Refresh: name, Issued: time.Now(), RefreshExpires: time.Now().Add(time.Hour), Claims: &session.Claims{}}
 }
 
-func withTokens(name string) *session.Session {
+func withTokens(name string) *session.Facts {
 	return loginOf(name).WithTokens(tokensNamed("first"), 0)
 }
 
 // shortFor is a short cookie whose entry is to have a generation.
-func shortFor(whole *session.Session, generation int64) *session.Session {
-	short := whole.With(func(meta *session.Meta) { meta.Short, meta.Generation = 1, generation-1 })
-	short.AccessToken, short.RefreshToken = "", ""
-	return short
+func shortFor(whole *session.Facts, generation int64) *session.Facts {
+	return whole.WithTokens(session.Tokens{Issued: time.Now()}, generation).With(func(meta *session.Meta) { meta.Short = 1 })
+}
+
+func (l *Ledger) lost(short *session.Facts) bool {
+	_, err := l.Lookup(short).Newest.Tokens()
+	return errors.Is(err, session.ErrLost)
 }
 
 func onServer(l *Ledger) *Ledger { l.site.TokensOnServer = true; return l }
 
-func (l *Ledger) entryOf(s *session.Session) store.Entry {
+func (l *Ledger) entryOf(s *session.Facts) store.Entry {
 	return l.read(l.sessionKey(store.Tokens, s), 0)
 }
 
 func TestRevokingASessionErasesItsTokens(t *testing.T) {
-	for name, cookie := range map[string]func(*session.Session) *session.Session{
-		"whole":             func(s *session.Session) *session.Session { return s },
-		"short":             func(s *session.Session) *session.Session { return shortFor(s, 1) },
-		"with claims alone": func(s *session.Session) *session.Session { return s.WithTokens(session.Tokens{}, 1) },
+	for name, cookie := range map[string]func(*session.Facts) *session.Facts{
+		"whole":             func(s *session.Facts) *session.Facts { return s },
+		"short":             func(s *session.Facts) *session.Facts { return shortFor(s, 1) },
+		"with claims alone": func(s *session.Facts) *session.Facts { return s.WithTokens(session.Tokens{}, 1) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			withReplicas(t, func(t *testing.T, _ *storetest.Redis, start func() *Ledger) {
@@ -46,10 +50,10 @@ func TestRevokingASessionErasesItsTokens(t *testing.T) {
 				second, _ := one.Renew(s, tokensNamed("second"))
 				_, _ = one.Renew(second, tokensNamed("third"))
 				newest, first := two.Revoke(cookie(s))
-				journey.Equal(t, "what there is to revoke", [2]any{newest.RefreshToken, first}, [2]any{"third", true})
+				journey.Equal(t, "what there is to revoke", [2]any{tokensOf(newest).Refresh, first}, [2]any{"third", true})
 				time.Sleep(14 * time.Minute)
 				late, _ := onServer(one).Renew(newest, tokensNamed("late"))
-				journey.Equal(t, "a late refresh", late.Kept, session.NotKept)
+				journey.Equal(t, "a late refresh", late.Keeping(), session.NotKept)
 				journey.Equal(t, "the entry", start().entryOf(s).Value, "")
 				_, first = one.Revoke(s)
 				journey.Equal(t, "the first again", first, false)
@@ -61,7 +65,7 @@ func TestRevokingASessionErasesItsTokens(t *testing.T) {
 func TestOnlyTokensThatMayYetComeAreNotErased(t *testing.T) {
 	withReplicas(t, func(t *testing.T, _ *storetest.Redis, start func() *Ledger) {
 		l := start()
-		erased := func(s *session.Session) bool { l.Revoke(s); return l.entryOf(s).Version == store.FinalVersion }
+		erased := func(s *session.Facts) bool { l.Revoke(s); return l.entryOf(s).Version == store.FinalVersion }
 		lost := shortFor(withTokens("lost"), 1)
 		time.Sleep(time.Minute)
 		journey.Equal(t, "lost", erased(lost), true)
@@ -74,12 +78,14 @@ func TestTokensOutlastTheirSessionForALateLogout(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
 		s := withTokens("a")
 		renewed, _ := l.Renew(s, tokensNamed("second"))
-		journey.Equal(t, "kept for a short cookie", renewed.Kept, session.NotKept)
+		journey.Equal(t, "kept for a short cookie", renewed.Keeping(), session.NotKept)
 		time.Sleep(time.Hour)
-		s.IDToken = "hint"
-		l.KeepHint(s)
+		ended := withTokens("b")
+		ended.Type = "staff"
+		ended, _ = onServer(l).Renew(ended, session.Tokens{ID: "hint", RefreshExpires: time.Now().Add(time.Hour)})
+		l.Revoke(ended)
 		time.Sleep(14 * time.Minute)
-		journey.Equal(t, "the tokens and the hint", l.Lookup(s).Newest.AccessToken+" "+l.Hint(s), "second hint")
+		journey.Equal(t, "the tokens and the hint", tokensOf(l.Lookup(s).Newest).Access+" "+tokensOf(l.Lookup(shortFor(ended, 1)).Newest).ID, "second hint")
 	})
 }
 
@@ -98,6 +104,7 @@ func TestAnEntryCountsOnlyInItsOwnPlace(t *testing.T) {
 }
 
 func TestWhoseAnEntryWithoutASubjectIs(t *testing.T) {
+	l := New(testSite(), nil, 0)
 	idToken := standin.Sign(standin.Object{"sub": "sub-a"}, jose.HS256, []byte(secret), "")
 	for _, c := range []struct {
 		name, idToken, subject string
@@ -109,8 +116,10 @@ func TestWhoseAnEntryWithoutASubjectIs(t *testing.T) {
 		{"anyone's, with no ID token", "", "sub-b", 1, true},
 		{"the app's session, which has other names", idToken, "sub-b", 0, true},
 	} {
-		s := &session.Session{Meta: session.Meta{ID: "id", Subject: c.subject, Started: c.started}}
-		journey.Equal(t, c.name, sealedTokens{Session: "id", Tokens: session.Tokens{ID: c.idToken}}.belongTo(s), c.want)
+		s := &session.Facts{Meta: session.Meta{ID: "id", Subject: c.subject, Started: c.started}}
+		sealed, _ := l.tokens.Seal(sealedTokens{Session: "id", Generation: 1, Tokens: session.Tokens{ID: c.idToken}}, time.Hour)
+		entry, _ := l.open(store.Entry{Version: 1, Value: sealed})
+		journey.Equal(t, c.name, entry.belongsTo(s), c.want)
 	}
 }
 
@@ -119,8 +128,8 @@ func TestAnEntryWithoutClaimsCannotStandInForAWholeCookie(t *testing.T) {
 		l, s := onServer(start()), withTokens("a")
 		sealed, _ := l.tokens.Seal(sealedTokens{Session: "a", Generation: 1, Tokens: session.Tokens{Access: "second"}}, time.Hour)
 		l.store.Write(l.sessionKey(store.Tokens, s), store.NewEntry(1, sealed, time.Hour))
-		journey.Equal(t, "a whole cookie", l.Lookup(s).Newest.Kept, session.NotKept)
-		journey.Equal(t, "a short one", l.Lookup(shortFor(s, 1)).Newest.Kept, session.KeptSafe)
+		journey.Equal(t, "a whole cookie", l.Lookup(s).Newest.Keeping(), session.NotKept)
+		journey.Equal(t, "a short one", l.Lookup(shortFor(s, 1)).Newest.Keeping(), session.KeptSafe)
 	})
 }
 
@@ -128,15 +137,15 @@ func TestKeepTakesTheNextGenerationOrFails(t *testing.T) {
 	withReplicas(t, func(t *testing.T, _ *storetest.Redis, start func() *Ledger) {
 		one, two, s := onServer(start()), onServer(start()), withTokens("a")
 		for range 5 {
-			_, _ = one.Keep(s)
+			_, _ = one.keep(s)
 		}
-		kept, err := two.Keep(s)
+		kept, err := two.keep(s)
 		if err != nil {
 			t.Fatal(err)
 		}
 		journey.Equal(t, "generation", kept.Meta.Generation, 6)
 		one.Revoke(s)
-		kept, _ = two.Keep(s)
+		kept, _ = two.keep(s)
 		journey.Equal(t, "after a logout", kept, nil)
 	})
 }
@@ -145,8 +154,8 @@ func TestTokensThatCouldNotBeSavedAreErasedUnlessAnotherFinishHasThem(t *testing
 	inMemory(t, func(t *testing.T, l *Ledger) {
 		first, second := withTokens("a"), withTokens("b")
 		_, _ = onServer(l).Renew(second, tokensNamed("an earlier finish"))
-		for s, erased := range map[*session.Session]bool{first: true, second: false} {
-			kept, _ := l.Keep(s)
+		for s, erased := range map[*session.Facts]bool{first: true, second: false} {
+			kept, _ := l.keep(s)
 			journey.Equal(t, "kept", kept, nil)
 			journey.Equal(t, s.Meta.ID+" is erased", l.entryOf(s).Value == "", erased)
 		}
@@ -154,16 +163,16 @@ func TestTokensThatCouldNotBeSavedAreErasedUnlessAnotherFinishHasThem(t *testing
 }
 
 func TestWhenAMoveMustWait(t *testing.T) {
-	for name, hinder := range map[string]func(redis *storetest.Redis, other *Ledger, s *session.Session){
-		"a refresh under way": func(_ *storetest.Redis, other *Ledger, s *session.Session) { other.Lock(s, time.Minute) },
-		"newer tokens": func(_ *storetest.Redis, other *Ledger, s *session.Session) {
+	for name, hinder := range map[string]func(redis *storetest.Redis, other *Ledger, s *session.Facts){
+		"a refresh under way": func(_ *storetest.Redis, other *Ledger, s *session.Facts) { other.Lock(s, time.Minute) },
+		"newer tokens": func(_ *storetest.Redis, other *Ledger, s *session.Facts) {
 			_, _ = other.Renew(s, tokensNamed("second"))
 		},
-		"tokens that do not open": func(_ *storetest.Redis, other *Ledger, s *session.Session) {
+		"tokens that do not open": func(_ *storetest.Redis, other *Ledger, s *session.Facts) {
 			other.store.Write(other.sessionKey(store.Tokens, s), store.NewEntry(1, "junk", time.Hour))
 		},
-		"an outage that is new": func(redis *storetest.Redis, _ *Ledger, _ *session.Session) { redis.Refuses.Store(true) },
-		"an outage that is known": func(redis *storetest.Redis, _ *Ledger, _ *session.Session) {
+		"an outage that is new": func(redis *storetest.Redis, _ *Ledger, _ *session.Facts) { redis.Refuses.Store(true) },
+		"an outage that is known": func(redis *storetest.Redis, _ *Ledger, _ *session.Facts) {
 			redis.Refuses.Store(true)
 			time.Sleep(time.Second)
 		},
@@ -173,7 +182,7 @@ func TestWhenAMoveMustWait(t *testing.T) {
 				l, s := onServer(start()), withTokens("a")
 				time.Sleep(time.Millisecond)
 				hinder(redis, start(), s)
-				journey.Equal(t, "moved", l.Move(s), nil)
+				journey.Equal(t, "moved", l.Settle(s) != s, false)
 			})
 		})
 	}
@@ -183,17 +192,18 @@ func TestAMoveWritesOnlyWhatTheLedgerLacks(t *testing.T) {
 	withReplicas(t, func(t *testing.T, _ *storetest.Redis, start func() *Ledger) {
 		l := onServer(start())
 		for name, c := range map[string]struct {
-			change     func(*session.Session)
+			change     func(*session.Tokens, *int64)
 			generation int64
 		}{
-			"the same":              {func(*session.Session) {}, 1},
-			"another access token":  {func(s *session.Session) { s.AccessToken = "other" }, 2},
-			"another refresh token": {func(s *session.Session) { s.RefreshToken = "other" }, 2},
-			"a later generation":    {func(s *session.Session) { s.Meta.Generation = 2 }, 3},
+			"the same":              {func(*session.Tokens, *int64) {}, 1},
+			"another access token":  {func(tokens *session.Tokens, _ *int64) { tokens.Access = "other" }, 2},
+			"another refresh token": {func(tokens *session.Tokens, _ *int64) { tokens.Refresh = "other" }, 2},
+			"a later generation":    {func(_ *session.Tokens, generation *int64) { *generation = 2 }, 3},
 		} {
-			s, _ := l.Renew(withTokens(name), tokensNamed("second"))
-			c.change(s)
-			journey.Equal(t, name, l.Move(s).Meta.Generation, c.generation)
+			tokens, generation := tokensNamed("second"), int64(1)
+			s, _ := l.Renew(withTokens(name), tokens)
+			c.change(&tokens, &generation)
+			journey.Equal(t, name, l.Settle(s.WithTokens(tokens, generation)).Meta.Generation, c.generation)
 		}
 	})
 }
@@ -215,9 +225,9 @@ func TestHowLongAShortCookiesTokensAreAwaited(t *testing.T) {
 				short.Meta.Unsaved = c.unsaved
 				l.store.Write(l.sessionKey(store.Tokens, short), store.NewEntry(c.held, "junk", time.Hour))
 				time.Sleep(c.wait - time.Millisecond)
-				journey.Equal(t, "lost too soon", l.Lost(short), false)
+				journey.Equal(t, "lost too soon", l.lost(short), false)
 				time.Sleep(time.Millisecond)
-				journey.Equal(t, "lost", l.Lost(short), true)
+				journey.Equal(t, "lost", l.lost(short), true)
 			})
 		})
 	}
@@ -229,11 +239,11 @@ func TestTokensAreNotLostWhileTheyMayBeElsewhere(t *testing.T) {
 		short := shortFor(s, 1)
 		time.Sleep(time.Minute + time.Millisecond)
 		unlock, _ := two.Lock(s, time.Minute)
-		journey.Equal(t, "during a refresh", one.Lost(short), false)
+		journey.Equal(t, "during a refresh", one.lost(short), false)
 		_, _ = two.Renew(s, tokensNamed("second"))
 		unlock()
-		journey.Equal(t, "after it", one.Lost(short), false)
+		journey.Equal(t, "after it", one.lost(short), false)
 		redis.Refuses.Store(true)
-		journey.Equal(t, "as Redis goes down", one.Lost(short.With(func(meta *session.Meta) { meta.ID = "b" })), false)
+		journey.Equal(t, "as Redis goes down", one.lost(short.With(func(meta *session.Meta) { meta.ID = "b" })), false)
 	})
 }

@@ -13,11 +13,11 @@ import (
 // and ends in untimed where the site had no idle timeout. Earlier releases wrote no value.
 const untimed = " untimed"
 
-func userOf(s *session.Session) string { return digest.Text(s.Key())[:8] }
+func userOf(s *session.Facts) string { return digest.Text(s.Key())[:8] }
 
 // Touch records that a session was used just now. At a site with no idle timeout
 // it records that its use is not timed from here on, in case the timeout comes back.
-func (l *Ledger) Touch(s *session.Session) {
+func (l *Ledger) Touch(s *session.Facts) {
 	value := userOf(s)
 	if l.site.IdleTimeout == 0 {
 		value += untimed
@@ -25,7 +25,7 @@ func (l *Ledger) Touch(s *session.Session) {
 	l.store.Write(l.sessionKey(store.Used, s), store.NewEntry(time.Now().UnixMilli(), value, session.Lifetime))
 }
 
-func lastUse(s *session.Session, entry store.Entry) int64 {
+func lastUse(s *session.Facts, entry store.Entry) int64 {
 	switch user, isUntimed := strings.CutSuffix(entry.Value, untimed); {
 	case entry.Version < s.Meta.Used, user != "" && user != userOf(s):
 		return s.Meta.Used

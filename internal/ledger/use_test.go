@@ -27,13 +27,13 @@ func TestTheLastUseIsKeptAsLongAsACookie(t *testing.T) {
 	}, func(site *config.Site) { site.IdleTimeout = time.Hour })
 }
 
-func adoptedFrom(cookies string) *session.Session {
+func adoptedFrom(cookies string) *session.Facts {
 	return loginOf("a").With(func(meta *session.Meta) { meta.Binding, meta.Sources = "binding", cookies })
 }
 
 func TestAnAdoptedLoginBeganWhenItWasFirstSeen(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
-		age := func(s *session.Session) time.Duration { return time.Since(l.Began(s)) }
+		age := func(s *session.Facts) time.Duration { return time.Since(l.Began(s)) }
 		early := adoptedFrom("other")
 		time.Sleep(time.Minute)
 		age(adoptedFrom("cms other"))

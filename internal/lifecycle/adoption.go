@@ -16,7 +16,7 @@ type Adoption interface {
 	// Adopt is given an Anonymous, Unbound or Ended state, and returns the one to go on with.
 	Adopt(ctx context.Context, v *Visit, state State) State
 	// AfterLogin is told of a session that has just replaced all others in its browser.
-	AfterLogin(v *Visit, s *session.Session)
+	AfterLogin(v *Visit, s *session.Facts)
 	// BeforeLogout may end an outside login, and return its provider's logout page.
 	BeforeLogout(ctx context.Context, v *Visit, reason Reason) (page string)
 	// BeforeEnd is told of a session that is about to be revoked.
@@ -25,7 +25,7 @@ type Adoption interface {
 	BeforeSave(v *Visit)
 
 	// Bound is false for an adopted session whose outside cookies have changed or gone.
-	Bound(v *Visit, s *session.Session) bool
+	Bound(v *Visit, s *session.Facts) bool
 	// Hidden returns the outside cookies that the frontend must not see.
 	Hidden(v *Visit) []http.Cookie
 }

@@ -61,7 +61,7 @@ func (a Audit) Logout(log *slog.Logger, provider string, who providers.Identity,
 	log.Info("logout", "audit", true, "provider", provider, "reason", reason, "user", a.pseudonym(provider, who))
 }
 
-func (a Audit) refresh(log *slog.Logger, s *session.Session, err error) {
+func (a Audit) refresh(log *slog.Logger, s *session.Facts, err error) {
 	result := "success"
 	if err != nil {
 		if result = "unavailable"; errors.Is(err, providers.ErrEnded) {

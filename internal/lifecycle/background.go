@@ -59,7 +59,7 @@ func (b Background) RevokeAtProvider(ctx context.Context, log *slog.Logger, p *P
 
 // afterLogoutPage puts off a revocation. At Keycloak, that removes the user's session, and
 // its logout page then no longer ends the one at the provider that it brokers to.
-func (s *Site) afterLogoutPage(ended *session.Session, revoke func()) {
+func (s *Site) afterLogoutPage(ended *session.Facts, revoke func()) {
 	before := s.Ledger.LatestLogin(ended)
 	s.Background.Go(func() {
 		time.Sleep(leastLogoutPageTime)
@@ -73,21 +73,23 @@ func (s *Site) afterLogoutPage(ended *session.Session, revoke func()) {
 
 // revokeTokens is RevokeAtProvider for a session that the ledger has revoked.
 // If its tokens were out of reach, the provider is told once they are back.
-func (s *Site) revokeTokens(ctx context.Context, log *slog.Logger, p *Provider, ended *session.Session) {
-	if !ended.Short() {
+func (s *Site) revokeTokens(ctx context.Context, log *slog.Logger, p *Provider, ended *session.Facts) {
+	_, err := ended.Tokens()
+	if err == nil {
 		s.Background.RevokeAtProvider(ctx, log, p, IdentityOf(ended))
 		return
 	}
 	s.Background.Go(func() {
-		for began := time.Now(); s.Ledger.Awaited(ended) && time.Since(began) < store.TokenPatience; {
-			if !s.Background.sleep(ledgerPoll) || !s.Ledger.Degraded() && !s.Ledger.LookupNow(ended).Newest.Short() {
-				break
-			}
+		// Until Redis has settled, newer tokens may yet come.
+		waiting := func() bool { return errors.Is(err, session.ErrOutOfReach) || s.Ledger.Degraded() }
+		for began := time.Now(); waiting() && time.Since(began) < store.TokenPatience && s.Background.sleep(ledgerPoll); {
+			_, err = ended.Tokens()
 		}
-		if whole, _ := s.Ledger.Revoke(ended); whole.Short() {
+		ended, _ := s.Ledger.Revoke(ended)
+		if _, err := ended.Tokens(); err != nil {
 			log.Warn("the provider cannot be told of the logout without the session's tokens", "provider", p.ID)
 		} else {
-			s.Background.RevokeAtProvider(ctx, log, p, IdentityOf(whole))
+			s.Background.RevokeAtProvider(ctx, log, p, IdentityOf(ended))
 		}
 	})
 }

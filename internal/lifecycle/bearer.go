@@ -36,7 +36,7 @@ func (b *Bearer) Accepted() bool {
 
 // Verify returns who a token stands for, as a session that is never written to
 // a cookie. Its error joins those of all the providers that were asked.
-func (b *Bearer) Verify(ctx context.Context, v *Visit, token string) (s *session.Session, failures error) {
+func (b *Bearer) Verify(ctx context.Context, v *Visit, token string) (s *session.Facts, failures error) {
 	for _, p := range b.site.Providers {
 		verifier, ok := p.Provider.(providers.BearerVerifier)
 		if !ok {

@@ -36,35 +36,36 @@ func (s *Site) NoteClients() {
 
 // ProviderOf returns the login that made a session, or nil if the settings no longer have it.
 // No other may vouch for the session, or be sent its tokens.
-func (v *Visit) ProviderOf(s *session.Session) *Provider {
-	if p := v.Site.Provider(s.Type); p != nil && v.madeBy(p, s) {
+func (site *Site) ProviderOf(s *session.Facts) *Provider {
+	if p := site.Provider(s.Type); p != nil && site.madeBy(p, s) {
 		return p
 	}
 	return nil
 }
 
-func (v *Visit) madeBy(p *Provider, s *session.Session) bool {
+func (site *Site) madeBy(p *Provider, s *session.Facts) bool {
 	if s.Meta.Client != "" || p.Client.mark == "" {
 		return s.Meta.Client == p.Client.mark
 	}
 	// An earlier release made it, or the app. Its own token knows best, but an ID token can be deleted from the browser.
-	token, clientClaim := v.Cookies.WithIDToken(s).IDToken, "aud"
+	tokens, _ := s.Tokens()
+	token, clientClaim := tokens.ID, "aud"
 	if s.TakenOver() {
-		token, clientClaim = s.AccessToken, "azp" // The app's ID token has no seal.
+		token, clientClaim = tokens.Access, "azp" // The app's ID token has no seal.
 	}
 	if said := claims.Unverified(token); said != nil {
 		issuer, ok := p.Provider.(providers.LogoutListener)
 		clients := claims.Values(said[clientClaim])
 		return ok && issuer.IsIssuer(claims.Text(said["iss"])) && (clients == nil || slices.Contains(clients, p.Client.id))
 	}
-	first := v.Site.Ledger.FirstClient(p.ID)
+	first := site.Ledger.FirstClient(p.ID)
 	return first == "" || first == p.Client.mark
 }
 
 // withSettings has an Active session from an earlier release say under which settings it counts.
-func (s *Site) withSettings(current *session.Session) *session.Session {
+func (s *Site) withSettings(current *session.Facts) *session.Facts {
 	p := s.Provider(current.Type)
-	if current.Meta.Client == p.Client.mark || current.Short() {
+	if current.Meta.Client == p.Client.mark || current.Partial() {
 		return current
 	}
 	return current.With(func(meta *session.Meta) {

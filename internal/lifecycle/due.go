@@ -11,8 +11,8 @@ import (
 const refreshLead = 90 * time.Second
 
 // RefreshAt returns when a session is due, and false if it cannot be refreshed.
-func (s *Site) RefreshAt(current *session.Session) (time.Time, bool) {
-	if _, ok := s.Provider(current.Type).Provider.(providers.Refresher); !ok || current.RefreshToken == "" {
+func (s *Site) RefreshAt(current *session.Facts) (time.Time, bool) {
+	if _, ok := s.Provider(current.Type).Provider.(providers.Refresher); !ok || !current.Renewable {
 		return time.Time{}, false
 	}
 	if current.Meta.Issued == 0 {
@@ -24,14 +24,14 @@ func (s *Site) RefreshAt(current *session.Session) (time.Time, bool) {
 	return issued.Add(min(life-min(refreshLead, life/3), current.RefreshExpires.Sub(issued)/2)), true
 }
 
-func firstExpiry(current *session.Session) time.Time {
+func firstExpiry(current *session.Facts) time.Time {
 	if !current.RefreshExpires.IsZero() && current.RefreshExpires.Before(current.Expires) {
 		return current.RefreshExpires
 	}
 	return current.Expires
 }
 
-func (s *Site) due(current *session.Session) bool {
+func (s *Site) due(current *session.Facts) bool {
 	at, ok := s.RefreshAt(current)
 	return ok && !time.Now().Before(at)
 }

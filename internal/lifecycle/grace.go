@@ -14,7 +14,7 @@ import (
 const defaultGrace = time.Hour
 
 // graceEnds is when a session stops being served, if its refreshes fail in a way that counts.
-func (p *Provider) graceEnds(s *session.Session) time.Time {
+func (p *Provider) graceEnds(s *session.Facts) time.Time {
 	return s.Expires.Add(cmp.Or(p.OutageGrace, defaultGrace))
 }
 
@@ -24,6 +24,6 @@ func (p *Provider) limitsGrace(failure error) bool {
 }
 
 // overdue asks the ledger, so that replicas agree, also on requests and streams that cause no refresh.
-func (s *Site) overdue(current *session.Session) bool {
-	return current.RefreshToken != "" && !time.Now().Before(s.Provider(current.Type).graceEnds(current)) && s.Ledger.RefreshHasFailed(current)
+func (s *Site) overdue(current *session.Facts) bool {
+	return current.Renewable && !time.Now().Before(s.Provider(current.Type).graceEnds(current)) && s.Ledger.RefreshHasFailed(current)
 }

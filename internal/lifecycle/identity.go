@@ -18,10 +18,10 @@ const (
 )
 
 // newSession turns an identity into a session, and completes meta.
-func (site *Site) newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Session {
+func (site *Site) newSession(p *Provider, who providers.Identity, meta session.Meta) *session.Facts {
 	meta.Client, meta.Subject, meta.ProviderSession = p.Client.mark, who.Subject, who.SessionID
 	meta.Chosen = p.chosenNames()
-	s := &session.Session{
+	s := &session.Facts{
 		Public: session.Public{IsLoggedIn: true, Type: p.ID, User: map[string]any{}},
 		Meta:   meta,
 	}
@@ -40,19 +40,15 @@ func (site *Site) newSession(p *Provider, who providers.Identity, meta session.M
 	if _, refreshable := p.Provider.(providers.Refresher); !refreshable {
 		who.Tokens.Refresh = ""
 	}
-	tokens := completeTokens(who, &session.Session{})
+	tokens := completeTokens(who, new(session.Facts).In(session.Held{}))
 	if tokens.Refresh == "" && p.SessionLifetime > 0 {
 		tokens.RefreshExpires = tokens.Issued.Add(p.SessionLifetime)
 	}
+	if tokens.Exposed = p.Token == ExposedToken; p.Token == PatronToken {
+		s.PatronToken, tokens.Access = tokens.Access, ""
+	}
 	s = s.WithTokens(tokens, 0)
 	site.Rules.AtLogin(s, who.Claims)
-	switch p.Token {
-	case PatronToken:
-		s.PatronToken, s.AccessToken = s.AccessToken, ""
-	case ExposedToken:
-		s.ExposedToken = s.AccessToken
-	case PrivateToken:
-	}
 	return s
 }
 
@@ -70,7 +66,7 @@ func (p *Provider) chosen(all map[string]any) map[string]any {
 }
 
 // claimsAfter returns what a refresh makes of a session's claims, given those that it could read.
-func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.Claims {
+func (site *Site) claimsAfter(s *session.Facts, read map[string]any) *session.Claims {
 	p := site.Provider(s.Type)
 	after := &session.Claims{User: map[string]any{}, Chosen: p.chosenNames()}
 	maps.Copy(after.User, s.UserWith(p.Claims))
@@ -84,13 +80,14 @@ func (site *Site) claimsAfter(s *session.Session, read map[string]any) *session.
 	return after
 }
 
-// completeTokens fills in what a provider left out, from the session so far.
-func completeTokens(who providers.Identity, earlier *session.Session) session.Tokens {
+// completeTokens fills in what a provider left out, from the session so far, which holds its tokens.
+func completeTokens(who providers.Identity, earlier *session.Facts) session.Tokens {
 	issued, now := who.Tokens, time.Now()
+	before, _ := earlier.Tokens()
 	tokens := session.Tokens{
-		Access:  cmp.Or(issued.Access, earlier.AccessToken),
-		Refresh: cmp.Or(issued.Refresh, earlier.RefreshToken),
-		ID:      cmp.Or(issued.ID, earlier.IDToken),
+		Access:  cmp.Or(issued.Access, before.Access),
+		Refresh: cmp.Or(issued.Refresh, before.Refresh),
+		ID:      cmp.Or(issued.ID, before.ID),
 		Issued:  now, Expires: issued.Expires, RefreshExpires: issued.RefreshExpires,
 		FromUserinfo: strings.Join(who.FromUserinfo, "\n"),
 	}
@@ -103,7 +100,7 @@ func completeTokens(who providers.Identity, earlier *session.Session) session.To
 	case tokens.Refresh == "":
 		tokens.RefreshExpires = tokens.Expires
 	case !tokens.RefreshExpires.IsZero():
-	case tokens.Refresh == earlier.RefreshToken:
+	case tokens.Refresh == before.Refresh:
 		// The provider's limit stands. Our own, which no provider's can reach, slides.
 		if earlier.RefreshExpires.Sub(time.UnixMilli(cmp.Or(earlier.Meta.Started, earlier.Meta.Issued))) < session.Lifetime {
 			tokens.RefreshExpires = earlier.RefreshExpires
@@ -120,12 +117,15 @@ func completeTokens(who providers.Identity, earlier *session.Session) session.To
 	return tokens
 }
 
-// IdentityOf is a session as its provider knows it.
-func IdentityOf(s *session.Session) providers.Identity {
+// IdentityOf is a session as its provider knows it. It has the tokens, unless they cannot be had.
+func IdentityOf(s *session.Facts) providers.Identity {
+	tokens, _ := s.Tokens()
 	who := providers.Identity{
 		Subject: s.Meta.Subject, SessionID: s.Meta.ProviderSession,
 		Name: s.Text("name"), Username: s.Text("username"), Email: s.Text("email"),
-		Tokens: providers.Tokens{Access: s.Token(), Refresh: s.RefreshToken, ID: s.IDToken, Expires: s.Expires, RefreshExpires: s.RefreshExpires},
+		Tokens: providers.Tokens{
+			Access: cmp.Or(tokens.Access, s.PatronToken), Refresh: tokens.Refresh, ID: tokens.ID, Expires: s.Expires, RefreshExpires: s.RefreshExpires,
+		},
 	}
 	if s.Meta.FromUserinfo != "" {
 		who.FromUserinfo = strings.Split(s.Meta.FromUserinfo, "\n")

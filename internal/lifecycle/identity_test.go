@@ -38,14 +38,15 @@ func in(d time.Duration) time.Time {
 func TestTheLivesOfTokensThatTheProviderLeavesOut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		// earlier was issued an hour ago, in a login of two hours ago.
-		earlier := func(left time.Duration) *session.Session {
-			return &session.Session{RefreshToken: "old", Public: session.Public{RefreshExpires: in(left)}, Meta: session.Meta{Started: in(-2 * time.Hour).UnixMilli(), Issued: in(-time.Hour).UnixMilli()}}
+		earlier := func(left time.Duration) *session.Facts {
+			s := &session.Facts{Meta: session.Meta{Started: in(-2 * time.Hour).UnixMilli()}}
+			return s.WithTokens(session.Tokens{Refresh: "old", Issued: in(-time.Hour), RefreshExpires: in(left)}, 0)
 		}
-		none, fromApp := &session.Session{}, earlier(time.Hour).With(func(meta *session.Meta) { *meta = session.Meta{} })
+		none, fromApp := new(session.Facts).In(session.Held{}), earlier(time.Hour).With(func(meta *session.Meta) { *meta = session.Meta{} })
 		for name, c := range map[string]struct {
 			refresh      string
 			stated, want [2]time.Duration
-			earlier      *session.Session
+			earlier      *session.Facts
 		}{
 			"both stated":                {"new", [2]time.Duration{time.Minute, time.Hour}, [2]time.Duration{time.Minute, time.Hour}, earlier(time.Minute)},
 			"neither":                    {"new", [2]time.Duration{}, [2]time.Duration{5 * time.Minute, week}, none},
@@ -77,11 +78,11 @@ func TestWhenEachKindOfSessionIsDue(t *testing.T) {
 			"with a shorter refresh token": {0, time.Hour, 2 * time.Minute, 30 * time.Second},
 			"with no end to it":            {0, 2 * time.Minute, 0, 30 * time.Second},
 		} {
-			at, _ := site.RefreshAt(&session.Session{RefreshToken: "r", Public: session.Public{Expires: in(c.access), RefreshExpires: in(c.refresh)}, Meta: session.Meta{Issued: c.issued}})
+			at, _ := site.RefreshAt(&session.Facts{Renewable: true, Public: session.Public{Expires: in(c.access), RefreshExpires: in(c.refresh)}, Meta: session.Meta{Issued: c.issued}})
 			journey.Equal(t, name, time.Until(at), c.due)
 		}
-		journey.Equal(t, "with no refresh token", site.due(&session.Session{}), false)
-		journey.Equal(t, "with no refresher", siteWith(&Provider{}).due(&session.Session{RefreshToken: "r"}), false)
+		journey.Equal(t, "with no refresh token", site.due(&session.Facts{}), false)
+		journey.Equal(t, "with no refresher", siteWith(&Provider{}).due(&session.Facts{Renewable: true}), false)
 	})
 }
 
@@ -108,6 +109,6 @@ func TestChosenClaimsFollowWhatARefreshHasRead(t *testing.T) {
 func TestAnEarlierReleasesSessionLearnsItsClientOnlyOnceItIsWhole(t *testing.T) {
 	p := &Provider{Client: NewClient("https://id.test", "portner")}
 	for short, want := range []string{p.Client.mark, ""} {
-		journey.Equal(t, "client", siteWith(p).withSettings(&session.Session{Meta: session.Meta{Short: short}}).Meta.Client, want)
+		journey.Equal(t, "client", siteWith(p).withSettings(&session.Facts{Meta: session.Meta{Short: short}}).Meta.Client, want)
 	}
 }

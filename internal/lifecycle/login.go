@@ -81,7 +81,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 	if err != nil {
 		return err
 	}
-	s, _ := result.(*session.Session)
+	s, _ := result.(*session.Facts)
 	if err := l.install(ctx, v, s, attempt.Began); err != nil {
 		return err
 	}
@@ -95,7 +95,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 
 // Verify is the one way to a new session: it asks the provider, the ledger and
 // the login hook. meta has whatever the caller knows of the session.
-func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback providers.Callback, meta session.Meta) (*session.Session, providers.Identity, error) {
+func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback providers.Callback, meta session.Meta) (*session.Facts, providers.Identity, error) {
 	// Should the browser hang up, a refused login must still be ended at the provider.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishTimeout)
 	defer cancel()
@@ -129,35 +129,21 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 			}
 		}
 	}
-	if s, err = l.house(v.amended(s)); err == nil {
-		if l.Site.Ledger.NoteLogin(s); hasHint(s) && s.Meta.Subject != "" {
-			l.Site.Ledger.NoteLatestLogin(s)
-		}
+	if s, err = l.Site.Ledger.Place(v.amended(s), l.Site.Store); errors.Is(err, ledger.ErrNotSaved) {
+		return nil, who, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
+	} else if err != nil {
+		return nil, who, tooLargeError{err}
 	}
-	return s, who, err
+	if l.Site.Ledger.NoteLogin(s); visitsLogoutPage(s) && s.Meta.Subject != "" {
+		l.Site.Ledger.NoteLatestLogin(s)
+	}
+	return s, who, nil
 }
 
 // sessionID is the same each time one user finishes one attempt, so that no replay outlives their logout.
 // It differs between users, since anyone who has a copy of the attempt's cookie can finish it too.
 func sessionID(attempt providers.Attempt, who providers.Identity) string {
 	return digest.Text("login", cmp.Or(attempt.State, rand.Text()), cmp.Or(who.Subject, who.Tokens.Access))
-}
-
-// house makes sure that a new session has a place: its cookie, or the ledger.
-func (l *Login) house(s *session.Session) (*session.Session, error) {
-	if !l.Site.TokensOnServer || !l.Site.Store.NeedsLedger(s) {
-		if err := l.Site.Store.Fits(s); err != nil {
-			return nil, tooLargeError{err}
-		}
-		return s, nil
-	}
-	kept, err := l.Site.Ledger.Keep(s)
-	if errors.Is(err, ledger.ErrTooLarge) {
-		return nil, tooLargeError{err}
-	} else if err != nil {
-		return nil, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
-	}
-	return kept, nil
 }
 
 // Record audits a login, and has the tokens of one that failed revoked.
@@ -170,12 +156,12 @@ func (l *Login) Record(ctx context.Context, v *Visit, p *Provider, who providers
 
 // Install gives the browser its new session. Whoever just proved who they are
 // is the one at the keyboard, so any session that it replaces ends.
-func (l *Login) Install(ctx context.Context, v *Visit, s *session.Session) error {
+func (l *Login) Install(ctx context.Context, v *Visit, s *session.Facts) error {
 	return l.install(ctx, v, s, 0)
 }
 
 // install is Install for a login whose attempt began at a time, in Unix milliseconds.
-func (l *Login) install(ctx context.Context, v *Visit, s *session.Session, began int64) error {
+func (l *Login) install(ctx context.Context, v *Visit, s *session.Facts, began int64) error {
 	s = v.amended(s)
 	if err := v.Cookies.Set(s); err != nil {
 		v.Log().Error("cannot write the session", "error", err)
@@ -192,12 +178,13 @@ func (l *Login) install(ctx context.Context, v *Visit, s *session.Session, began
 	return nil
 }
 
-func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Session, began int64) {
-	if l.Site.Ledger.Lookup(replaced).Revocation == ledger.Revoked && v.ProviderOf(replaced) != nil {
+func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session.Facts, began int64) {
+	record := l.Site.Ledger.Lookup(replaced)
+	if record.Revocation == ledger.Revoked && l.Site.ProviderOf(replaced) != nil {
 		return
 	}
-	replaced, first := l.Site.Ledger.Revoke(v.Cookies.WithIDToken(replaced))
-	p := v.ProviderOf(replaced)
+	replaced, first := l.Site.Ledger.Revoke(record.Newest)
+	p := l.Site.ProviderOf(replaced)
 	if !first || p == nil || replaced.Over(time.Now()) {
 		return
 	}
@@ -211,6 +198,6 @@ func (l *Login) endReplaced(ctx context.Context, v *Visit, replaced, by *session
 }
 
 // SameLogin reports whether two sessions are known to come from one login at a provider.
-func SameLogin(a, b *session.Session) bool {
+func SameLogin(a, b *session.Facts) bool {
 	return a.Type == b.Type && a.Meta.ProviderSession == b.Meta.ProviderSession && a.Meta.ProviderSession != ""
 }

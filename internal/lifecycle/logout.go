@@ -40,7 +40,7 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 
 	page = l.Site.Adoption.BeforeLogout(ctx, v, reason)
 	sent := v.Cookies.AllSent()
-	all, tell := make([]*session.Session, len(sent)), make([]func(), len(sent))
+	all, tell := make([]*session.Facts, len(sent)), make([]func(), len(sent))
 	for i := range sent {
 		all[i], tell[i] = l.endHere(ctx, v, l.Site.StateOf(v, sent[i]), reason)
 	}
@@ -64,20 +64,16 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 }
 
 // pageFor is ProviderPage for a session that has just ended.
-func (l *Logout) pageFor(ctx context.Context, v *Visit, ended *session.Session) string {
-	p := v.ProviderOf(ended)
+func (l *Logout) pageFor(ctx context.Context, v *Visit, ended *session.Facts) string {
+	p := l.Site.ProviderOf(ended)
 	if p == nil || !l.Site.Adoption.Bound(v, ended) {
 		return ""
 	}
-	who := IdentityOf(ended)
-	if ended.Short() && hasHint(ended) {
-		who.Tokens.ID = l.Site.Ledger.Hint(ended)
-	}
-	return l.ProviderPage(ctx, v, p, who)
+	return l.ProviderPage(ctx, v, p, IdentityOf(ended))
 }
 
-// hasHint is false for a pupil, whose logout at the broker needs no browser.
-func hasHint(s *session.Session) bool { return s.Type != config.UniloginID }
+// visitsLogoutPage is false for a pupil, whose logout at the broker needs no browser.
+func visitsLogoutPage(s *session.Facts) bool { return s.Type != config.UniloginID }
 
 // Everywhere is ThisBrowser, and also ends the user's other sessions at this site.
 // Only a live session can ask that: a dead cookie may be in anyone's hands.
@@ -154,19 +150,16 @@ func (l *Logout) end(ctx context.Context, v *Visit, state State, reason Reason) 
 
 // endHere revokes every copy of a session, and returns it with its last tokens.
 // Unless tell is nil, the caller must call it to have them revoked at the provider.
-func (l *Logout) endHere(ctx context.Context, v *Visit, state State, reason Reason) (ended *session.Session, tell func()) {
-	s, first := v.Cookies.WithIDToken(state.Newest), false
+func (l *Logout) endHere(ctx context.Context, v *Visit, state State, reason Reason) (ended *session.Facts, tell func()) {
+	s, first := state.Newest, false
 	if l.Site.Adoption.BeforeEnd(v, state); state.Revocation != ledger.Revoked {
-		if s.Kept != session.NotKept && hasHint(s) && s.IDToken != "" {
-			l.Site.Ledger.KeepHint(s)
-		}
 		s, first = l.Site.Ledger.Revoke(s)
 	}
 	if l.Site.Ledger.Degraded() {
 		// Other replicas cannot be told, and a slow one may yet write the cookie back.
 		v.Jar.RevocationList().Add(s.Meta.ID)
 	}
-	if p := v.ProviderOf(s); first && p != nil {
+	if p := l.Site.ProviderOf(s); first && p != nil {
 		if reason != Revoked {
 			l.Site.Audit.Logout(v.Log(), p.ID, IdentityOf(s), reason)
 		}

@@ -34,7 +34,7 @@ type Refresh struct {
 	site *Site
 
 	mu sync.Mutex
-	// tries holds those that are running, or have failed, by Session.Key.
+	// tries holds those that are running, or have failed, by Facts.Key.
 	tries *lru.Cache[string, *try]
 }
 
@@ -51,12 +51,12 @@ type try struct {
 
 	// Set before done is closed.
 	ended   time.Time
-	session *session.Session
+	session *session.Facts
 	err     error
 }
 
 // await returns the state of s once it is renewed or has ended, or as it is if that takes too long.
-func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Session) State {
+func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Facts) State {
 	t := r.join(ctx, v, s)
 	patience := patienceWithoutToken
 	if t.retry {
@@ -90,7 +90,7 @@ func (t *try) finished() bool {
 }
 
 // join returns the try that is running or has just failed, or else starts one.
-func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
+func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts) *try {
 	key := s.Key()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -101,7 +101,7 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
 	t := &try{began: time.Now(), retry: found && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
 	r.tries.Add(key, t)
 
-	s, log := v.Cookies.WithIDToken(s), v.Log()
+	log := v.Log()
 	r.site.Background.Go(func() {
 		defer close(t.done)
 		// A visitor who hangs up must not cost the session its one-time token.
@@ -117,7 +117,7 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Session) *try {
 
 // renew takes the lock, reads the newest tokens, checks again, exchanges, and
 // saves unless the session ended meanwhile.
-func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
+func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts) (*session.Facts, error) {
 	unlock, ok := r.site.Ledger.Lock(s, refreshLockLife)
 	for began := time.Now(); !ok; unlock, ok = r.site.Ledger.Lock(s, refreshLockLife) {
 		if time.Since(began) > refreshLockLife {
@@ -142,10 +142,17 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 		return nil, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
 	}
 
+	s, err := s.Opened()
+	if errors.Is(err, session.ErrLost) {
+		r.end(log, s, TokensLost)
+		return nil, providers.ErrEnded
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
+	}
 	renewed, err := r.exchange(ctx, log, s)
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
 		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
-		if hasHint(s) {
+		if visitsLogoutPage(s) {
 			r.site.afterLogoutPage(s, revoke) // The logout that overtook this refresh may be on its way there.
 		} else {
 			revoke()
@@ -157,7 +164,7 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Sessio
 
 // canWait reports whether putting off a refresh costs less than the risk of
 // spending its token twice. A token that no script or service uses may even expire.
-func (r *Refresh) canWait(s *session.Session) bool {
+func (r *Refresh) canWait(s *session.Facts) bool {
 	p := r.site.Provider(s.Type)
 	if p.OutageGrace > 0 && time.Until(p.graceEnds(s)) <= 2*refreshPause {
 		return false
@@ -168,7 +175,7 @@ func (r *Refresh) canWait(s *session.Session) bool {
 	return time.Until(firstExpiry(s)) > 2*refreshPause
 }
 
-func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Session) (*session.Session, error) {
+func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Facts) (*session.Facts, error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	renewed, err := refreshAt(ctx, r.site.Provider(s.Type), IdentityOf(s))
@@ -183,7 +190,7 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Ses
 		return r.refused(log, s, err)
 	}
 	// The refresh token was good, so it is the user who was turned down.
-	r.end(log, s)
+	r.end(log, s, AtRefresh)
 	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(renewed, s), 0)))
 	return nil, err
 }
@@ -204,7 +211,7 @@ func refreshAt(ctx context.Context, p *Provider, who providers.Identity) (renewe
 
 // refused ends a session whose refresh token was turned down, unless the
 // reason may be that another replica, or the Next.js app, used it first.
-func (r *Refresh) refused(log *slog.Logger, s *session.Session, cause error) (*session.Session, error) {
+func (r *Refresh) refused(log *slog.Logger, s *session.Facts, cause error) (*session.Facts, error) {
 	if newest := r.site.Ledger.LookupNow(s).Newest; newest != s {
 		return newest, nil
 	}
@@ -214,15 +221,16 @@ func (r *Refresh) refused(log *slog.Logger, s *session.Session, cause error) (*s
 	if s.TakenOver() && s.Meta.Generation == 0 && !s.RefreshExpires.IsZero() {
 		// The app refreshes without saving the result, so it may be what spent the token.
 		log.Info("a session from the app goes on unrefreshed, as it would have there", "provider", s.Type)
-		return r.site.Ledger.Renew(s, session.Tokens{Access: s.AccessToken, ID: s.IDToken, Issued: time.Now(), Expires: s.Expires, RefreshExpires: s.RefreshExpires})
+		held, _ := s.Tokens()
+		return r.site.Ledger.Renew(s, session.Tokens{Access: held.Access, ID: held.ID, Issued: time.Now(), Expires: s.Expires, RefreshExpires: s.RefreshExpires})
 	}
-	r.end(log, s)
+	r.end(log, s, AtRefresh)
 	return nil, cause
 }
 
-func (r *Refresh) end(log *slog.Logger, s *session.Session) {
+func (r *Refresh) end(log *slog.Logger, s *session.Facts, reason Reason) {
 	known := r.site.Ledger.Lookup(s).Revoked() // A logout may have come meanwhile.
 	if _, first := r.site.Ledger.Revoke(s); first && !known {
-		r.site.Audit.Logout(log, s.Type, IdentityOf(s), AtRefresh)
+		r.site.Audit.Logout(log, s.Type, IdentityOf(s), reason)
 	}
 }

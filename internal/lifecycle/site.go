@@ -73,7 +73,7 @@ type Site struct {
 	Background Background
 	// Current returns this site as the latest reload has built it, or nil if that removed it.
 	Current func() *Site
-	// CacheSize is this site's share of each cache.
+	// CacheSize is this site's share of each cache that is bounded in entries.
 	CacheSize int
 }
 

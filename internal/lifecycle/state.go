@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"errors"
 	"time"
 
 	"github.com/portner/portner/internal/ledger"
@@ -13,7 +14,7 @@ type Status int
 const (
 	// Anonymous has no session.
 	Anonymous Status = iota
-	// Active is logged in. Its session is Short while its tokens are out of reach.
+	// Active is logged in. Its session is Partial while its tokens are out of reach.
 	Active
 	// Unbound has an adopted session whose outside cookies have changed.
 	Unbound
@@ -56,12 +57,12 @@ type State struct {
 }
 
 // ActiveState is the state of a session that has just been made or renewed.
-func ActiveState(s *session.Session) State {
+func ActiveState(s *session.Facts) State {
 	return State{Status: Active, Record: ledger.Record{Newest: s}}
 }
 
 // StateOf decides what one of a visit's sessions amounts to now. sent may be nil. It changes no cookie, and calls no provider.
-func (s *Site) StateOf(v *Visit, sent *session.Session) State {
+func (s *Site) StateOf(v *Visit, sent *session.Facts) State {
 	if sent == nil {
 		if v.CookiesWithheld {
 			return State{Status: Unknown}
@@ -70,12 +71,12 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 	}
 	record := s.Ledger.Lookup(sent)
 	timeout := s.timeout(record)
-	if (timeout != "" || record.Newest.Short()) && !record.Revoked() {
+	if (timeout != "" || record.Newest.Partial()) && !record.Revoked() {
 		record = s.Ledger.LookupNow(sent) // Another replica may just have renewed or seen it.
 		timeout = s.timeout(record)
 	}
-	p, own := s.Provider(sent.Type), v.ProviderOf(record.Newest) != nil
-	switch renewable := record.Newest.RefreshToken != "" || record.Newest.Short(); {
+	p, own := s.Provider(sent.Type), s.ProviderOf(record.Newest) != nil
+	switch renewable := record.Newest.Renewable || record.Newest.Partial(); {
 	case p != nil && !own && !p.Adopts():
 		record.Revocation = ledger.NotRevoked // The ledger has gone by today's client, whose logouts are not this session's.
 		return State{Status: Unknown, Record: record}
@@ -91,12 +92,17 @@ func (s *Site) StateOf(v *Visit, sent *session.Session) State {
 		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
 	case !own:
 		return State{Status: Unbound, Record: record} // Today's provider can be asked about its cookies.
-	case record.Newest.Short() && s.Ledger.Lost(sent):
+	case record.Newest.Partial() && tokensLost(record.Newest):
 		return State{Ended, TokensLost, record}
 	case s.overdue(record.Newest):
 		return State{Status: Overdue, Record: record}
 	}
 	return s.Adoption.Verify(v, State{Status: Active, Record: record})
+}
+
+func tokensLost(s *session.Facts) bool {
+	_, err := s.Tokens()
+	return errors.Is(err, session.ErrLost)
 }
 
 // timeout returns the time limit that a session has passed, or "".
@@ -112,7 +118,7 @@ func (s *Site) timeout(record ledger.Record) Reason {
 	return ""
 }
 
-func (s *Site) pastMaxAge(current *session.Session) bool {
+func (s *Site) pastMaxAge(current *session.Facts) bool {
 	return s.MaxSessionAge > 0 && time.Since(s.Ledger.Began(current)) >= s.MaxSessionAge
 }
 
@@ -121,7 +127,7 @@ func (s *Site) pastMaxAge(current *session.Session) bool {
 func (s *Site) useStep() time.Duration { return min(s.IdleTimeout/10, time.Minute) }
 
 // Ends returns when a session ends unless it is refreshed.
-func (s *Site) Ends(current *session.Session) time.Time {
+func (s *Site) Ends(current *session.Facts) time.Time {
 	if s.MaxSessionAge > 0 {
 		if limit := s.Ledger.Began(current).Add(s.MaxSessionAge); limit.Before(current.RefreshExpires) {
 			return limit.UTC()

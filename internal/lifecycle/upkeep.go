@@ -20,9 +20,6 @@ const (
 	ReadOnly
 )
 
-// resealPause covers a rolling change of secret, in which each replica takes the other's for the old one.
-const resealPause = 5 * time.Minute
-
 // Upkeep is what each request does to its session.
 type Upkeep struct {
 	Refresh *Refresh
@@ -50,10 +47,8 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	}
 	if state.Status == Overdue || state.Status == Active && v.Site.due(state.Newest) {
 		state = u.Refresh.await(ctx, v, state.Newest)
-	} else if state.Status == Active && v.Site.belongsInLedger(state.Newest) {
-		if moved := v.Site.Ledger.Move(v.Cookies.WithIDToken(state.Newest)); moved != nil {
-			state.Newest = moved
-		}
+	} else if state.Status == Active {
+		state.Newest = v.Site.Ledger.Settle(state.Newest)
 	}
 	if state.Status == Anonymous || state.Status == Unbound || state.Status == Ended {
 		state = v.Site.Adoption.Adopt(ctx, v, state)
@@ -68,23 +63,15 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	}
 }
 
-func (s State) active() *session.Session {
+func (s State) active() *session.Facts {
 	if s.Status != Active {
 		return nil
 	}
 	return s.Newest
 }
 
-// belongsInLedger finds a session whose tokens are to be written there anew. One that the
-// Next.js app made waits for its first refresh, which goes by its never having had one.
-func (s *Site) belongsInLedger(current *session.Session) bool {
-	whole := current.Kept == session.NotKept && current.HasTokens() && current.Meta.Issued != 0
-	stale := current.Kept == session.KeptUnderOldSecret && time.Since(time.UnixMilli(current.Meta.Moved)) > resealPause
-	return s.TokensOnServer && whole || stale
-}
-
 // recordUse returns the session, with a new time of use if one is due.
-func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
+func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Facts {
 	current, step := record.Newest, s.useStep()
 	if s.IdleTimeout == 0 && mode == Use {
 		return s.stopTiming(record)
@@ -103,7 +90,7 @@ func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Session {
 }
 
 // stopTiming is for a time of use from before the idle timeout was switched off. Should that return, the time would be long out of date.
-func (s *Site) stopTiming(record ledger.Record) *session.Session {
+func (s *Site) stopTiming(record ledger.Record) *session.Facts {
 	if record.LastUse != 0 {
 		s.Ledger.Touch(record.Newest)
 	}

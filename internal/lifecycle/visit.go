@@ -19,13 +19,13 @@ type Visit struct {
 	CookiesWithheld bool
 	// Extra, if set, adds to a session before it is written. It returns a copy, or s itself.
 	Extra interface {
-		AddTo(s *session.Session) *session.Session
+		AddTo(s *session.Facts) *session.Facts
 	}
 
 	// Demands are the rules for the path. With none, it needs no login.
 	Demands rules.Demands
 	// Session is the active session. It is nil without one, and until Upkeep has run.
-	Session *session.Session
+	Session *session.Facts
 	// TraceID is empty with tracing off.
 	TraceID string
 
@@ -59,7 +59,7 @@ func (v *Visit) Log() *slog.Logger {
 	return v.Site.Log.With("request_id", v.ID(), "trace_id", v.TraceID)
 }
 
-func (v *Visit) amended(s *session.Session) *session.Session {
+func (v *Visit) amended(s *session.Facts) *session.Facts {
 	if s == nil || v.Extra == nil {
 		return s
 	}
@@ -93,12 +93,10 @@ func (v *Visit) BeforeSave() {
 // CookieHeader returns the Cookie header for the frontend.
 func (v *Visit) CookieHeader() string {
 	s := v.Session
-	if s != nil && s.RefreshToken != "" && time.Until(firstExpiry(s)) <= refreshLead {
+	if s != nil && s.Renewable && time.Until(firstExpiry(s)) <= refreshLead {
 		// The Next.js app's own login code is about to try a refresh, and a refresh
 		// token that is used twice ends the session.
-		withheld := *s
-		withheld.RefreshToken = ""
-		s = &withheld
+		s = v.Cookies.WithoutRefreshToken(s)
 	}
 	return v.Cookies.Header(s, v.Site.Adoption.Hidden(v))
 }

@@ -20,7 +20,7 @@ var ErrAccessEnded = errors.New("the session, or its right to the path, has ende
 type Stream struct {
 	*Visit
 	// User is the session, who BearerToken stands for, or nil.
-	User        *session.Session
+	User        *session.Facts
 	BearerToken string
 	// DemandsAt says what a site's settings ask of the request, and whether they can serve it at all.
 	DemandsAt func(*Site) (demands rules.Demands, served bool)

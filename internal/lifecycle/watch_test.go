@@ -48,7 +48,7 @@ func TestAWatchEndsWhenItIsStoppedOrItsSiteGoes(t *testing.T) {
 func TestWhichStreamsTheRulesAllow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		allowed := func(age time.Duration, all ...config.Rule) bool {
-			set, user := rules.New(&config.Site{Rules: all}), &session.Session{}
+			set, user := rules.New(&config.Site{Rules: all}), &session.Facts{}
 			set.AtLogin(user, map[string]any{"acr": "mfa", "auth_time": fmt.Sprint(in(-time.Hour - age).Unix())})
 			return (&Stream{Visit: &Visit{Demands: set.All()}, User: user, opened: in(-time.Hour)}).allowed()
 		}

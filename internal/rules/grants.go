@@ -20,7 +20,7 @@ func newGrant(claim, value string) grant {
 	return grant{claim, value, digest.Text("grant", claim, value)[:12]}
 }
 
-func grantedTo(user *session.Session) func(grant) bool {
+func grantedTo(user *session.Facts) func(grant) bool {
 	return func(g grant) bool { return strings.Contains(user.Meta.Grants, g.digest) }
 }
 
@@ -42,7 +42,7 @@ func (s *Set) settle() {
 }
 
 // AtLogin notes in a new session what the rules need of its claims.
-func (s *Set) AtLogin(fresh *session.Session, all map[string]any) {
+func (s *Set) AtLogin(fresh *session.Facts, all map[string]any) {
 	fresh.Meta.Asked = s.asked
 	fresh.Meta.Grants = s.grants(func(g grant) bool { return claims.Match(all, g.claim, g.value) })
 	if seconds, err := strconv.ParseFloat(claims.Text(all["auth_time"]), 64); err == nil && seconds > 0 && s.needsAuthTime {
@@ -51,7 +51,7 @@ func (s *Set) AtLogin(fresh *session.Session, all map[string]any) {
 }
 
 // AtRefresh returns a session's grants after some claims have been read anew. The others stay as they were.
-func (s *Set) AtRefresh(current *session.Session, read map[string]any) (grants, asked string) {
+func (s *Set) AtRefresh(current *session.Facts, read map[string]any) (grants, asked string) {
 	unread := func(claim string) bool { _, known := read[claim]; return !known }
 	asked = s.asked
 	grants = s.grants(func(g grant) bool {

@@ -22,13 +22,13 @@ const (
 )
 
 // Judge holds a user to all the demands.
-func (d Demands) Judge(user *session.Session) Verdict {
+func (d Demands) Judge(user *session.Facts) Verdict {
 	verdict := d.JudgeUser(user)
 	level, possible := d.Level()
 	switch {
 	case verdict == Forbid || !possible:
 		return Forbid
-	case verdict == Undecided || user.Short() && len(level.ACR) > 0:
+	case verdict == Undecided || user.Partial() && len(level.ACR) > 0:
 		return Undecided
 	case !level.ReachedBy(user):
 		return StepUp
@@ -37,14 +37,14 @@ func (d Demands) Judge(user *session.Session) Verdict {
 }
 
 // JudgeUser is Judge for who the user is, whatever the strength and age of their login.
-func (d Demands) JudgeUser(user *session.Session) Verdict {
+func (d Demands) JudgeUser(user *session.Facts) Verdict {
 	if !d.Accept(user.Type) {
 		return Forbid
 	}
 	verdict := Allow
 	for _, rule := range d {
 		switch lacks := slices.ContainsFunc(rule.required, func(anyOf []grant) bool { return !slices.ContainsFunc(anyOf, grantedTo(user)) }); {
-		case lacks && user.Short():
+		case lacks && user.Partial():
 			return Undecided
 		case lacks && user.Meta.Asked == rule.set.asked:
 			return Forbid
@@ -86,7 +86,7 @@ func (d Demands) Level() (level Level, possible bool) {
 }
 
 // ReachedBy reports whether a session's login is strong and recent enough.
-func (l Level) ReachedBy(user *session.Session) bool {
+func (l Level) ReachedBy(user *session.Facts) bool {
 	strong := len(l.ACR) == 0 || slices.ContainsFunc(l.ACR, func(acr string) bool { return grantedTo(user)(newGrant("acr", acr)) })
 	return strong && (l.MaxAge == 0 || time.Since(time.UnixMilli(user.Meta.Authenticated)) <= l.MaxAge)
 }

@@ -17,8 +17,8 @@ func needs(path, claim string, values ...string) config.Rule {
 	return config.Rule{Path: path, Require: map[string][]string{claim: values}}
 }
 
-func loggedIn(set *Set, claims map[string]any) *session.Session {
-	user := &session.Session{Public: session.Public{Type: "staff"}}
+func loggedIn(set *Set, claims map[string]any) *session.Facts {
+	user := &session.Facts{Public: session.Public{Type: "staff"}}
 	set.AtLogin(user, claims)
 	return user
 }
@@ -65,11 +65,11 @@ func TestVerdicts(t *testing.T) {
 func TestOnlyAUserWhoWasAskedIsForbidden(t *testing.T) {
 	admin, desk, guest := needs("/a", "groups", "admin"), needs("/b", "role", "desk"), map[string]any{"groups": "guest", "role": "guest"}
 	earlier, set := setOf(desk), setOf(admin, desk)
-	refreshed := func(user *session.Session, read map[string]any) *session.Session {
+	refreshed := func(user *session.Facts, read map[string]any) *session.Facts {
 		return user.With(func(meta *session.Meta) { meta.Grants, meta.Asked = set.AtRefresh(user, read) })
 	}
 	for name, c := range map[string]struct {
-		user *session.Session
+		user *session.Facts
 		want Verdict
 	}{
 		"the same rules, in another order": {loggedIn(setOf(desk, admin, admin), guest), Forbid},

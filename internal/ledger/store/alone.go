@@ -17,6 +17,7 @@ func newAlone(known *memory) *alone { return &alone{known: known, locks: map[Key
 
 func (a *alone) Sync([]Key, time.Duration) {}
 func (a *alone) Read(k Key) Entry          { return a.known.held(k) }
+func (a *alone) Head(k Key) Entry          { return a.known.held(k) }
 func (a *alone) Write(k Key, e Entry) bool { return a.known.keep(k, e) }
 func (a *alone) HasPeers() bool            { return false }
 func (a *alone) Degraded() bool            { return false }

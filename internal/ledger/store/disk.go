@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -18,11 +19,10 @@ const (
 // cacheBounds cover the visitors of the last few seconds. A miss costs only a read of the file.
 var cacheBounds = bounds{
 	entries:    [kinds]int{Revoked: 40_000, Unverified: 8_000, Tokens: 8_000, Used: 8_000, RevokedCookie: 8_000},
-	valueBytes: 8e6,
+	valueBytes: 4e6,
 }
 
-// disk keeps the ledger of one process in a file. Its memory is a cache, also of
-// which keys hold nothing, as most that a live session asks about do.
+// disk keeps the ledger of one process in a file. Its memory is a cache, also of which keys hold nothing.
 type disk struct {
 	*alone
 	file *file
@@ -45,6 +45,9 @@ func OnDisk(dir string, log *slog.Logger) (*Shared, error) {
 	if err != nil {
 		return nil, explain(dir, err)
 	}
+	if err := f.noteKeys(); err != nil {
+		return nil, explain(dir, errors.Join(err, f.close()))
+	}
 	d := &disk{
 		alone: newAlone(newMemory(cacheBounds)), file: f, log: log.With("data_dir", dir),
 		unsaved: newMemory(memoryBounds), receipts: newReceipts(), saves: make(chan chan struct{}),
@@ -59,9 +62,11 @@ func (d *disk) Saved(k Key) bool {
 		return d.receipts.cover(k, held)
 	}
 	// The file shows a write before it is synced, so the queue has the last word.
-	e, err := d.file.get(k)
-	return err == nil && e.Live().Version >= max(held.Version, 1) && !d.unsaved.entries[k.Kind].Contains(k.Hash)
+	e, err := d.file.head(k)
+	return err == nil && e.Live().Version >= max(held.Version, 1) && !d.queued(k)
 }
+
+func (d *disk) queued(k Key) bool { return d.unsaved.entries[k.Kind].Contains(k.Hash) }
 
 func (d *disk) Unsaved() bool { return d.writesFail.Load() }
 
@@ -72,9 +77,24 @@ func (d *disk) Close() {
 	}
 }
 
+// Head caches nothing: for a crowd, that would cost more than the file does.
+func (d *disk) Head(k Key) Entry {
+	if d.known.entries[k.Kind].Contains(k.Hash) || d.queued(k) || d.file.lacks(k) {
+		return d.Read(k)
+	}
+	if e, err := d.file.head(k); err == nil {
+		return e.Live()
+	}
+	return d.Read(k) // It knows what to make of a failure.
+}
+
 func (d *disk) Read(k Key) Entry {
 	if e, ok := d.known.get(k); ok {
 		return e.Live()
+	}
+	// Most keys that a live session asks about hold nothing. A write reaches the file before it leaves the queue.
+	if !d.queued(k) && d.file.lacks(k) {
+		return Entry{}
 	}
 	d.caching[k.Hash[0]].Lock()
 	defer d.caching[k.Hash[0]].Unlock()

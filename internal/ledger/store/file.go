@@ -21,6 +21,7 @@ var errDamaged = errors.New("damaged")
 type file struct {
 	db     *bbolt.DB
 	broken atomic.Pointer[error] // bbolt has panicked, and may hold its locks for ever
+	keys   [kinds]filter         // all that it has had since it was opened
 }
 
 const checksumSize, headerSize = 4, 4 + 8 + 8
@@ -86,7 +87,10 @@ func (f *file) close() error { return f.guarded(f.db.Close) }
 
 func bucketOf(tx *bbolt.Tx, kind Kind) *bbolt.Bucket { return tx.Bucket([]byte(kindNames[kind])) }
 
-func (f *file) get(k Key) (e Entry, err error) {
+func (f *file) get(k Key) (Entry, error)  { return f.read(k, decode) }
+func (f *file) head(k Key) (Entry, error) { return f.read(k, decodeHeader) }
+
+func (f *file) read(k Key, decode func(hash, raw []byte) (Entry, error)) (e Entry, err error) {
 	err = f.view(func(tx *bbolt.Tx) error {
 		e, err = decode(k.Hash[:], bucketOf(tx, k.Kind).Get(k.Hash[:]))
 		return err
@@ -94,10 +98,26 @@ func (f *file) get(k Key) (e Entry, err error) {
 	return e, err
 }
 
+// lacks is true of most keys that hold nothing, and reads nothing. It needs noteKeys.
+func (f *file) lacks(k Key) bool { return f.keys[k.Kind].lacks(k.Hash) }
+
+func (f *file) noteKeys() error {
+	return f.view(func(tx *bbolt.Tx) error {
+		for kind := range kinds {
+			cursor := bucketOf(tx, kind).Cursor()
+			for hash, _ := cursor.First(); hash != nil; hash, _ = cursor.Next() {
+				f.keys[kind].add([16]byte(hash))
+			}
+		}
+		return nil
+	})
+}
+
 // put returns once the records are synced.
 func (f *file) put(records []Record) error {
 	return f.update(func(tx *bbolt.Tx) error {
 		for _, r := range records {
+			f.keys[r.Kind].add(r.Hash)
 			if err := insert(bucketOf(tx, r.Kind), r); err != nil {
 				return err
 			}

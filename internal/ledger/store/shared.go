@@ -19,6 +19,8 @@ type implementation interface {
 	Sync(keys []Key, maxAge time.Duration)
 	// Read returns an entry as of the last Sync.
 	Read(k Key) Entry
+	// Head is Read for a caller who needs no Value, which it may leave out.
+	Head(k Key) Entry
 	// Write reports whether e was newer than what the key held.
 	Write(k Key, e Entry) bool
 	// Lock excludes all replicas, or only this one while Redis is down.
