@@ -41,6 +41,13 @@ func (c *cable) Get(ctx context.Context, k []store.Key) ([]store.Entry, error) {
 	return c.Redis.Get(ctx, k)
 }
 
+func (c *cable) Heads(ctx context.Context, k []store.Key) ([]store.Entry, error) {
+	if c.cut.Load() {
+		return nil, errCut
+	}
+	return c.Redis.Heads(ctx, k)
+}
+
 func (c *cable) Put(ctx context.Context, r []store.Record) ([]bool, error) {
 	if c.cut.Load() {
 		return nil, errCut

@@ -36,8 +36,8 @@ func (f *counting) unbounded() int { return len(f.written.String()) }
 // flooded is the same Redis once a flood has pushed out all that it can.
 type flooded struct{ *storetest.Redis }
 
-func (f flooded) Get(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
-	entries, err := f.Redis.Get(ctx, keys)
+func (f flooded) Heads(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
+	entries, err := f.Redis.Heads(ctx, keys)
 	for i := range entries {
 		if keys[i].Kind == store.Unverified {
 			entries[i] = store.Entry{}

@@ -10,6 +10,8 @@ import (
 type Backend interface {
 	// Get returns one entry for each key, the zero entry where there is none.
 	Get(ctx context.Context, keys []Key) ([]Entry, error)
+	// Heads is Get without the values of tokens, which are large.
+	Heads(ctx context.Context, keys []Key) ([]Entry, error)
 	// Put reports for each record whether it was newer than what its key held.
 	// The ends among those go to all subscribers.
 	Put(ctx context.Context, records []Record) (newer []bool, err error)

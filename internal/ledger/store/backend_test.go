@@ -226,6 +226,14 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 	if !ok {
 		return
 	}
+	t.Run("heads lack only the values of tokens", func(t *testing.T) {
+		tokens, used, e := newKey(store.Tokens), newKey(store.Used), store.NewEntry(7, "1:2:", time.Hour)
+		put(t, tokens, e)
+		put(t, used, e)
+		heads, err := remote.Heads(ctx, []store.Key{newKey(store.Tokens), tokens, newKey(store.Used), used})
+		journey.Equal(t, "error", err, nil)
+		journey.Equal(t, "heads", [4]store.Entry(heads), [4]store.Entry{{}, {Version: 7, Expires: e.Expires}, {}, e})
+	})
 	t.Run("a counter shows a loss until it is begun anew", func(t *testing.T) {
 		name := rand.Text()
 		for _, step := range []struct {

@@ -32,6 +32,8 @@ var (
 		redis.call("SET", KEYS[1], ARGV[2], "PX", ARGV[3])
 		if ARGV[4] ~= "" then redis.pcall("PUBLISH", ARGV[4], KEYS[1] .. " " .. ARGV[2]) end
 		return 1`)
+	// GETRANGE would do, but is not among the rights that operators have been told to grant.
+	headScript  = redis.NewScript(`return string.match(redis.call("GET", KEYS[1]) or "", "^%d+:%d+:")`)
 	countScript = redis.NewScript(`
 		local held = redis.call("GET", KEYS[1]) or "0"
 		if tonumber(held) < tonumber(ARGV[1]) then return 0 end
@@ -73,21 +75,37 @@ func parseKey(name string) (k Key, ok bool) {
 }
 
 func (r redisBackend) Get(ctx context.Context, keys []Key) ([]Entry, error) {
-	// MGET would need the keys in one cluster slot.
-	pipe := r.client.Pipeline()
-	replies := make([]*redis.StringCmd, len(keys))
+	return r.read(ctx, keys, func(pipe redis.Pipeliner, k Key) reply { return pipe.Get(ctx, redisKey(k)).Result })
+}
+
+func (r redisBackend) Heads(ctx context.Context, keys []Key) ([]Entry, error) {
+	return r.read(ctx, keys, func(pipe redis.Pipeliner, k Key) reply {
+		if k.Kind == Tokens {
+			return headScript.Eval(ctx, pipe, []string{redisKey(k)}).Text
+		}
+		return pipe.Get(ctx, redisKey(k)).Result
+	})
+}
+
+// reply is ready once its pipeline has run.
+type reply func() (string, error)
+
+// read takes one round trip. MGET would need the keys in one cluster slot.
+func (r redisBackend) read(ctx context.Context, keys []Key, ask func(redis.Pipeliner, Key) reply) ([]Entry, error) {
+	pipe, replies := r.client.Pipeline(), make([]reply, len(keys))
 	for i, k := range keys {
-		replies[i] = pipe.Get(ctx, redisKey(k))
+		replies[i] = ask(pipe, k)
 	}
 	if _, err := pipe.Exec(ctx); err != nil && !errors.Is(err, redis.Nil) {
 		return nil, err
 	}
 	entries := make([]Entry, len(keys))
 	for i, reply := range replies {
-		if err := reply.Err(); err != nil && !errors.Is(err, redis.Nil) {
+		text, err := reply()
+		if err != nil && !errors.Is(err, redis.Nil) {
 			return nil, err
 		}
-		entries[i] = parseEntry(reply.Val())
+		entries[i] = parseEntry(text)
 	}
 	return entries, nil
 }

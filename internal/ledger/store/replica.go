@@ -9,6 +9,7 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/time/rate"
 
 	"github.com/portner/portner/internal/cached"
 )
@@ -22,8 +23,6 @@ const (
 	// settleTime is how long other replicas get to write back what Redis lacks.
 	// go-redis may take a second to dial again, and then a probe has to come.
 	settleTime = 2 * time.Second
-
-	maxLeases = 16_384
 )
 
 // replica keeps the ledger in Redis. Its memory is a short cache, what it goes
@@ -34,10 +33,12 @@ type replica struct {
 	log    *slog.Logger
 	stop   func()
 
-	leases   *lru.Cache[Key, time.Time] // when Redis was last asked
-	unsaved  *memory                    // what Redis lacks
-	recent   *memory                    // what Redis could lose without the counter showing it
-	receipts receipts
+	leases     *lru.Cache[Key, time.Time] // when Redis was last asked
+	unfetched  *memory                    // the heads of tokens that Redis has, and known may lack
+	prefetches *rate.Limiter
+	unsaved    *memory // what Redis lacks
+	recent     *memory // what Redis could lose without the counter showing it
+	receipts   receipts
 
 	name  string
 	count atomic.Int64 // the least that its counter should be
@@ -56,10 +57,12 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 	}
 	r := &replica{
 		remote: remote, log: log, name: rand.Text(),
-		leases:  cached.NewLRU[Key, time.Time](maxLeases),
-		unsaved: newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),
+		leases:     cached.NewLRU[Key, time.Time](maxLeases),
+		prefetches: rate.NewLimiter(prefetchRate, memoryBounds.entries[Tokens]),
+		unsaved:    newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),
 	}
-	r.alone = newAlone(newWatchedMemory(memoryBounds, func(k Key) { r.leases.Remove(k) }))
+	forget := func(k Key) { r.leases.Remove(k) }
+	r.alone, r.unfetched = newAlone(newWatchedMemory(memoryBounds, forget)), newWatchedMemory(unfetchedBounds, forget)
 	r.stop = inBackground(r.keepUp, r.follow)
 	return &Shared{r}
 }
@@ -75,37 +78,6 @@ func (r *replica) Degraded() bool {
 
 // unsettle notes that Redis may lack what another replica is about to write back.
 func (r *replica) unsettle() { r.settled.Store(time.Now().Add(settleTime).UnixMilli()) }
-
-func (r *replica) Sync(keys []Key, maxAge time.Duration) {
-	asked := time.Now()
-	if r.readsFail.Load() || r.leased(keys, asked.Add(-maxAge)) {
-		return
-	}
-	var entries []Entry
-	if !r.call(func(ctx context.Context) (err error) {
-		entries, err = r.remote.Get(ctx, keys)
-		return err
-	}) {
-		return
-	}
-	for i, k := range keys {
-		r.receipts.confirm(Record{k, entries[i]})
-		r.learn(Record{k, entries[i]})
-		if known := r.known.held(k); known.Version > entries[i].Version {
-			r.recent.keep(k, known) // Lost, evicted, or still on its way.
-		}
-		r.leases.Add(k, asked)
-	}
-}
-
-func (r *replica) leased(keys []Key, since time.Time) bool {
-	for _, k := range keys {
-		if asked, ok := r.leases.Peek(k); !ok || !asked.After(since) {
-			return false
-		}
-	}
-	return true
-}
 
 // learn takes in what Redis has. Its writer may be gone by the time it is lost.
 func (r *replica) learn(record Record) {

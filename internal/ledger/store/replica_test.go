@@ -275,3 +275,30 @@ func TestAMissingPermissionIsNamedOnce(t *testing.T) {
 		journey.Equal(t, "heard, once it is granted", one.Read(write(f.start(), store.Revoked)).Version, 1)
 	})
 }
+
+func TestAReplicaFetchesTokensOnceAndOnlyAsManyAsItCanKeep(t *testing.T) {
+	withFleet(t, func(t *testing.T, f fleet) {
+		s, records := f.start(), make([]store.Record, 8500)
+		for i := range records {
+			records[i] = store.Record{Key: newKey(store.Tokens), Entry: store.NewEntry(1, "seal", time.Hour)}
+		}
+		_, _ = f.Put(t.Context(), records)
+		page := func(r store.Record) {
+			s.Sync([]store.Key{r.Key}, store.ReadLease)
+			journey.Equal(t, "the version", s.Head(r.Key).Version, 1)
+		}
+		for range 3 {
+			page(records[0])
+			pass(time.Second)
+		}
+		journey.Equal(t, "questions and fetches for one user", [2]int64{f.Reads.Load(), f.Fetches.Load()}, [2]int64{3, 1})
+		for _, r := range records[1:] {
+			page(r)
+		}
+		journey.Equal(t, "fetches for a crowd", f.Fetches.Load(), 1+8000)
+		journey.Equal(t, "tokens that are asked for", s.Read(records[8499].Key).Value, "seal")
+		s.Sync([]store.Key{records[8498].Key}, 0)
+		f.Refuses.Store(true)
+		journey.Equal(t, "in an outage", [2]string{s.Read(records[8498].Key).Value, s.Read(records[8497].Key).Value}, [2]string{"seal", ""})
+	})
+}

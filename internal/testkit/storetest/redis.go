@@ -25,8 +25,8 @@ type Redis struct {
 	ReadOnly atomic.Bool
 	// Restricted forbids Subscribe and Ends, as an ACL can.
 	Restricted atomic.Bool
-	// Reads counts the calls of Get.
-	Reads atomic.Int64
+	// Reads counts the calls of Heads, and Fetches those of Get.
+	Reads, Fetches atomic.Int64
 
 	mu sync.Mutex
 	data
@@ -114,8 +114,24 @@ func (r *Redis) follow(ctx context.Context, do func()) error {
 }
 
 // Get implements store.Backend.
-func (r *Redis) Get(ctx context.Context, keys []store.Key) (entries []store.Entry, err error) {
+func (r *Redis) Get(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
+	r.Fetches.Add(1)
+	return r.read(ctx, keys)
+}
+
+// Heads implements store.Backend.
+func (r *Redis) Heads(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
 	r.Reads.Add(1)
+	entries, err := r.read(ctx, keys)
+	for i := range entries {
+		if keys[i].Kind == store.Tokens {
+			entries[i].Value = ""
+		}
+	}
+	return entries, err
+}
+
+func (r *Redis) read(ctx context.Context, keys []store.Key) (entries []store.Entry, err error) {
 	err = r.call(ctx, func() error {
 		for _, k := range keys {
 			entries = append(entries, r.entries[k].Live())
