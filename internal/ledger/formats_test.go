@@ -90,6 +90,18 @@ func TestShortForm1StillOpens(t *testing.T) {
 	})
 }
 
+func TestAShortCookieThatSpeaksForItsEntryStillOpens(t *testing.T) {
+	withFixture(t, "short-1-entry.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
+		exchange(jar, cookies["kept"], func(c *session.Cookies) {
+			byEntry, byCookie := ledger.Lookup(c.Sent()).Newest, onServer(ledger).Lookup(c.Sent()).Newest
+			journey.Equal(t, "what the cookie says", [3]any{c.Sent().Meta.Entry != nil, byCookie.Renewable, byCookie.Meta}, [3]any{true, true, byEntry.Meta})
+			journey.Equal(t, "session", documentOf(byCookie), `{"isLoggedIn":true,"type":"staff","expires":"2000-01-01T00:05:00Z","refresh_expires":"2000-01-01T00:30:00Z",`+
+				`"user":{"name":"Åse"},"accessToken":"access","access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"summed up","site":"go.test",`+
+				`"client":"client","sub":"4711","gen":1,"started":1,"issued":946684800000,"grants":"granted","asked":"asked","from_userinfo":"groups"}}`)
+		})
+	})
+}
+
 // documentOf is a session as a whole cookie would have it.
 func documentOf(s *session.Facts) string {
 	entry, _ := s.Entry()
