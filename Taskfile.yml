@@ -71,7 +71,7 @@ tasks:
       - node --test --test-concurrency 1 --test-timeout 600000 e2e/browser/*.test.js
 
   bench:
-    desc: Measure against nginx, bare Echo, mod_auth_openidc and oauth2-proxy; the last must be on PATH
+    desc: Measure against nginx, bare Echo, mod_auth_openidc and oauth2-proxy
     cmds:
       - bash e2e/install.sh bench
       - go test -run '^$' -bench . -benchmem ./bff ./session/... ./internal/ledger/...

@@ -4,13 +4,14 @@ set -euo pipefail
 conda=$(cd "$(dirname "$0")/.." && pwd)/.bin/conda
 PATH=$PATH:/usr/sbin:$conda/bin
 
-# Debian has neither.
+# Debian has none of these.
 from_conda=()
 command -v traefik >/dev/null || from_conda+=(traefik=3.7.1)
 command -v geckodriver >/dev/null || from_conda+=(geckodriver=0.37.1)
+[ "${1:-}" != bench ] || command -v oauth2-proxy >/dev/null || from_conda+=(oauth2-proxy=7.15.1)
 if [ ${#from_conda[@]} -gt 0 ]; then
   if ! command -v micromamba >/dev/null; then
-    echo "Put Traefik 3 and geckodriver on PATH, or install micromamba, which fetches them from conda-forge." >&2
+    echo "Put these on PATH, or install micromamba, which fetches them from conda-forge: ${from_conda[*]}" >&2
     exit 1
   fi
   verb=create
