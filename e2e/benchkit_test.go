@@ -55,3 +55,20 @@ func (p *process) memory(t testing.TB, field string) float64 {
 	_, _ = fmt.Sscan(rest, &kB)
 	return kB * 1024 / 1e6
 }
+
+// ownMemory is the resident MB less the mapping of ledger.db, whose pages the system can take back.
+func (p *process) ownMemory(t testing.TB) float64 {
+	var total float64
+	inLedger := false
+	for line := range strings.Lines(read(t, fmt.Sprintf("/proc/%d/smaps", p.Pid))) {
+		switch name, rest, _ := strings.Cut(line, " "); {
+		case !strings.HasSuffix(name, ":"):
+			inLedger = strings.HasSuffix(rest, "/ledger.db\n")
+		case name == "Rss:" && !inLedger:
+			var kB float64
+			_, _ = fmt.Sscan(rest, &kB)
+			total += kB
+		}
+	}
+	return total * 1024 / 1e6
+}

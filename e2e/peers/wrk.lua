@@ -9,7 +9,8 @@ function setup(thread)
 end
 
 function init(args)
-  local requests, sent = {}, 0
+  -- wrk asks for one request that it only checks.
+  local requests, sent = {}, -2
   for line in io.lines(args[1]) do
     wrk.headers["Cookie"] = line
     table.insert(requests, wrk.format())
@@ -30,6 +31,6 @@ end
 function done(summary, latency)
   local e = summary.errors
   local failed = e.connect + e.read + e.write + e.status + e.timeout + threads[1]:get("wrong")
-  print(string.format("RESULT %f %f %f %d", summary.requests / summary.duration * 1e6,
-    latency:percentile(99) / 1000, summary.bytes / summary.requests, failed))
+  print(string.format("RESULT %f %f %f %d %d", summary.requests / summary.duration * 1e6,
+    latency:percentile(99) / 1000, summary.bytes / summary.requests, summary.requests, failed))
 end
