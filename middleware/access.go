@@ -55,8 +55,10 @@ func (a *Access) ClassifyAsked(param string) echo.MiddlewareFunc {
 // classify adds a path's demands to those that the visit has.
 func (a *Access) classify(v *Visit, target *url.URL) {
 	v.path = cmp.Or(target.RawPath, target.EscapedPath())
-	if paths, _ := rules.Paths(target); len(paths) > 1 {
-		v.path += "?" + target.RawQuery
+	if target.RawQuery != "" {
+		if paths, _ := rules.Paths(target); len(paths) > 1 {
+			v.path += "?" + target.RawQuery
+		}
 	}
 	v.Demands = append(a.site.Rules.ForURL(target), v.Demands...)
 	v.Protected = len(v.Demands) > 0

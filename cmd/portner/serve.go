@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -28,10 +27,7 @@ func serveCommand(environ []string) *cobra.Command {
 		Example: "  portner serve --env-file .env\n  portner serve --config portner.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if os.Getenv("GOGC") == "" {
-				// The live heap is tiny, so Go's default collects every hundred requests.
-				debug.SetGCPercent(200)
-			}
+			go paceGC(cmd.Context())
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
 			defer signal.Stop(hangups)

@@ -8,10 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
-
-	"github.com/portner/portner/internal/cached"
 )
 
 const (
@@ -33,8 +30,8 @@ type replica struct {
 	log    *slog.Logger
 	stop   func()
 
-	leases     *lru.Cache[Key, time.Time] // when Redis was last asked
-	unfetched  *memory                    // the heads of tokens that Redis has, and known may lack
+	leases     *leases
+	unfetched  *memory // the heads of tokens that Redis has, and known may lack
 	prefetches *rate.Limiter
 	unsaved    *memory // what Redis lacks
 	recent     *memory // what Redis could lose without the counter showing it
@@ -57,12 +54,11 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 	}
 	r := &replica{
 		remote: remote, log: log, name: rand.Text(),
-		leases:     cached.NewLRU[Key, time.Time](maxLeases),
+		leases:     newLeases(),
 		prefetches: rate.NewLimiter(prefetchRate, memoryBounds.entries[Tokens]),
 		unsaved:    newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),
 	}
-	forget := func(k Key) { r.leases.Remove(k) }
-	r.alone, r.unfetched = newAlone(newWatchedMemory(memoryBounds, forget)), newWatchedMemory(unfetchedBounds, forget)
+	r.alone, r.unfetched = newAlone(newWatchedMemory(memoryBounds, r.leases.end)), newWatchedMemory(unfetchedBounds, r.leases.end)
 	r.stop = inBackground(r.keepUp, r.follow)
 	return &Shared{r}
 }

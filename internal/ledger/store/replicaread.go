@@ -5,20 +5,17 @@ import (
 	"time"
 )
 
-const (
-	maxLeases = 16_384
-	// A replica fetches the tokens of each session that it meets, to have them in an outage. In a crowd
-	// beyond its memory each would push out another, so it then fetches only prefetchRate a second.
-	prefetchRate = 100
-)
+// A replica fetches the tokens of each session that it meets, to have them in an outage. In a crowd
+// beyond its memory each would push out another, so it then fetches only prefetchRate a second.
+const prefetchRate = 100
 
-// unfetchedBounds cover the sessions that have leases.
-var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unverified: 1, Tokens: maxLeases / 4, Used: 1, RevokedCookie: 1}}
+// unfetchedBounds cover the requests that are under way. A head that is pushed out takes its lease along.
+var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unverified: 1, Tokens: 4000, Used: 1, RevokedCookie: 1}}
 
 // Sync asks one small question, and a second for tokens that it has not seen.
 func (r *replica) Sync(keys []Key, maxAge time.Duration) {
 	asked := time.Now()
-	if r.readsFail.Load() || r.leased(keys, asked.Add(-maxAge)) {
+	if r.readsFail.Load() || r.leases.cover(keys, asked.Add(-maxAge)) {
 		return
 	}
 	r.call(func(ctx context.Context) error {
@@ -33,20 +30,9 @@ func (r *replica) Sync(keys []Key, maxAge time.Duration) {
 				}
 			}
 		}
-		for _, k := range keys {
-			r.leases.Add(k, asked)
-		}
+		r.leases.grant(keys, asked)
 		return nil
 	})
-}
-
-func (r *replica) leased(keys []Key, since time.Time) bool {
-	for _, k := range keys {
-		if asked, ok := r.leases.Peek(k); !ok || !asked.After(since) {
-			return false
-		}
-	}
-	return true
 }
 
 // noteHead takes in what Redis says of a key, and reports whether its value is still to be fetched.
