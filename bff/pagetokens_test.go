@@ -9,6 +9,7 @@ import (
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/internal/testkit/storetest"
+	"github.com/portner/portner/providers"
 )
 
 // garbled is a Redis whose tokens have their versions, and do not open.
@@ -94,5 +95,75 @@ func TestACookieThatIsDamagedIsNotTakenForTheOneInTheCache(t *testing.T) {
 			setCookie(damaged, "go-session="+seal[:at]+"."+seal[at+1:]+"; Path=/")
 			damaged.Is(anonymous)
 		}
+	})
+}
+
+// hindered is a Redis that calls a function before each read of tokens, and of heads.
+type hindered struct {
+	*storetest.Redis
+	before func(tokens bool)
+}
+
+func (h hindered) Get(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
+	if h.before(true); ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	return h.Redis.Get(ctx, keys)
+}
+
+func (h hindered) Heads(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
+	h.before(false)
+	return h.Redis.Heads(ctx, keys)
+}
+
+func TestARedisThatGoesBetweenTheHeadAndTheTokensLogsNobodyOut(t *testing.T) {
+	eachOnce(t, map[string]time.Duration{"the newest cookie": 0, "one that has missed a refresh": untilDue}, func(t *testing.T, r *rig, age time.Duration) {
+		r.restart(onDisk(t)...)
+		r.withRules(someRules, "outage_grace: 1m")
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		b := r.loggedIn(staff, "staff")
+		time.Sleep(age)
+		b.Copy().Is(staff)
+		r.joinRedis(hindered{redis, func(tokens bool) { redis.Refuses.CompareAndSwap(false, tokens) }})
+		for range 5 {
+			time.Sleep(2 * time.Minute)
+			equal(t, "a page", statuses(b, asScript, "/staff"), "[200]")
+		}
+		equal(t, "Redis has gone", redis.Refuses.Load(), true)
+	}, withFrontend)
+}
+
+func TestASlowRedisHasItsTimeForEachQuestion(t *testing.T) {
+	runOnDisk(t, func(t *testing.T, r *rig) {
+		r.withStaff("expose_token: true")
+		redis := storetest.NewRedis()
+		r.joinRedis(redis)
+		b := r.loggedIn(staff, "staff")
+		replica := r.joinRedis(hindered{redis, func(bool) { time.Sleep(300 * time.Millisecond) }})
+		b.Is(staff)
+		equal(t, "degraded", replica.shared.Degraded(), false)
+	})
+}
+
+func TestABrowserKeepsItsIDTokenThroughARefreshForTheFrontend(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		p := r.withScripted()
+		p.next.Tokens.ID = "the-id-token"
+		b := r.ownUser()
+		p.renew = func(context.Context) (providers.Tokens, error) {
+			time.Sleep(300 * time.Millisecond)
+			return providers.Tokens{Access: "renewed", Refresh: "renewed"}, nil
+		}
+		frontends := b.Copy()
+		frontends.Jar.Drop("go-session:id_token")
+		time.Sleep(untilDue)
+		inParallel(2, func(i int) {
+			time.Sleep(time.Duration(i) * 100 * time.Millisecond)
+			[]*journey.Browser{frontends, b}[i].Is(own)
+		})
+		b.Get("/auth/logout")
+		time.Sleep(time.Minute)
+		equal(t, "the ID token at the logout", p.calls[len(p.calls)-1].who.Tokens.ID, "the-id-token")
 	})
 }

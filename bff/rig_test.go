@@ -245,7 +245,7 @@ func (r *rig) sealed(b *journey.Browser) map[string]any {
 	}
 	var whole map[string]any
 	newest := r.gateway.current.Load().byBaseURL[site].Site.Ledger.Lookup(r.factsOf(b)).Newest
-	entry, _ := newest.Entry()
+	entry, _ := newest.ForLedger()
 	encoded, _ := json.Marshal((&session.Session{Public: newest.Public, Meta: newest.Meta}).WithTokens(entry, newest.Meta.Generation))
 	equal(r.t, "reading the session", json.Unmarshal(encoded, &whole), nil)
 	return whole

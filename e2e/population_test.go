@@ -101,7 +101,7 @@ func (p *population) tokensOf(i int, refreshes int64) (access, refresh string) {
 }
 
 func (p *population) seed(l *ledger.Ledger, i int) {
-	tokens, _ := p.model.Entry()
+	tokens, _ := p.model.ForLedger()
 	tokens.Access, tokens.Refresh = p.tokensOf(i, 0)
 	tokens.Expires, tokens.Issued = time.Now(), time.Now().Add(-time.Hour)
 	s := p.model.WithTokens(tokens, 0)

@@ -16,8 +16,8 @@ import (
 // The cache has room for about cacheSessions of the usual size.
 const cacheBytes, cacheSessions = 20e6, 12_000
 
-// Cache remembers the facts in seals for all sites, which saves decrypting and parsing. It holds
-// neither the seals nor their tokens, and decides nothing: expiry and logout are checked on every request.
+// Cache remembers the facts in seals for all sites, which saves decrypting and parsing. It holds no seal,
+// and no token but a patron's and the library's, which are short. It decides nothing: expiry and logout are checked on every request.
 type Cache struct {
 	entries *cached.Sized[cacheKey, *opened]
 	// A seal is kept only when it comes a second time, so those that come once cost no memory.
@@ -86,7 +86,7 @@ func (s *Store) lookUp(seal string) *opened {
 }
 
 // PublicJSON encodes view(f), or finds it ready from an earlier request with the
-// same cookie. A Store must always be given the same view, which shows no vault's tokens.
+// same cookie. A Store must always be given the same view.
 func (f *Facts) PublicJSON(view func(*Facts) Public) ([]byte, error) {
 	fromCookie := f.cookie != nil && !f.cookie.facts.Meta.MoreUser
 	if fromCookie {

@@ -95,6 +95,9 @@ func (c *Cookies) writeSession(s *Facts) error {
 	if err != nil {
 		return err
 	}
+	if document.IDToken == "" && !document.Short() {
+		document.IDToken = c.idToken(s) // Its refresh may have been for a request without that cookie, such as the frontend's.
+	}
 	var idTokenParts []change
 	if document.IDToken != "" {
 		sealed, err := c.Jar.store.idTokens.Seal(sealedIDToken{s.Meta.ID, document.IDToken}, Lifetime)
@@ -114,7 +117,7 @@ func (c *Cookies) writeSession(s *Facts) error {
 	for _, part := range idTokenParts { // Last, where tidy can cut it off.
 		c.Jar.put(part)
 	}
-	c.next = &sessionCookie{cookies: c, seal: seal, facts: s}
+	c.next = &sessionCookie{seal: seal, facts: s}
 	return nil
 }
 

@@ -9,15 +9,14 @@ import (
 
 // sessionCookie is a session's cookie that a browser holds, or is about to. It is the Vault of a whole cookie.
 type sessionCookie struct {
-	cookies *Cookies
-	seal    string
-	facts   *Facts
+	seal  string
+	facts *Facts
 }
 
 func (c *Cookies) hold(seal string, found *opened) *sessionCookie {
-	sc := &sessionCookie{cookies: c, seal: seal}
+	sc := &sessionCookie{seal: seal}
 	sc.facts = found.facts.In(sc)
-	sc.facts.cookie = found
+	sc.facts.cookie, sc.facts.browser = found, c
 	return sc
 }
 
@@ -34,7 +33,7 @@ func (sc *sessionCookie) Open() (TokenSet, error) {
 		return TokenSet{}, ErrOutOfReach
 	}
 	// With no clock, since a seal that was good when the request came stays so.
-	plain, err := iron.Open(sc.seal, sc.cookies.Jar.store.sessions, time.Time{})
+	plain, err := iron.Open(sc.seal, sc.facts.browser.Jar.store.sessions, time.Time{})
 	if err != nil {
 		return TokenSet{}, ErrLost
 	}
@@ -42,7 +41,7 @@ func (sc *sessionCookie) Open() (TokenSet, error) {
 	if err != nil {
 		return TokenSet{}, ErrLost
 	}
-	return TokenSet{document.AccessToken, document.RefreshToken, sc.cookies.idToken(sc.facts)}, nil
+	return TokenSet{Access: document.AccessToken, Refresh: document.RefreshToken}, nil
 }
 
 type sealedIDToken struct {
@@ -64,7 +63,7 @@ func (c *Cookies) idToken(s *Facts) string {
 // bareIDToken finds an ID token as the app wrote it. Nothing vouches for it, so it
 // counts only for the app's sessions, where it is just handed back as a hint.
 func (c *Cookies) bareIDToken(s *Facts) string {
-	if !s.TakenOver() || s.Meta.ID != c.Sent().Meta.ID {
+	if sent := c.Sent(); sent == nil || !sent.TakenOver() || sent.Meta.ID != s.Meta.ID {
 		return ""
 	}
 	var bare string

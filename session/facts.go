@@ -19,6 +19,8 @@ type Facts struct {
 	vault              Vault
 	// cookie is the one that these facts were read from, until they are changed.
 	cookie *opened
+	// browser has the cookies that it came in, if it did.
+	browser *Cookies
 }
 
 // Key names one user's session. The ID alone does not: earlier releases gave
@@ -67,6 +69,9 @@ type Tokens struct {
 	Claims *Claims `json:"claims,omitempty"`
 }
 
+// Set returns the tokens themselves.
+func (t *Tokens) Set() TokenSet { return TokenSet{t.Access, t.Refresh, t.ID} }
+
 // Claims is the part of a session that follows the provider's claims.
 type Claims struct {
 	User   map[string]any `json:"user"`
@@ -77,7 +82,7 @@ type Claims struct {
 
 // WithTokens returns a copy that holds the given generation of tokens.
 func (f *Facts) WithTokens(tokens Tokens, generation int64) *Facts {
-	held := TokenSet{tokens.Access, tokens.Refresh, tokens.ID}
+	held := tokens.Set()
 	next := f.In(Held{TokenSet: held})
 	if !f.Partial() || generation != f.Meta.Generation {
 		next.cookie = nil // A short cookie does stand for its own entry.
@@ -97,8 +102,8 @@ func (f *Facts) WithTokens(tokens Tokens, generation int64) *Facts {
 	return next
 }
 
-// Entry returns all that WithTokens would need to make f of a short cookie.
-func (f *Facts) Entry() (Tokens, error) {
+// ForLedger returns all that WithTokens would need to make f of a short cookie.
+func (f *Facts) ForLedger() (Tokens, error) {
 	tokens, err := f.Tokens()
 	return Tokens{
 		Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID, Exposed: f.exposed,

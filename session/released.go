@@ -28,14 +28,14 @@ func (s *Session) With(change func(*Meta)) *Session {
 
 // WithTokens returns a copy of s that holds the given generation of tokens.
 func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
-	next := new(s.facts()).WithTokens(tokens, generation).document(TokenSet{tokens.Access, tokens.Refresh, tokens.ID})
+	next := new(s.facts()).WithTokens(tokens, generation).document(tokens.Set())
 	next.Kept = s.Kept
 	return next
 }
 
 // Tokens returns all that WithTokens would need to make s of a short cookie.
 func (s *Session) Tokens() Tokens {
-	tokens, _ := new(s.facts()).In(Held{TokenSet: TokenSet{s.AccessToken, s.RefreshToken, s.IDToken}}).Entry() // Held never fails.
+	tokens, _ := new(s.facts()).In(Held{TokenSet: TokenSet{s.AccessToken, s.RefreshToken, s.IDToken}}).ForLedger() // Held never fails.
 	return tokens
 }
 

@@ -10,6 +10,7 @@ import (
 //
 // The generation in it is one below that of its entry in the ledger. So it reads as a cookie
 // that has missed a refresh, also to a replica that has never heard of the short form.
+// Facts have the entry's own generation.
 
 const (
 	shortVersion = 1
@@ -30,14 +31,12 @@ type entrySummary struct {
 	FromUserinfo string `json:"from_userinfo,omitempty"`
 }
 
-// Completed is for Partial facts whose entry is known to be in the vault.
-// It returns nil if the cookie does not say what the entry has.
+// SpeaksForEntry reports whether a short cookie can be completed without opening its entry.
+func (f *Facts) SpeaksForEntry() bool { return f.Meta.Entry != nil }
+
+// Completed is for such a cookie, once its entry is known to be in the vault.
 func (f *Facts) Completed(vault Vault) *Facts {
-	entry := f.Meta.Entry
-	if entry == nil {
-		return nil
-	}
-	whole := f.In(vault)
+	whole, entry := f.In(vault), f.Meta.Entry
 	whole.Meta.Short, whole.Meta.Entry, whole.Renewable, whole.exposed = 0, nil, entry.Renewable, entry.Exposed
 	whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo = entry.Grants, entry.Asked, entry.FromUserinfo
 	return whole

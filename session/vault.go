@@ -45,8 +45,14 @@ func (h Held) Open() (TokenSet, error) { return h.TokenSet, nil }
 // Keeping returns Kept.
 func (h Held) Keeping() Keeping { return h.Kept }
 
-// Tokens opens the session's vault.
-func (f *Facts) Tokens() (TokenSet, error) { return f.vault.Open() }
+// Tokens opens the session's vault. If that has no ID token, the browser's own cookie for it may.
+func (f *Facts) Tokens() (TokenSet, error) {
+	tokens, err := f.vault.Open()
+	if tokens.ID == "" && f.browser != nil {
+		tokens.ID = f.browser.idToken(f)
+	}
+	return tokens, err
+}
 
 // Keeping is that of the session's vault.
 func (f *Facts) Keeping() Keeping { return f.vault.Keeping() }

@@ -104,7 +104,7 @@ func TestAShortCookieThatSpeaksForItsEntryStillOpens(t *testing.T) {
 
 // documentOf is a session as a whole cookie would have it.
 func documentOf(s *session.Facts) string {
-	entry, _ := s.Entry()
+	entry, _ := s.ForLedger()
 	encoded, _ := json.Marshal((&session.Session{Public: s.Public, Meta: s.Meta}).WithTokens(entry, s.Meta.Generation))
 	return string(encoded)
 }

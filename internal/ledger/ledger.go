@@ -26,15 +26,15 @@ type Ledger struct {
 	site    *config.Site
 	tokens  seal.Codec
 	clients map[string]string
-	// summaries is for the cookies that do not say all: those with large claims, and those that have missed a refresh.
-	summaries *cached.Sized[summaryKey, *summary]
+	// entries is for the cookies that do not say all: those with large claims, and those that have missed a refresh.
+	entries *cached.Sized[entryKey, *entryFacts]
 }
 
 // New returns the ledger of a site.
 func New(site *config.Site, shared *store.Shared, cacheBytes int) *Ledger {
 	return &Ledger{
 		store: shared, site: site, tokens: seal.Codec(site.Secrets).Derive(site.Name, "tokens"), clients: site.Clients(),
-		summaries: cached.NewSized[summaryKey, *summary](cacheBytes),
+		entries: cached.NewSized[entryKey, *entryFacts](cacheBytes),
 	}
 }
 

@@ -36,7 +36,7 @@ func (l *Ledger) Place(fresh *session.Facts, cookies *session.Store) (*session.F
 }
 
 func (l *Ledger) keep(fresh *session.Facts) (*session.Facts, error) {
-	tokens, _ := fresh.Entry() // A new session holds its tokens.
+	tokens, _ := fresh.ForLedger() // A new session holds its tokens.
 	if encoded, _ := json.Marshal(tokens); len(encoded) > maxKept {
 		return nil, fmt.Errorf("the session is too large: its tokens and claims come to %d bytes, and the limit is %d", len(encoded), maxKept)
 	}
@@ -77,7 +77,7 @@ func (l *Ledger) Settle(s *session.Facts) *session.Facts {
 		return s
 	}
 	defer unlock()
-	tokens, err := s.Entry()
+	tokens, err := s.ForLedger()
 	if record := l.LookupNow(s); err != nil || record.Newest != s || record.Unreadable || l.store.Degraded() {
 		return s
 	}

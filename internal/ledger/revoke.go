@@ -44,8 +44,7 @@ func (l *Ledger) Revoke(s *session.Facts) (ended *session.Facts, first bool) {
 		return ended, first
 	}
 	if err == nil {
-		tokens, _ := ended.Tokens()
-		l.keepHint(ended, tokens.ID)
+		l.keepHint(ended)
 	} else if !s.Partial() {
 		ended = s
 	}

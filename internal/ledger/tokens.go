@@ -16,24 +16,24 @@ type sealedTokens struct {
 	session.Tokens
 }
 
-// summary is a tokens entry without the tokens themselves.
-type summary struct {
+// entryFacts is a tokens entry without the tokens themselves.
+type entryFacts struct {
 	sealedTokens
 	renewable, oldSecret bool
 }
 
-// summaryKey has the entry's version and expiry, which together change with each write.
-type summaryKey struct {
+// entryKey has the entry's version and expiry, which together change with each write.
+type entryKey struct {
 	store.Key
 	version, expires int64
 }
 
 // belongsTo is Facts.Key for an entry.
-func (e *summary) belongsTo(s *session.Facts) bool {
+func (e *entryFacts) belongsTo(s *session.Facts) bool {
 	return e.Session == s.Meta.ID && (e.Subject == "" || e.Subject == s.Meta.Subject || s.TakenOver())
 }
 
-func (e *summary) size() int {
+func (e *entryFacts) size() int {
 	const fixed = 400
 	if c := e.Claims; c != nil {
 		return fixed + len(e.FromUserinfo) + len(c.Grants) + len(c.Chosen) + claims.Size(c.User)
@@ -42,8 +42,8 @@ func (e *summary) size() int {
 }
 
 // open returns nil for an entry that this site's secrets do not open.
-func (l *Ledger) open(entry store.Entry) (*summary, session.TokenSet) {
-	e := new(summary)
+func (l *Ledger) open(entry store.Entry) (*entryFacts, session.TokenSet) {
+	e := new(entryFacts)
 	e.oldSecret = !l.tokens[:1].Open(entry.Value, &e.sealedTokens)
 	if e.oldSecret && !l.tokens[1:].Open(entry.Value, &e.sealedTokens) || e.Generation != entry.Version {
 		return nil, session.TokenSet{}
@@ -51,24 +51,26 @@ func (l *Ledger) open(entry store.Entry) (*summary, session.TokenSet) {
 	if e.Subject == "" { // The first release wrote none, but its ID token has one.
 		e.Subject = claims.Text(claims.Unverified(e.ID)["sub"])
 	}
-	tokens := session.TokenSet{Access: e.Access, Refresh: e.Refresh, ID: e.ID}
+	tokens := e.Set()
 	e.Access, e.Refresh, e.ID, e.renewable = "", "", "", e.Refresh != ""
 	return e, tokens
 }
 
-// summaryOf is open for the entry with a head, and opens each entry only once.
-func (l *Ledger) summaryOf(k store.Key, head store.Entry) *summary {
-	e, ok := l.summaries.Get(summaryKey{k, head.Version, head.Expires})
-	if !ok {
-		entry := l.store.Read(k)
-		if entry.Version < head.Version {
-			return nil // Redis has gone away since it named that version.
-		}
-		if e, _ = l.open(entry); e != nil {
-			l.summaries.Add(summaryKey{k, entry.Version, entry.Expires}, e, e.size())
-		}
+// factsOf is open for the entry with a head, and opens each entry only once.
+// It returns nil, and no more, if Redis has gone away since it named that head.
+func (l *Ledger) factsOf(k store.Key, head store.Entry) (_ *entryFacts, unreadable bool) {
+	if e, ok := l.entries.Get(entryKey{k, head.Version, head.Expires}); ok {
+		return e, false
 	}
-	return e
+	entry := l.store.Read(k)
+	if entry.Version < head.Version {
+		return nil, false
+	}
+	e, _ := l.open(entry)
+	if e != nil {
+		l.entries.Add(entryKey{k, entry.Version, entry.Expires}, e, e.size())
+	}
+	return e, e == nil
 }
 
 // newest returns s as the entry under k has it, if that is its own or a newer one.
@@ -76,28 +78,24 @@ func (l *Ledger) summaryOf(k store.Key, head store.Entry) *summary {
 func (l *Ledger) newest(s *session.Facts, k store.Key) (newest *session.Facts, unreadable bool) {
 	head := l.store.Head(k)
 	own, newer := s.Partial() && head.Version == s.Meta.Generation, head.Version > s.Meta.Generation
-	if own && l.site.TokensOnServer {
-		if whole := s.Completed(&vault{l, s, head.Version, session.KeptSafe}); whole != nil {
-			return whole, false
-		}
+	if own && s.SpeaksForEntry() && l.site.TokensOnServer {
+		return l.inVault(s.Completed, session.KeptSafe), false
 	}
 	if own || newer {
-		e := l.summaryOf(k, head)
-		if e != nil && e.belongsTo(s) {
+		var e *entryFacts
+		if e, unreadable = l.factsOf(k, head); e != nil && e.belongsTo(s) {
 			return l.following(s, k, e), false
 		}
-		unreadable = e == nil && newer // Its own are lost if they do not open.
 	}
 	if s.Partial() {
-		// Without its last vault, or a stream that asks each second would chain them up.
-		return s.In(&vault{l, s.In(session.Held{}), s.Meta.Generation, session.KeptSafe}), unreadable
+		s = l.inVault(s.In, session.KeptSafe)
 	}
-	return s, unreadable
+	return s, unreadable && newer // Its own tokens are lost if they do not open.
 }
 
 // following returns s with the tokens and claims of the entry under k.
-func (l *Ledger) following(s *session.Facts, k store.Key, e *summary) *session.Facts {
-	kept := session.KeptSafe // A short cookie is written only once its own entry is, or says otherwise.
+func (l *Ledger) following(s *session.Facts, k store.Key, e *entryFacts) *session.Facts {
+	kept := session.KeptSafe // A short cookie's own entry was saved before the cookie was written, unless it says Unsaved.
 	if !s.Partial() || s.Meta.Unsaved || s.Meta.Generation != e.Generation {
 		kept = l.keeping(s, k)
 	}
@@ -107,9 +105,9 @@ func (l *Ledger) following(s *session.Facts, k store.Key, e *summary) *session.F
 	case kept == session.KeptSafe && e.oldSecret:
 		kept = session.KeptUnderOldSecret
 	}
-	next := s.WithTokens(e.Tokens, e.Generation).In(&vault{l, s, e.Generation, kept})
+	next := s.WithTokens(e.Tokens, e.Generation)
 	next.Renewable = e.renewable
-	return next
+	return l.inVault(next.In, kept)
 }
 
 // keeping is for the tokens under k, which follow those of s.
@@ -125,20 +123,20 @@ func (l *Ledger) keeping(s *session.Facts, k store.Key) session.Keeping {
 
 // Renew returns s with its next generation of tokens, and leads older cookies to them.
 func (l *Ledger) Renew(s *session.Facts, tokens session.Tokens) (*session.Facts, error) {
-	l.NoteLogin(s)
+	defer l.NoteLogin(s)
 	return l.write(s, tokens, s.Meta.Generation+1)
 }
 
 // write returns s with the given tokens. They are NotKept if the key has others of that generation or a later one.
 func (l *Ledger) write(s *session.Facts, tokens session.Tokens, generation int64) (*session.Facts, error) {
 	next := s.WithTokens(tokens, generation)
-	entry, _ := next.Entry() // It holds its tokens.
+	entry, _ := next.ForLedger() // It holds its tokens.
 	k, life := l.sessionKey(store.Tokens, s), time.Until(next.RefreshExpires)+lateLife
 	sealed, err := l.tokens.Seal(sealedTokens{s.Meta.ID, generation, s.Meta.Subject, entry}, life)
 	if err != nil || !l.store.Write(k, store.NewEntry(generation, sealed, life)) {
 		return next, err
 	}
-	return next.In(session.Held{TokenSet: session.TokenSet{Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID}, Kept: l.keeping(s, k)}), nil
+	return next.In(session.Held{TokenSet: entry.Set(), Kept: l.keeping(s, k)}), nil
 }
 
 func (l *Ledger) erase(s *session.Facts) {

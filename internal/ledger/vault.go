@@ -3,7 +3,6 @@ package ledger
 import (
 	"time"
 
-	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session"
 )
@@ -19,10 +18,15 @@ const (
 // vault is the session.Vault of tokens in the ledger.
 type vault struct {
 	ledger *Ledger
-	// asked is the session as the ledger was asked about it.
-	asked      *session.Facts
-	generation int64
-	kept       session.Keeping
+	of     *session.Facts
+	kept   session.Keeping
+}
+
+// inVault returns the facts that place makes, given their vault.
+func (l *Ledger) inVault(place func(session.Vault) *session.Facts, kept session.Keeping) *session.Facts {
+	v := &vault{ledger: l, kept: kept}
+	v.of = place(v)
+	return v.of
 }
 
 func (v *vault) Keeping() session.Keeping { return v.kept }
@@ -30,76 +34,49 @@ func (v *vault) Keeping() session.Keeping { return v.kept }
 // Open may return later tokens than those of its generation, if a refresh has just replaced them.
 func (v *vault) Open() (session.TokenSet, error) {
 	tokens, held, ok := v.read(store.ReadLease)
-	if ok {
-		return tokens, nil
-	}
-	if held == store.FinalVersion {
-		return v.failure(session.ErrLost)
-	}
-	if v.awaited(held) {
-		return v.failure(session.ErrOutOfReach)
-	}
-	if held < v.generation {
-		// To take a lock is also to check whether Redis has just gone back in time.
-		unlock, ok := v.ledger.Lock(v.asked, briefLock)
-		if !ok {
-			return v.failure(session.ErrOutOfReach)
+	if !ok && held != store.FinalVersion {
+		if v.awaited(held) {
+			return tokens, session.ErrOutOfReach
 		}
-		defer unlock()
+		if held < v.of.Meta.Generation {
+			// To take a lock is also to check whether Redis has just gone back in time.
+			// Whoever holds it, be it our own caller, leaves the verdict to the next request.
+			unlock, ok := v.ledger.Lock(v.of, briefLock)
+			if !ok {
+				return tokens, session.ErrOutOfReach
+			}
+			defer unlock()
+		}
+		tokens, held, ok = v.read(0)
 	}
-	if tokens, _, ok = v.read(0); ok {
+	switch {
+	case ok:
 		return tokens, nil
+	case held == store.FinalVersion:
+		return session.TokenSet{ID: v.ledger.hint(v.of)}, session.ErrLost
+	case v.ledger.store.Degraded():
+		return tokens, session.ErrOutOfReach
 	}
-	if v.ledger.store.Degraded() {
-		return v.failure(session.ErrOutOfReach)
-	}
-	return v.failure(session.ErrLost)
+	return tokens, session.ErrLost
 }
 
 // read also returns the generation that the ledger holds.
 func (v *vault) read(maxAge time.Duration) (_ session.TokenSet, held int64, ok bool) {
-	entry := v.ledger.read(v.ledger.sessionKey(store.Tokens, v.asked), maxAge)
-	e, tokens := v.ledger.open(entry)
-	if e == nil || e.Generation < v.generation || !e.belongsTo(v.asked) {
-		return session.TokenSet{}, entry.Version, false
+	entry := v.ledger.read(v.ledger.sessionKey(store.Tokens, v.of), maxAge)
+	if e, tokens := v.ledger.open(entry); e != nil && e.Generation >= v.of.Meta.Generation && e.belongsTo(v.of) {
+		return tokens, entry.Version, true
 	}
-	if tokens.ID == "" && v.asked.Keeping() == session.NotKept && !v.asked.Partial() {
-		// The refresh was for a request without the ID token's cookie, such as the frontend's own.
-		earlier, _ := v.asked.Tokens()
-		tokens.ID = earlier.ID
-	}
-	return tokens, entry.Version, true
+	return session.TokenSet{}, entry.Version, false
 }
 
 // awaited reports whether the tokens may yet come.
 func (v *vault) awaited(held int64) bool {
-	onItsWay, meta, shared := writeBackTime, &v.asked.Meta, v.ledger.store
+	onItsWay, meta, shared := writeBackTime, &v.of.Meta, v.ledger.store
 	switch {
 	case meta.Unsaved:
 		onItsWay = cutOffTime
-	case held > 0 && held < v.generation:
+	case held > 0 && held < meta.Generation:
 		onItsWay = failoverTime
 	}
 	return shared.Degraded() || shared.HasPeers() && time.Since(time.UnixMilli(max(meta.Issued, meta.Moved))) < onItsWay
-}
-
-// A provider's logout page wants the ID token, and a short cookie's tokens may have been erased by then:
-// by the first click of two, or by a timeout that left the cookie in place. So it is kept a while, as a hint.
-
-func (l *Ledger) hintKey(s *session.Facts) store.Key {
-	return l.key(store.Tokens, "logout hint", "", s.Key())
-}
-
-func (l *Ledger) keepHint(s *session.Facts, idToken string) {
-	if s.Keeping() == session.NotKept || idToken == "" || s.Type == config.UniloginID { // A pupil visits no such page.
-		return
-	}
-	if sealed, err := l.tokens.Seal(idToken, lateLife); err == nil {
-		l.store.Write(l.hintKey(s), store.NewEntry(1, sealed, lateLife))
-	}
-}
-
-func (v *vault) failure(err error) (hint session.TokenSet, _ error) {
-	v.ledger.tokens.Open(v.ledger.read(v.ledger.hintKey(v.asked), 0).Value, &hint.ID)
-	return hint, err
 }

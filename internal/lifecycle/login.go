@@ -134,7 +134,7 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 	} else if err != nil {
 		return nil, who, tooLargeError{err}
 	}
-	if l.Site.Ledger.NoteLogin(s); visitsLogoutPage(s) && s.Meta.Subject != "" {
+	if l.Site.Ledger.NoteLogin(s); ledger.VisitsLogoutPage(s) && s.Meta.Subject != "" {
 		l.Site.Ledger.NoteLatestLogin(s)
 	}
 	return s, who, nil

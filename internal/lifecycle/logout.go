@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
@@ -71,9 +70,6 @@ func (l *Logout) pageFor(ctx context.Context, v *Visit, ended *session.Facts) st
 	}
 	return l.ProviderPage(ctx, v, p, IdentityOf(ended))
 }
-
-// visitsLogoutPage is false for a pupil, whose logout at the broker needs no browser.
-func visitsLogoutPage(s *session.Facts) bool { return s.Type != config.UniloginID }
 
 // Everywhere is ThisBrowser, and also ends the user's other sessions at this site.
 // Only a live session can ask that: a dead cookie may be in anyone's hands.

@@ -11,6 +11,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
@@ -152,7 +153,7 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts)
 	renewed, err := r.exchange(ctx, log, s)
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
 		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
-		if visitsLogoutPage(s) {
+		if ledger.VisitsLogoutPage(s) {
 			r.site.afterLogoutPage(s, revoke) // The logout that overtook this refresh may be on its way there.
 		} else {
 			revoke()

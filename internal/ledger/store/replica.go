@@ -31,6 +31,7 @@ type replica struct {
 	stop   func()
 
 	leases     *leases
+	heads      gatherer
 	unfetched  *memory // the heads of tokens that Redis has, and known may lack
 	prefetches *rate.Limiter
 	unsaved    *memory // what Redis lacks
@@ -53,7 +54,7 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 		return &Shared{newAlone(newMemory(memoryBounds))}
 	}
 	r := &replica{
-		remote: remote, log: log, name: rand.Text(),
+		remote: remote, log: log, name: rand.Text(), heads: gatherer{ask: remote.Heads},
 		leases:     newLeases(),
 		prefetches: rate.NewLimiter(prefetchRate, memoryBounds.entries[Tokens]),
 		unsaved:    newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),

@@ -18,21 +18,19 @@ func (r *replica) Sync(keys []Key, maxAge time.Duration) {
 	if r.readsFail.Load() || r.leases.cover(keys, asked.Add(-maxAge)) {
 		return
 	}
-	r.call(func(ctx context.Context) error {
-		heads, err := r.remote.Heads(ctx, keys)
-		if err != nil {
-			return err
+	var heads []Entry
+	if !r.call(func(ctx context.Context) (err error) {
+		heads, err = r.heads.get(ctx, keys)
+		return err
+	}) {
+		return
+	}
+	for i, k := range keys {
+		if r.noteHead(Record{k, heads[i]}) && (maxAge == 0 || r.prefetches.Allow()) {
+			r.fetch(k)
 		}
-		for i, k := range keys {
-			if r.noteHead(Record{k, heads[i]}) && (maxAge == 0 || r.prefetches.Allow()) {
-				if err := r.fetch(ctx, k); err != nil {
-					return err
-				}
-			}
-		}
-		r.leases.grant(keys, asked)
-		return nil
-	})
+	}
+	r.leases.grant(keys, asked)
 }
 
 // noteHead takes in what Redis says of a key, and reports whether its value is still to be fetched.
@@ -54,28 +52,31 @@ func (r *replica) noteHead(head Record) (unfetched bool) {
 	return false
 }
 
-func (r *replica) fetch(ctx context.Context, k Key) error {
+func (r *replica) fetch(k Key) {
 	head := r.unfetched.held(k)
-	entries, err := r.remote.Get(ctx, []Key{k})
-	if err == nil {
-		r.receipts.confirm(Record{k, entries[0]})
-		r.learn(Record{k, entries[0]})
-		r.unfetched.drop(Record{k, head})
-	}
-	return err
+	r.call(func(ctx context.Context) error {
+		entries, err := r.remote.Get(ctx, []Key{k})
+		if err == nil {
+			r.receipts.confirm(Record{k, entries[0]})
+			r.learn(Record{k, entries[0]})
+			r.unfetched.drop(Record{k, head})
+		}
+		return err
+	})
 }
 
+// Head names no tokens that Read could not get.
 func (r *replica) Head(k Key) Entry {
 	head, known := r.unfetched.held(k), r.known.held(k) // In this order, since a fetch may come between.
-	if head.Version > known.Version {
+	if head.Version > known.Version && !r.readsFail.Load() {
 		return head
 	}
 	return known
 }
 
 func (r *replica) Read(k Key) Entry {
-	if k.Kind == Tokens && !r.readsFail.Load() && r.unfetched.held(k).Version > r.known.held(k).Version {
-		r.call(func(ctx context.Context) error { return r.fetch(ctx, k) })
+	if k.Kind == Tokens && r.Head(k).Version > r.known.held(k).Version {
+		r.fetch(k)
 	}
 	return r.known.held(k)
 }
