@@ -1,15 +1,14 @@
 package session
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/seal"
 )
 
 const (
@@ -136,10 +135,8 @@ func (f *Facts) document(tokens TokenSet) *Session {
 // parse reads a sealed document. fromApp means that the Next.js app wrote it.
 func parse(plaintext []byte) (s *Session, fromApp bool, err error) {
 	s = new(Session)
-	decoder := json.NewDecoder(bytes.NewReader(plaintext))
-	decoder.UseNumber() // A login hook's user ids may not fit a float.
 	switch {
-	case decoder.Decode(s) != nil:
+	case seal.Decode(plaintext, s) != nil:
 		return nil, false, errors.New("the seal does not hold a session")
 	case !s.IsLoggedIn || s.Type == "" || s.Type == Anonymous:
 		return nil, false, errors.New("the session is anonymous")

@@ -42,7 +42,5 @@ func (c Codec) Seal(value any, ttl time.Duration) (string, error) {
 // Open reports whether a seal is genuine, unexpired, and fits into.
 func (c Codec) Open(seal string, into any) bool {
 	opened, err := iron.Open(seal, c, time.Now())
-	decoder := json.NewDecoder(bytes.NewReader(opened.Plaintext))
-	decoder.UseNumber() // A user's ids may not fit a float.
-	return err == nil && decoder.Decode(into) == nil
+	return err == nil && Decode(opened.Plaintext, into) == nil
 }
