@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/session/iron"
@@ -21,7 +19,7 @@ const cacheBytes, cacheSessions = 20e6, 12_000
 type Cache struct {
 	entries *cached.Sized[cacheKey, *opened]
 	// A seal is kept only when it comes a second time, so those that come once cost no memory.
-	seenOnce *lru.Cache[uint64, struct{}]
+	seenOnce *cached.Recent[uint64, bool]
 	seed     maphash.Seed
 }
 
@@ -59,7 +57,7 @@ func (o *opened) size() int {
 
 // NewCache returns an empty Cache.
 func NewCache() *Cache {
-	return &Cache{cached.NewSized[cacheKey, *opened](cacheBytes), cached.NewLRU[uint64, struct{}](cacheSessions), maphash.MakeSeed()}
+	return &Cache{cached.NewSized[cacheKey, *opened](cacheBytes), cached.NewRecent[uint64, bool](cacheSessions), maphash.MakeSeed()}
 }
 
 func (s *Store) lookUp(seal string) *opened {
@@ -79,8 +77,10 @@ func (s *Store) lookUp(seal string) *opened {
 	if found == nil {
 		return nil
 	}
-	if again, _ := s.cache.seenOnce.ContainsOrAdd(key.hash, struct{}{}); again {
+	if again, _ := s.cache.seenOnce.Get(key.hash); again {
 		s.cache.entries.Add(key, found, found.size())
+	} else {
+		s.cache.seenOnce.Put(key.hash, true)
 	}
 	return found
 }

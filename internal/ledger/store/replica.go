@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/portner/portner/internal/cached"
 )
 
 const (
@@ -30,7 +32,8 @@ type replica struct {
 	log    *slog.Logger
 	stop   func()
 
-	leases     *leases
+	leases     *cached.Recent[Key, time.Duration] // when Redis was last asked, since started
+	started    time.Time
 	heads      gatherer
 	unfetched  *memory // the heads of tokens that Redis has, and known may lack
 	prefetches *rate.Limiter
@@ -55,11 +58,11 @@ func Replicated(remote Backend, log *slog.Logger) *Shared {
 	}
 	r := &replica{
 		remote: remote, log: log, name: rand.Text(), heads: gatherer{ask: remote.Heads},
-		leases:     newLeases(),
+		leases: cached.NewRecent[Key, time.Duration](maxLeases), started: time.Now(),
 		prefetches: rate.NewLimiter(prefetchRate, memoryBounds.entries[Tokens]),
 		unsaved:    newMemory(memoryBounds), recent: newMemory(memoryBounds), receipts: newReceipts(),
 	}
-	r.alone, r.unfetched = newAlone(newWatchedMemory(memoryBounds, r.leases.end)), newWatchedMemory(unfetchedBounds, r.leases.end)
+	r.alone, r.unfetched = newAlone(newWatchedMemory(memoryBounds, r.leases.Remove)), newWatchedMemory(unfetchedBounds, r.leases.Remove)
 	r.stop = inBackground(r.keepUp, r.follow)
 	return &Shared{r}
 }

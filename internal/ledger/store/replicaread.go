@@ -5,6 +5,8 @@ import (
 	"time"
 )
 
+const maxLeases = 14_000
+
 // A replica fetches the tokens of each session that it meets, to have them in an outage. In a crowd
 // beyond its memory each would push out another, so it then fetches only prefetchRate a second.
 const prefetchRate = 100
@@ -14,8 +16,8 @@ var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unverified: 1, Toke
 
 // Sync asks one small question, and a second for tokens that it has not seen.
 func (r *replica) Sync(keys []Key, maxAge time.Duration) {
-	asked := time.Now()
-	if r.readsFail.Load() || r.leases.cover(keys, asked.Add(-maxAge)) {
+	asked := time.Since(r.started)
+	if r.readsFail.Load() || r.leased(keys, asked-maxAge) {
 		return
 	}
 	var heads []Entry
@@ -29,8 +31,17 @@ func (r *replica) Sync(keys []Key, maxAge time.Duration) {
 		if r.noteHead(Record{k, heads[i]}) && (maxAge == 0 || r.prefetches.Allow()) {
 			r.fetch(k)
 		}
+		r.leases.Put(k, asked)
 	}
-	r.leases.grant(keys, asked)
+}
+
+func (r *replica) leased(keys []Key, since time.Duration) bool {
+	for _, k := range keys {
+		if asked, ok := r.leases.Get(k); !ok || asked <= since {
+			return false
+		}
+	}
+	return true
 }
 
 // noteHead takes in what Redis says of a key, and reports whether its value is still to be fetched.
