@@ -55,7 +55,7 @@ func (h *Handlers) Callback(c echo.Context) error {
 	case v.Session != nil && (expired || !found): // Another tab has logged in, or this is the Back button.
 	case expired && !attempt.Repeated:
 		again := session.NewAttempt(p.ID, attempt.ReturnTo)
-		again.Repeated, again.ACR, again.MaxAge = true, attempt.ACR, attempt.MaxAge
+		again.Repeated, again.ACR, again.MaxAge, again.Params = true, attempt.ACR, attempt.MaxAge, attempt.Params
 		return h.begin(c, p, again)
 	case found:
 		err = h.Logins.Finish(ctx, &v.Visit, p, attempt, c.QueryParams())

@@ -10,8 +10,8 @@ import (
 	"github.com/portner/portner/web"
 )
 
-func choice(p *lifecycle.Provider, returnTo string) web.Choice {
-	return web.Choice{ID: p.ID, Label: p.Label, Description: p.Description, URL: withReturnTo("/auth/login/"+p.ID, returnTo)}
+func choice(c echo.Context, p *lifecycle.Provider, returnTo string) web.Choice {
+	return web.Choice{ID: p.ID, Label: p.Label, Description: p.Description, URL: loginPath(c, p, returnTo)}
 }
 
 // Chooser is the page to choose a login.
@@ -21,11 +21,11 @@ func (h *Handlers) Chooser(c echo.Context) error {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if h.skipsChooser(v) {
-		return middleware.Redirect(c, h.Site.URL(choice(h.Site.Providers[0], returnTo).URL))
+		return middleware.Redirect(c, h.Site.URL(loginPath(c, h.Site.Providers[0], returnTo)))
 	}
 	page := web.Chooser{HasWayBack: len(h.Site.Rules.For("/")) == 0}
 	for _, p := range h.Site.Providers {
-		page.Choices = append(page.Choices, choice(p, returnTo))
+		page.Choices = append(page.Choices, choice(c, p, returnTo))
 	}
 	return h.render(c, http.StatusOK, page)
 }
@@ -49,7 +49,7 @@ func (h *Handlers) Providers(c echo.Context) error {
 	}
 	words, entries := h.Pages.Words(c.Request()), []entry{}
 	for _, p := range h.Site.Providers {
-		login := choice(p, "")
+		login := choice(c, p, "")
 		entries = append(entries, entry{p.ID, words.Label(login), h.Site.URL(login.URL)})
 	}
 	c.Response().Header().Set("Vary", "Accept-Language")

@@ -39,7 +39,7 @@ func (h *Handlers) StepUpFirst(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		s, returnTo := middleware.VisitOf(c).Session, localTarget(c.QueryParam("returnTo"))
 		if s != nil && returnTo != "" && h.Site.Rules.ForURL(rules.Target(returnTo)).Judge(s) == rules.StepUp {
-			return middleware.Redirect(c, h.Site.URL(withReturnTo("/auth/login/"+s.Type, returnTo)))
+			return middleware.Redirect(c, h.Site.URL(loginPath(c, h.Site.Provider(s.Type), returnTo)))
 		}
 		return next(c)
 	}
@@ -59,13 +59,15 @@ func (h *Handlers) Login(c echo.Context) error {
 	}
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
 		// The attempt's cookie must be set where the callback will come.
-		query := url.Values{movedParam: {"1"}, ForParam: c.QueryParams()[ForParam], againParam: c.QueryParams()[againParam]}
+		query := loginParams(c, p)
+		query[movedParam], query[ForParam], query[againParam] = []string{"1"}, c.QueryParams()[ForParam], c.QueryParams()[againParam]
 		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
 			query.Set("returnTo", returnTo)
 		}
 		return middleware.Redirect(c, h.Site.URL("/auth/login/"+p.ID+"?"+query.Encode()))
 	}
 	attempt := session.NewAttempt(p.ID, returnTo)
+	attempt.Params = loginParams(c, p).Encode()
 	if level, _ := demands.Level(); demands.Accept(p.ID) {
 		attempt.ACR, attempt.MaxAge = strings.Join(level.ACR, " "), level.MaxAge
 	}

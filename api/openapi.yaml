@@ -19,6 +19,20 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Session"}
         "503": {$ref: "#/components/responses/Error"}
+  /auth/refresh:
+    post:
+      summary: Refresh now, for the user's new claims. The provider is asked at most once in 10 s for a session
+      responses:
+        "200":
+          description: The session.
+          headers:
+            Cache-Control: {$ref: "#/components/headers/NoStore"}
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Session"}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {$ref: "#/components/responses/Error"}
+        "503": {$ref: "#/components/responses/Error"}
   /auth/keepalive:
     post:
       summary: Count as use, which puts off the idle timeout
@@ -83,17 +97,18 @@ paths:
                     loginUrl: {type: string, format: uri}
   /auth/login:
     get:
-      summary: The page to choose a login
+      summary: The page to choose a login. It also takes each provider's login_params
       parameters:
         - $ref: "#/components/parameters/ReturnTo"
       responses:
         "200": {$ref: "#/components/responses/Page"}
         "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
+        "400": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Background"}
   /auth/login/{provider}:
     get:
-      summary: Start a login, or go to the landing page if there is one that is good enough
+      summary: Start a login, or go to the landing page if there is one that is good enough. It also takes the provider's login_params
       parameters:
         - $ref: "#/components/parameters/Provider"
         - $ref: "#/components/parameters/ReturnTo"
@@ -102,6 +117,7 @@ paths:
       responses:
         "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
+        "400": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Background"}
         "404": {$ref: "#/components/responses/Error"}
         "429": {$ref: "#/components/responses/Error"}

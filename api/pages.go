@@ -44,7 +44,7 @@ func (h *Handlers) Failure(c echo.Context) error {
 		page.ChooseURL = "" // The session was kept, so the chooser would only lead back here.
 	}
 	if p := h.Site.Provider(failure.Provider); p != nil && !failure.Refused && failure.Reason != "too large" {
-		page.RetryURL = choice(p, failure.ReturnTo).URL
+		page.RetryURL = loginPath(c, p, failure.ReturnTo)
 	}
 	return h.render(c, http.StatusOK, page)
 }
@@ -80,7 +80,7 @@ func (h *Handlers) BuiltIn(c echo.Context) error {
 	case s == nil:
 		return middleware.Redirect(c, h.Site.LoginURL(path))
 	}
-	page := web.Profile{Session: &session.Session{Public: s.Public}, Login: choice(h.Site.Provider(s.Type), ""), LinksToAdmin: h.hasAdminPage()}
+	page := web.Profile{Session: &session.Session{Public: s.Public}, Login: choice(c, h.Site.Provider(s.Type), ""), LinksToAdmin: h.hasAdminPage()}
 	if at, ok := h.Site.RefreshAt(s); ok {
 		page.RefreshLead = s.Expires.Sub(at)
 	}

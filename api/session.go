@@ -29,6 +29,17 @@ func (h *Handlers) Session(c echo.Context) error {
 	return c.JSONBlob(http.StatusOK, body)
 }
 
+// Refresh is Session, once upkeep has had the provider say anew who the user is.
+func (h *Handlers) Refresh(c echo.Context) error {
+	switch v := middleware.VisitOf(c); {
+	case !v.Fresh:
+		return middleware.ErrUnavailable
+	case v.Session == nil:
+		return middleware.ErrLoginRequired
+	}
+	return h.Session(c)
+}
+
 func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Facts) ([]byte, error) {
 	if s.Meta.MoreUser {
 		return nil, middleware.ErrUnavailable // A script would take what is missing for gone.

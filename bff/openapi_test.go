@@ -74,6 +74,8 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 			b.Do(http.MethodPost, "/auth/logout", "", "Sec-Fetch-Site", "cross-site")
 			b.Do(http.MethodPost, "/auth/keepalive", "", "Sec-Fetch-Site", "cross-site")
 			b.Do(http.MethodPost, "/auth/keepalive", "")
+			b.Do(http.MethodPost, "/auth/refresh", "", "Sec-Fetch-Site", "cross-site")
+			b.Do(http.MethodPost, "/auth/refresh", "")
 			b.Do(http.MethodPost, "/ap-service/demo/whoami", "")
 		}
 		tour()

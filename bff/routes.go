@@ -27,6 +27,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 
 		upkeep   = lifecycle.Upkeep{Refresh: lifecycle.NewRefresh(h.Site), Logout: h.Logouts}
 		use      = middleware.Upkeep(upkeep, lifecycle.Use)
+		renew    = middleware.Upkeep(upkeep, lifecycle.Renew)
 		poll     = middleware.Upkeep(upkeep, lifecycle.Poll)
 		readOnly = middleware.Upkeep(upkeep, lifecycle.ReadOnly)
 
@@ -55,10 +56,11 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		handler echo.HandlerFunc
 	}
 	routes := []route{
-		{"/auth/login", steps{read, foreground, libraryToken, use, h.StepUpFirst}, h.Chooser},
-		{"/auth/login/:provider", steps{read, foreground, limited, shortFor, libraryToken, use}, h.Login},
+		{"/auth/login", steps{read, foreground, h.CheckLoginParams, libraryToken, use, h.StepUpFirst}, h.Chooser},
+		{"/auth/login/:provider", steps{read, foreground, limited, shortFor, h.CheckLoginParams, libraryToken, use}, h.Login},
 		{"/auth/callback/:provider", steps{h.FormPost, read, foreground, limited, libraryToken, readOnly}, h.Callback},
 		{"/auth/session", steps{read, libraryToken, poll}, h.Session},
+		{"/auth/refresh", steps{post, h.OwnOrigin, libraryToken, renew}, h.Refresh},
 		{"/auth/guard.json", steps{read, readOnly}, h.Guard},
 		{"/auth/keepalive", steps{post, h.OwnOrigin, libraryToken, use}, h.KeepAlive},
 		{"/auth/logout", steps{readOrPost, foreground}, h.Logout},

@@ -13,7 +13,7 @@ import (
 
 // Steps in which a browser asks for something.
 
-const asset, identityAPI, exchangeAPI = "/logo.png", "/ap-service/identity/x", "/ap-service/orders/x"
+const asset, identityAPI, exchangeAPI, refreshRoute = "/logo.png", "/ap-service/identity/x", "/ap-service/orders/x", "/auth/refresh"
 
 // look is a request that is told only if it shows a fault, and whose cookies go nowhere.
 func (w *simWorld) look(b *simBrowser, replica int, path string) {
@@ -66,9 +66,23 @@ func (w *simWorld) read(v *visit, answer trip) {
 
 // browse sends a request, and returns the step that takes its answer.
 func (w *simWorld) browse(b *simBrowser, replica int, path string) func(fate) {
-	v, must, wait := w.newVisit(b, replica, path), b.current, w.send(b, replica, http.MethodGet, path, "")
+	method := http.MethodGet
+	if path == refreshRoute {
+		method = http.MethodPost
+	}
+	v, must, wait := w.newVisit(b, replica, path), b.current, w.send(b, replica, method, path, "")
 	return func(how fate) {
 		answer := wait()
+		if path == refreshRoute && answer.Status == http.StatusServiceUnavailable { // It says nothing of who asked.
+			w.tell("%s asks replica %d for a refresh, and cannot have one", b.name, replica)
+			for _, l := range []*login{v.sent.login, v.sent.atCMS} {
+				if l != nil {
+					l.touched = time.Now()
+				}
+			}
+			w.deliver(b, answer, how)
+			return
+		}
 		if w.read(&v, answer); path == exchangeAPI && v.as == nil {
 			if v.sent.login.touched = time.Now(); !v.allWell || must != nil && must.forgotten {
 				must = nil // An outage can cost the token, though not the session.
@@ -146,6 +160,18 @@ func (w *simWorld) openTabs(b *simBrowser, _ step) {
 	}
 	for _, take := range tabs {
 		take(arrives)
+	}
+}
+
+// demandRefresh has two tabs demand one at once, at different replicas, and a third open a page.
+func (w *simWorld) demandRefresh(b *simBrowser, s step) {
+	w.race(b)
+	var tabs []func(fate)
+	for i, path := range []string{refreshRoute, refreshRoute, "/admin"}[:1+s.pick%3] {
+		tabs = append(tabs, w.browse(b, (s.replica+i)%len(w.replicas), path))
+	}
+	for _, take := range tabs {
+		take(s.answer)
 	}
 }
 

@@ -21,6 +21,7 @@ var actions = []action{
 	}},
 	{"call an API", 5, (*simWorld).callAPI},
 	{"overlap a refresh", 5, (*simWorld).overlapRefresh},
+	{"demand a refresh", 5, (*simWorld).demandRefresh},
 	{"meet a rule", 6, func(w *simWorld, b *simBrowser, s step) {
 		w.browse(b, s.replica, []string{"/admin", "/pay", "/recent"}[s.pick%3])(s.answer)
 	}},

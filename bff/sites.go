@@ -118,7 +118,7 @@ func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.C
 	for _, p := range site.Providers {
 		logins = append(logins, &lifecycle.Provider{
 			ID: p.ID, Label: p.Label, Description: p.Description, Token: tokenUse[p.ExposeToken], Provider: shared.OpenID(site, p),
-			Claims: p.Claims, SessionLifetime: p.SessionLifetime, OutageGrace: p.OutageGrace, FormPost: p.FormPost,
+			Claims: p.Claims, LoginParams: p.LoginParams, SessionLifetime: p.SessionLifetime, OutageGrace: p.OutageGrace, FormPost: p.FormPost,
 			Client: lifecycle.NewClient(cmp.Or(p.Issuer, p.TokenURL), p.ClientID),
 		})
 	}

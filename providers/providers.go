@@ -35,6 +35,8 @@ type Attempt struct {
 	// checks them against the claims "acr" and "auth_time".
 	ACRValues string
 	MaxAge    time.Duration
+	// Params is a query with the visitor's values for the provider's login_params. Begin's own go before them.
+	Params string
 }
 
 // Callback is the browser's return from the provider.

@@ -31,6 +31,8 @@ type Attempt struct {
 	// ACR and MaxAge are what a rule asks of this login. ACR has any of its values, joined by spaces.
 	ACR    string        `json:"c,omitempty"`
 	MaxAge time.Duration `json:"m,omitempty"`
+	// Params is the query that is passed on to the provider.
+	Params string `json:"q,omitempty"`
 }
 
 // NewAttempt returns an attempt with a new random seed.

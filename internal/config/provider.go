@@ -5,6 +5,7 @@ import (
 	"crypto"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -17,8 +18,13 @@ var (
 		"client_id", "redirect_uri", "response_type", "response_mode", "scope", "state", "nonce",
 		"code_challenge", "code_challenge_method", "request", "request_uri",
 	}
+	// closedParams may not come from a visitor either: the client's credentials, and those of Portner's login routes.
+	closedParams    = []string{"client_secret", "client_assertion", "client_assertion_type", "dpop_jkt", "returnto", "for", "again", "moved"}
+	paramName       = regexp.MustCompile(`^[A-Za-z][\w-]{0,63}$`)
 	loginGovIssuers = map[string]string{"sandbox": "https://idp.int.identitysandbox.gov", "production": "https://secure.login.gov"}
 )
+
+const loginGovLabel = "Login.gov"
 
 // The types of Provider.
 const (
@@ -67,6 +73,7 @@ type Provider struct {
 	Claims                 []string
 	Scopes                 []string
 	AuthParams             map[string]string
+	LoginParams            []string
 	Require                map[string][]string
 	AssertionAudience      string
 	// SessionLifetime is for a login with no refresh token; zero is its access token's life.
@@ -151,7 +158,7 @@ func (s scope) provider(p *Provider) {
 	case TypeLoginGov:
 		s.require("Login.gov needs it", "private_key")
 		s.rsaKey("private_key", "Login.gov")
-		p.Label, p.TokenAuth, p.AssertionAudience = cmp.Or(p.Label, "Login.gov"), AuthPrivateKey, AudienceTokenEndpoint
+		p.Label, p.TokenAuth, p.AssertionAudience = cmp.Or(p.Label, loginGovLabel), AuthPrivateKey, AudienceTokenEndpoint
 		if !s.has("issuer") {
 			s.require("it is sandbox or production", "environment")
 			p.Issuer = loginGovIssuers[p.environment]
@@ -257,6 +264,22 @@ func (s scope) authParams(key string) map[string]string {
 		params[name] = s.in(entries).text(name)
 	}
 	return params
+}
+
+// readLoginParams comes after auth_params.
+func (p *Provider) readLoginParams(s scope, key string) []string {
+	names := s.words(key)
+	for _, name := range names {
+		switch _, fixed := p.AuthParams[name]; {
+		case !paramName.MatchString(name):
+			s.fail(key, "%q is not a parameter's name; write a list such as [login_hint, ui_locales]", name)
+		case slices.Contains(slices.Concat(ownParams, closedParams), strings.ToLower(name)):
+			s.fail(key, "%s is Portner's own to set, and no visitor's", name)
+		case fixed:
+			s.fail(key, "auth_params sets %s too; keep one", name)
+		}
+	}
+	return names
 }
 
 func (s scope) requiredClaims(key string) map[string][]string {

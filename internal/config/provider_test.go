@@ -37,6 +37,11 @@ func TestAProvidersSettingsAsPeopleWriteThem(t *testing.T) {
 
 func TestMistakesInAProvidersSettings(t *testing.T) {
 	for _, c := range []struct{ kind, setting, says string }{
+		{anOIDC, "login_params: [login_hint, Redirect_URI]", "Portner's own to set"},
+		{anOAuth2, "login_params: returnTo", "Portner's own to set"},
+		{anOIDC, "login_params: [login_hint=kim]", "not a parameter's name"},
+		{anOIDC, "login_params: {login_hint: kim}", "expected a list"},
+		{anOIDC, "login_params: [prompt]\n    auth_params: {prompt: login}", "auth_params sets prompt too"},
 		{anOIDC, "tenants:", "has no value"},
 		{anOIDC, "tenants: []", "tenants"},
 		{anOIDC, `tenants: [""]`, "tenants"},

@@ -142,6 +142,7 @@ func (p *Provider) settings() []setting {
 		bind("token_auth", &p.TokenAuth, scope.tokenAuth, "How Portner proves itself. Default: by which credential is set, and basic for a secret").oneOf(AuthBasic, AuthPost, AuthPrivateKey, AuthNone).only(oidc, oauth2),
 		bind("scopes", &p.Scopes, scope.words, "The scopes to ask for. `openid` is added where there is an issuer"),
 		bind("auth_params", &p.AuthParams, scope.authParams, "Extra parameters for the authorization request"),
+		bind("login_params", &p.LoginParams, p.readLoginParams, "Such as `[login_hint, ui_locales]`. Parameters that [a login's URL passes on](routes.md#passing-parameters-on) to it. Default none"),
 		bind("require", &p.Require, scope.requiredClaims, "Claims that must have a value, or one of a list. The whole name is tried first, and then dots reach into objects"),
 		bind("claims", &p.Claims, scope.words, "Claims to add to the session's `user`, the login hook and the identity token"),
 		bind("expose_token", &p.ExposeToken, scope.flag, "Give scripts its access token"),

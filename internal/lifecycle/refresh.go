@@ -46,9 +46,9 @@ func NewRefresh(site *Site) *Refresh {
 
 // try is one go at renewing a session, which all its requests share.
 type try struct {
-	began time.Time
-	retry bool
-	done  chan struct{}
+	began           time.Time
+	retry, demanded bool
+	done            chan struct{}
 
 	// Set before done is closed.
 	ended   time.Time
@@ -56,29 +56,14 @@ type try struct {
 	err     error
 }
 
-// await returns the state of s once it is renewed or has ended, or as it is if that takes too long.
-func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Facts) State {
-	t := r.join(ctx, v, s)
-	patience := patienceWithoutToken
-	if t.retry {
-		patience = patienceInOutage
-	} else if time.Now().Before(s.Expires) {
-		patience = patienceWithToken
-	}
+// wait reports whether the try has succeeded, within patience of its beginning.
+func (t *try) wait(ctx context.Context, patience time.Duration) bool {
 	select {
 	case <-t.done:
 	case <-ctx.Done():
 	case <-time.After(time.Until(t.began.Add(patience))):
 	}
-	switch p := r.site.Provider(s.Type); {
-	case t.finished() && t.err == nil:
-		return ActiveState(t.session)
-	case r.site.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
-		return State{Status: Ended, Reason: Revoked}
-	case p.OutageGrace > 0 && !time.Now().Before(p.graceEnds(s)), r.site.overdue(s): // The first holds while a try hangs.
-		return State{Status: Overdue}
-	}
-	return ActiveState(s)
+	return t.finished() && t.err == nil
 }
 
 func (t *try) finished() bool {
@@ -90,8 +75,34 @@ func (t *try) finished() bool {
 	}
 }
 
+// await returns the state of s once it is renewed or has ended, or as it is if that takes too long.
+func (r *Refresh) await(ctx context.Context, v *Visit, s *session.Facts) State {
+	t := r.join(ctx, v, s, false)
+	patience := patienceWithoutToken
+	if t.retry {
+		patience = patienceInOutage
+	} else if time.Now().Before(s.Expires) {
+		patience = patienceWithToken
+	}
+	if t.wait(ctx, patience) {
+		return ActiveState(t.session)
+	}
+	return r.unrenewed(s)
+}
+
+// unrenewed is the state of a session whose refresh has failed, or is still running.
+func (r *Refresh) unrenewed(s *session.Facts) State {
+	switch p := r.site.Provider(s.Type); {
+	case r.site.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
+		return State{Status: Ended, Reason: Revoked}
+	case p.OutageGrace > 0 && !time.Now().Before(p.graceEnds(s)), r.site.overdue(s): // The first holds while a try hangs.
+		return State{Status: Overdue}
+	}
+	return ActiveState(s)
+}
+
 // join returns the try that is running or has just failed, or else starts one.
-func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts) *try {
+func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts, demanded bool) *try {
 	key := s.Key()
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -99,17 +110,17 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts) *try {
 	if found && (!earlier.finished() || time.Since(earlier.ended) < refreshPause) {
 		return earlier
 	}
-	t := &try{began: time.Now(), retry: found && time.Since(earlier.ended) < outageMemory, done: make(chan struct{})}
+	t := &try{began: time.Now(), retry: found && time.Since(earlier.ended) < outageMemory, demanded: demanded, done: make(chan struct{})}
 	r.tries.Add(key, t)
 
 	log := v.Log()
 	r.site.Background.Go(func() {
 		defer close(t.done)
 		// A visitor who hangs up must not cost the session its one-time token.
-		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s)
+		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s, demanded)
 		if t.ended = time.Now(); t.err == nil {
 			r.tries.Remove(key)
-		} else if !errors.Is(t.err, providers.ErrEnded) && r.site.Provider(s.Type).limitsGrace(t.err) {
+		} else if !errors.Is(t.err, providers.ErrEnded) && r.site.due(s) && r.site.Provider(s.Type).limitsGrace(t.err) {
 			r.site.Ledger.NoteFailedRefresh(s)
 		}
 	})
@@ -118,7 +129,7 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts) *try {
 
 // renew takes the lock, reads the newest tokens, checks again, exchanges, and
 // saves unless the session ended meanwhile.
-func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts) (*session.Facts, error) {
+func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts, demanded bool) (*session.Facts, error) {
 	unlock, ok := r.site.Ledger.Lock(s, refreshLockLife)
 	for began := time.Now(); !ok; unlock, ok = r.site.Ledger.Lock(s, refreshLockLife) {
 		if time.Since(began) > refreshLockLife {
@@ -135,14 +146,10 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts)
 	if record.Unreadable {
 		return nil, fmt.Errorf("%w: another replica has refreshed the session under a secret that this one lacks", providers.ErrUnavailable)
 	}
-	if s = record.Newest; !r.site.due(s) {
-		return s, nil
+	s = record.Newest
+	if ask, err := r.shouldAsk(s, demanded); !ask {
+		return s, err
 	}
-
-	if r.site.Ledger.Degraded() && r.canWait(s) {
-		return nil, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
-	}
-
 	s, err := s.Opened()
 	if errors.Is(err, session.ErrLost) {
 		r.end(log, s, TokensLost)
@@ -161,6 +168,20 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts)
 		return nil, providers.ErrEnded
 	}
 	return renewed, err
+}
+
+// shouldAsk is for the holder of the lock, and s has the newest tokens.
+func (r *Refresh) shouldAsk(s *session.Facts, demanded bool) (bool, error) {
+	due := r.site.due(s)
+	switch {
+	case !due && !demanded:
+		return false, nil
+	case r.site.Ledger.Degraded() && (!due || r.canWait(s)):
+		return false, fmt.Errorf("%w: without Redis, another replica might refresh too", providers.ErrUnavailable)
+	case demanded:
+		return r.allowDemand(s)
+	}
+	return true, nil
 }
 
 // canWait reports whether putting off a refresh costs less than the risk of

@@ -36,6 +36,8 @@ type Provider struct {
 	OutageGrace time.Duration
 	// Claims are those that go in the session's user.
 	Claims []string
+	// LoginParams are the parameters that a visitor may pass on to it.
+	LoginParams []string
 	// FormPost means that it answers with a POST to the callback.
 	FormPost bool
 }

@@ -14,6 +14,8 @@ type Mode int
 const (
 	// Use keeps the session current, and counts against the idle timeout.
 	Use Mode = iota
+	// Renew is Use, and refreshes the session although it is not due.
+	Renew
 	// Poll keeps it current, and does not count.
 	Poll
 	// ReadOnly neither refreshes, adopts nor writes the session. It still ends one that has timed out.
@@ -45,13 +47,18 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	if state.Status == Active {
 		state.Newest = v.Site.withSettings(state.Newest)
 	}
-	if state.Status == Overdue || state.Status == Active && v.Site.due(state.Newest) {
+	switch {
+	case state.Status != Active && state.Status != Overdue:
+	case mode == Renew:
+		state, v.Fresh = u.Refresh.demand(ctx, v, state.Newest)
+	case state.Status == Overdue || v.Site.due(state.Newest):
 		state = u.Refresh.await(ctx, v, state.Newest)
-	} else if state.Status == Active {
+	default:
 		state.Newest = v.Site.Ledger.Settle(state.Newest)
 	}
 	if state.Status == Anonymous || state.Status == Unbound || state.Status == Ended {
 		state = v.Site.Adoption.Adopt(ctx, v, state)
+		v.Fresh = state.Status != Unknown
 	}
 	if state.Status == Unknown || state.Status == Overdue {
 		return // An outage ends no session.
@@ -73,7 +80,7 @@ func (s State) active() *session.Facts {
 // recordUse returns the session, with a new time of use if one is due.
 func (s *Site) recordUse(record ledger.Record, mode Mode) *session.Facts {
 	current, step := record.Newest, s.useStep()
-	if s.IdleTimeout == 0 && mode == Use {
+	if s.IdleTimeout == 0 && mode != Poll {
 		return s.stopTiming(record)
 	}
 	if s.IdleTimeout == 0 || mode == Poll && record.LastUse != 0 { // A poll only starts the clock.

@@ -26,6 +26,8 @@ type Visit struct {
 	Demands rules.Demands
 	// Session is the active session. It is nil without one, and until Upkeep has run.
 	Session *session.Facts
+	// Fresh is for the mode Renew. It is false if Session, or its absence, may be out of date for want of an answer.
+	Fresh bool
 	// TraceID is empty with tracing off.
 	TraceID string
 

@@ -45,6 +45,12 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 	if own, set := p.maxAge(); attempt.MaxAge > 0 && (!set || attempt.MaxAge < own) {
 		params.Set("max_age", strconv.Itoa(int(attempt.MaxAge.Seconds())))
 	}
+	passedOn, _ := url.ParseQuery(attempt.Params) // The gateway encoded it.
+	for name, values := range passedOn {
+		if !params.Has(name) {
+			params[name] = values
+		}
+	}
 	if p.PAR || found.RequiresPAR {
 		pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params})
 		if err != nil {
