@@ -45,7 +45,7 @@ linters:
             - {pkg: github.com/portner/portner/internal/ledger}
             - {pkg: github.com/portner/portner/internal/seal}
         testkit:
-          files: ["$all", "!**/internal/{testkit,demo}/**", "!${base-path}/e2e/**", "!$test"]
+          files: ["$all", "!**/internal/{testkit,demo,dev}/**", "!${base-path}/e2e/**", "!$test"]
           deny:
             - {pkg: github.com/portner/portner/internal/testkit}
     nolintlint: {require-explanation: true, require-specific: true}

@@ -58,6 +58,7 @@ type Provider struct {
 // Gateway serves all the sites in its settings.
 type Gateway struct {
 	options      Options
+	read         func(config.Source) (*config.Config, error)
 	metrics      *telemetry.Metrics
 	tracer       *tracing.Tracer
 	stopTracing  func()
@@ -74,9 +75,12 @@ type Gateway struct {
 
 // New reads the settings and returns their gateway, or an error that lists all
 // their problems. It needs no outside service to be up.
-func New(options Options) (*Gateway, error) {
+func New(options Options) (*Gateway, error) { return NewReading(options, config.Load) }
+
+// NewReading is New with another reader of the settings. It is for `portner dev`: no other program can write one.
+func NewReading(options Options, read func(config.Source) (*config.Config, error)) (*Gateway, error) {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	g := &Gateway{options: options}
+	g := &Gateway{options: options, read: read}
 	cfg, err := g.load()
 	if err != nil {
 		return nil, err
@@ -112,7 +116,7 @@ func (g *Gateway) openLedger(cfg *config.Config) (err error) {
 
 func (g *Gateway) load() (*config.Config, error) {
 	envFiles := append([]string{g.options.EnvFile}, g.options.EnvFiles...)
-	cfg, err := config.Load(config.Source{File: g.options.ConfigFile, EnvFiles: envFiles, Environ: g.options.Environ})
+	cfg, err := g.read(config.Source{File: g.options.ConfigFile, EnvFiles: envFiles, Environ: g.options.Environ})
 	if err != nil {
 		return nil, err
 	}

@@ -39,7 +39,7 @@ func rootCommand(environ []string) *cobra.Command {
 		SilenceErrors:     true,
 		CompletionOptions: cobra.CompletionOptions{HiddenDefaultCmd: true},
 	}
-	root.AddCommand(initCommand(environ), serveCommand(environ), demoCommand(environ), checkCommand(environ), inspectCommand(environ), &cobra.Command{
+	root.AddCommand(initCommand(environ), serveCommand(environ), devCommand(environ), demoCommand(environ), checkCommand(environ), inspectCommand(environ), &cobra.Command{
 		Use:   "secret",
 		Short: "Print a new secret, for PORTNER_SESSION_SECRET (or GO_SESSION_SECRET)",
 		Args:  cobra.NoArgs,

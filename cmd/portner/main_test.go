@@ -34,9 +34,14 @@ func portner(t *testing.T, input string, environ []string, args ...string) strin
 // startDemo runs the demo until the test ends, and returns a way to open a new browser at it.
 func startDemo(t *testing.T, environ []string, args ...string) func() *journey.Browser {
 	t.Helper()
-	out := &journey.Log{}
+	return startCommand(t, &journey.Log{}, environ, append([]string{"demo", "--port", "0"}, args...)...)
+}
+
+// startCommand is startDemo for any command that prints its URL.
+func startCommand(t *testing.T, out *journey.Log, environ []string, args ...string) func() *journey.Browser {
+	t.Helper()
 	root := rootCommand(environ)
-	root.SetArgs(append([]string{"demo", "--port", "0"}, args...))
+	root.SetArgs(args)
 	root.SetOut(out)
 	root.SetErr(out)
 	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
@@ -46,7 +51,7 @@ func startDemo(t *testing.T, environ []string, args ...string) func() *journey.B
 
 	var address string
 	for ; address == ""; time.Sleep(10 * time.Millisecond) {
-		if address = regexp.MustCompile(`http://\S+`).FindString(out.String()); len(stopped) > 0 {
+		if address = regexp.MustCompile(`http://localhost:\d+`).FindString(out.String()); len(stopped) > 0 {
 			t.Fatal(<-stopped)
 		}
 	}

@@ -31,6 +31,8 @@ type loader struct {
 	insecureAllowHTTP bool
 	// memoryOnly means that the process has neither Redis nor a data folder.
 	memoryOnly bool
+	// forDev puts off the report of a variable that is not set, since its setting may be replaced.
+	forDev bool
 }
 
 func (l *loader) unreadable(path string, err error) {
@@ -39,8 +41,10 @@ func (l *loader) unreadable(path string, err error) {
 }
 
 // open reads the sources, and returns the scope of the top of the file.
-func open(source Source) scope {
-	l := &loader{used: map[string]bool{}}
+func open(source Source) scope { return new(loader).open(source) }
+
+func (l *loader) open(source Source) scope {
+	l.used = map[string]bool{}
 	l.readVariables(source.Environ, source.EnvFiles)
 	if n := l.variable(configVariable); n != nil && source.File == "" {
 		source.File = n.path()
@@ -85,8 +89,9 @@ func LoadSitesAsFound(source Source) ([]*Site, error) {
 }
 
 // Load reads the settings. Its error is of type Problems.
-func Load(source Source) (*Config, error) {
-	top := open(source)
+func Load(source Source) (*Config, error) { return configOf(open(source)) }
+
+func configOf(top scope) (*Config, error) {
 	if top.incomplete {
 		return nil, top.problems
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -20,6 +21,8 @@ type node struct {
 	doubt string
 	// standsIn means that an empty text has been reported, and is not also missing.
 	standsIn bool
+	// unset is a ${VARIABLE} in it that has no value.
+	unset string
 
 	text   string
 	items  []*node
@@ -31,10 +34,24 @@ type node struct {
 func newMapping() *node { return &node{fields: map[string]*node{}} }
 
 func (n *node) set(key string, value *node) {
+	if n.fields == nil {
+		return // It is no mapping, which whoever reads it reports.
+	}
 	if n.fields[key] == nil {
 		n.order = append(n.order, key)
 	}
 	n.fields[key] = value
+}
+
+// remove takes keys away, with their twins.
+func (n *node) remove(keys ...string) {
+	for _, key := range keys {
+		for _, name := range []string{key, key + "_file"} {
+			delete(n.fields, name)
+			delete(n.empty, name)
+			n.order = slices.DeleteFunc(n.order, func(other string) bool { return other == name })
+		}
+	}
 }
 
 // maxNodes stops aliases that refer to themselves or multiply without end.
@@ -172,6 +189,8 @@ func (l *loader) noteEmpty(parent *node, field string, key *yaml.Node) {
 	parent.empty[field] = empty
 }
 
+func (l *loader) reportUnset(n *node) { l.problems.at(n, "%s is not set", n.unset) }
+
 // expand runs after parsing, so that no variable's value can change the file's structure.
 func (l *loader) expand(n *node, text string) string {
 	if bareVariable.MatchString(text) {
@@ -184,7 +203,9 @@ func (l *loader) expand(n *node, text string) string {
 		if variable := l.variable(found[2 : len(found)-1]); variable != nil {
 			return variable.text
 		}
-		l.problems.at(n, "%s is not set", found)
+		if n.unset = found; !l.forDev {
+			l.reportUnset(n)
+		}
 		n.standsIn = true
 		return ""
 	})

@@ -84,11 +84,13 @@ func NewTransportTrusting(roots *x509.CertPool) *http.Transport {
 }
 
 // Secure reports whether u is https, or http that stays on this machine.
-func Secure(u *url.URL) bool {
+func Secure(u *url.URL) bool { return u.Scheme == "https" || u.Scheme == "http" && OnLoopback(u) }
+
+// OnLoopback reports whether u's host is this machine.
+func OnLoopback(u *url.URL) bool {
 	host := strings.ToLower(u.Hostname())
 	address, err := netip.ParseAddr(host)
-	loopback := err == nil && address.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
-	return u.Scheme == "https" || u.Scheme == "http" && loopback
+	return err == nil && address.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
 
 // CheckURL fails for a URL that the client would not call.

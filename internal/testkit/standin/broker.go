@@ -22,7 +22,7 @@ import (
 type User struct {
 	ID, Label, Note string
 	// The claims of each answer, beside sub.
-	IDToken, Introspection, Userinfo Object
+	IDToken, AccessToken, Introspection, Userinfo Object
 }
 
 // Rules is how a broker behaves.
@@ -36,6 +36,9 @@ type Rules struct {
 	RedirectURIs []string
 	// AssertionAudience, if set, replaces the token endpoint as the aud of a client assertion.
 	AssertionAudience func(called string) string
+
+	// Open is for development: login_hint needs no page, and the page takes any claims.
+	Open bool
 
 	// Paths gives endpoints, by their names, the paths that the real provider has.
 	Paths map[string]string
@@ -220,6 +223,7 @@ func (b *Broker) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		"GET " + base + "/keys":                             b.keys,
 		"GET " + base + "/authorize":                        b.authorize,
 		"GET " + base + "/choose":                           b.choose,
+		"POST " + base + "/choose":                          b.chooseTyped,
 		"GET " + base + "/userinfo":                         b.userinfo,
 		"GET " + base + "/logout":                           b.logout,
 		"POST " + base + "/logout":                          b.asClient(b.logoutDirectly),
@@ -292,12 +296,26 @@ func (b *Broker) authorize(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	id := rand.Text()
-	b.requests.Add(id, query)
-	var links []link
-	for _, user := range append(slices.Clone(b.rules.Users), User{ID: "cancel", Label: "Cancel"}) {
-		links = append(links, link{user.ID, user.Label, user.Note, b.endpoint("choose?request=" + id + "&user=" + user.ID)})
+	if b.requests.Add(id, query); b.rules.Open {
+		b.authorizeOpenly(w, r, id, query)
+		return
 	}
-	writeLoginPage(w, b.rules.Name, links)
+	writeLoginPage(w, b.rules.Name, b.links(id))
+}
+
+func (b *Broker) links(request string) (links []link) {
+	for _, user := range append(slices.Clone(b.rules.Users), User{ID: "cancel", Label: "Cancel"}) {
+		links = append(links, link{user.ID, user.Label, user.Note, b.endpoint("choose?request=" + request + "&user=" + url.QueryEscape(user.ID))})
+	}
+	return links
+}
+
+// user returns nil for an id that is nobody's.
+func (b *Broker) user(id string) *User {
+	if i := slices.IndexFunc(b.rules.Users, func(u User) bool { return u.ID == id }); i >= 0 {
+		return &b.rules.Users[i]
+	}
+	return nil
 }
 
 func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
@@ -306,11 +324,16 @@ func (b *Broker) choose(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "unknown login request", http.StatusBadRequest)
 		return
 	}
+	b.callBack(w, r, request, b.user(r.Form.Get("user")))
+}
+
+// callBack sends the browser back as a user, or with a cancelled login if that is nil.
+func (b *Broker) callBack(w http.ResponseWriter, r *http.Request, request url.Values, user *User) {
 	answer := Object{"state": request.Get("state"), "iss": b.rules.Issuer}
-	if i := slices.IndexFunc(b.rules.Users, func(u User) bool { return u.ID == r.Form.Get("user") }); i < 0 {
+	if user == nil {
 		answer["error"] = "access_denied"
 	} else {
-		l, code := &login{id: rand.Text(), user: b.rules.Users[i], request: request, began: time.Now(), upstream: b.rules.Upstream}, secret()
+		l, code := &login{id: rand.Text(), user: *user, request: request, began: time.Now(), upstream: b.rules.Upstream}, secret()
 		b.logins.Add(l.id, l)
 		b.codes.Add(code, &grant{login: l, expires: time.Now().Add(time.Minute)})
 		answer["code"] = code

@@ -23,11 +23,11 @@ func (b *Broker) exchangeToken(w http.ResponseWriter, form url.Values) {
 	g, _ := b.tokens.Get(form.Get("subject_token"))
 	api, known := b.rules.APIs[form.Get("audience")]
 	// RFC 8693 has this one code for all that is wrong with the subject.
-	if !g.live() || g.refresh || form.Get("subject_token_type") != accessTokenType || known && !slices.Contains(api.Users, g.login.user.ID) {
+	if !g.live() || g.refresh || form.Get("subject_token_type") != accessTokenType || known && !b.rules.Open && !slices.Contains(api.Users, g.login.user.ID) {
 		b.refuse(w, http.StatusBadRequest, "invalid_request")
 		return
 	}
-	b.issueForAPI(w, form, Subject(g.login.user.ID))
+	b.issueForAPI(w, form, b.claims(g.login, g.login.user.AccessToken)["sub"])
 }
 
 func (b *Broker) clientToken(w http.ResponseWriter, form url.Values) {
@@ -35,7 +35,7 @@ func (b *Broker) clientToken(w http.ResponseWriter, form url.Values) {
 	b.issueForAPI(w, form, b.rules.ClientID)
 }
 
-func (b *Broker) issueForAPI(w http.ResponseWriter, form url.Values, subject string) {
+func (b *Broker) issueForAPI(w http.ResponseWriter, form url.Values, subject any) {
 	api, known := b.rules.APIs[form.Get("audience")]
 	switch {
 	case !known:

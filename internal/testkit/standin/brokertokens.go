@@ -145,7 +145,9 @@ func (b *Broker) claims(l *login, own Object) Object {
 }
 
 func (b *Broker) issue(l *login) Object {
-	access := b.rules.Sign(b.edited("access_token", b.claims(l, Object{"typ": "Bearer", "scope": l.request.Get("scope")})))
+	own := Object{"typ": "Bearer", "scope": l.request.Get("scope")}
+	maps.Copy(own, l.user.AccessToken)
+	access := b.rules.Sign(b.edited("access_token", b.claims(l, own)))
 	if b.rules.OpaqueAccess {
 		access = secret()
 	}
@@ -156,6 +158,9 @@ func (b *Broker) issue(l *login) Object {
 	id["nonce"], id["at_hash"] = l.request.Get("nonce"), base64.RawURLEncoding.EncodeToString(hash[:16])
 	if l.request.Has("max_age") {
 		id["auth_time"] = l.began.Add(b.rules.Clock).Unix()
+	}
+	if level, _, _ := strings.Cut(l.request.Get("acr_values"), " "); b.rules.Open && level != "" && id["acr"] == nil {
+		id["acr"] = level
 	}
 	sign := b.rules.Sign
 	if b.rules.Forge != nil {

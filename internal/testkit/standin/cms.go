@@ -26,6 +26,8 @@ type CMSSettings struct {
 	// CookieDomain is the parent domain, where the site has a host of its own.
 	CookieDomain                    string
 	UserTokenLife, LibraryTokenLife time.Duration
+	// Open is for development: login_hint needs no page.
+	Open bool
 }
 
 // CMSTally counts what a CMS has been asked.
@@ -92,6 +94,8 @@ func (c *CMS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch route := r.Method + " " + r.URL.Path; {
+	case route == "GET /login" && c.settings.Open && slices.ContainsFunc(cmsUsers, func(user link) bool { return user.ID == r.URL.Query().Get("login_hint") }):
+		c.logIn(w, r, r.URL.Query().Get("login_hint"))
 	case route == "GET /login":
 		links := slices.Clone(cmsUsers)
 		for i := range links {
@@ -99,7 +103,7 @@ func (c *CMS) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		writeLoginPage(w, "Adgangsplatformen", links)
 	case route == "GET /choose":
-		c.logIn(w, r)
+		c.logIn(w, r, r.URL.Query().Get("user"))
 	case route == "GET /logout":
 		c.logOut(w, r)
 	case route == "POST /graphql" && isQuery:
@@ -122,10 +126,10 @@ func (c *CMS) newToken(owner string, life time.Duration) cmsToken {
 	return token
 }
 
-func (c *CMS) logIn(w http.ResponseWriter, r *http.Request) {
+func (c *CMS) logIn(w http.ResponseWriter, r *http.Request, id string) {
 	cookie := secret()
 	for _, user := range cmsUsers {
-		if user.ID == r.URL.Query().Get("user") && user.ID != "editor" {
+		if user.ID == id && user.ID != "editor" {
 			c.visitors.Add(cookie, c.newToken(user.Label, c.settings.UserTokenLife))
 		}
 	}
