@@ -42,7 +42,10 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 	upload := &patientBody{patience: w.patience}
 	defer upload.leave()
 	var failure error
-	ownHeaders := maps.Clone(w.Header()) // The proxy clears them after a 103.
+	var ownHeaders http.Header // The proxy clears them after a 103.
+	if len(w.Header()) > 0 {
+		ownHeaders = maps.Clone(w.Header())
+	}
 	proxy := httputil.ReverseProxy{
 		Transport: h.Site.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
 		Rewrite: func(p *httputil.ProxyRequest) {

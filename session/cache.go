@@ -8,11 +8,12 @@ import (
 
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/claims"
+	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/session/iron"
 )
 
 // The cache has room for about cacheSessions of the usual size.
-const cacheBytes, cacheSessions = 20e6, 12_000
+const cacheBytes, cacheSessions = 22e6, 12_000
 
 // Cache remembers the facts in seals for all sites, which saves decrypting and parsing. It holds no seal,
 // and no token but a patron's and the library's, which are short. It decides nothing: expiry and logout are checked on every request.
@@ -40,12 +41,15 @@ type opened struct {
 	deadline time.Time
 	// outdated means sealed by the app or with an old secret.
 	outdated bool
-	public   atomic.Pointer[[]byte]
+
+	// What follows from the facts is worked out once, when it is first needed.
+	public atomic.Pointer[[]byte]
+	keys   atomic.Pointer[[]store.Key]
 }
 
 // size counts the texts twice, since public may come to repeat them.
 func (o *opened) size() int {
-	const fixed = 700
+	const fixed = 900
 	f := &o.facts
 	texts := len(f.PatronToken) + len(f.LibraryToken) + len(f.Meta.Subject) + len(f.Meta.ProviderSession) +
 		len(f.Meta.Sources) + len(f.Meta.Grants) + len(f.Meta.Chosen) + len(f.Meta.FromUserinfo)
@@ -83,6 +87,17 @@ func (s *Store) lookUp(seal string) *opened {
 		s.cache.seenOnce.Put(key.hash, true)
 	}
 	return found
+}
+
+// LedgerKeys returns derive(f), or finds that ready from an earlier request with the same cookie.
+func (f *Facts) LedgerKeys(derive func(*Facts) []store.Key) []store.Key {
+	if f.cookie == nil {
+		return derive(f)
+	}
+	if f.cookie.keys.Load() == nil {
+		f.cookie.keys.Store(new(derive(f)))
+	}
+	return *f.cookie.keys.Load()
 }
 
 // PublicJSON encodes view(f), or finds it ready from an earlier request with the

@@ -73,7 +73,7 @@ func (l *Ledger) Lookup(s *session.Facts) Record { return l.lookup(s, store.Read
 func (l *Ledger) LookupNow(s *session.Facts) Record { return l.lookup(s, 0) }
 
 func (l *Ledger) lookup(s *session.Facts, maxAge time.Duration) Record {
-	keys := l.keysOf(s)
+	keys := s.LedgerKeys(l.keysOf)
 	l.store.Sync(keys, maxAge)
 	record := Record{Revocation: l.revocation(s, keys), LastUse: lastUse(s, l.store.Read(keys[usedKey]))}
 	record.Newest, record.Unreadable = l.newest(s, keys[tokensKey])
