@@ -12,7 +12,7 @@ import (
 // heap, that would be too little while the caches are empty, and too much once they are full.
 const headroom = 24 << 20
 
-func gcPercent(live uint64) int { return int(min(max(100*headroom/max(live, 1), 25), 200)) } //nolint:gosec // It is at most 200.
+func gcPercent(live uint64) int { return int(min(max(100*headroom/max(live, 1), 25), 200)) }
 
 // paceGC does nothing where the operator has set GOGC.
 func paceGC(ctx context.Context) {

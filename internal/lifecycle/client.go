@@ -36,29 +36,29 @@ func (s *Site) NoteClients() {
 
 // ProviderOf returns the login that made a session, or nil if the settings no longer have it.
 // No other may vouch for the session, or be sent its tokens.
-func (site *Site) ProviderOf(s *session.Facts) *Provider {
-	if p := site.Provider(s.Type); p != nil && site.madeBy(p, s) {
+func (s *Site) ProviderOf(made *session.Facts) *Provider {
+	if p := s.Provider(made.Type); p != nil && s.madeBy(p, made) {
 		return p
 	}
 	return nil
 }
 
-func (site *Site) madeBy(p *Provider, s *session.Facts) bool {
-	if s.Meta.Client != "" || p.Client.mark == "" {
-		return s.Meta.Client == p.Client.mark
+func (s *Site) madeBy(p *Provider, made *session.Facts) bool {
+	if made.Meta.Client != "" || p.Client.mark == "" {
+		return made.Meta.Client == p.Client.mark
 	}
 	// An earlier release made it, or the app. Its own token knows best, but an ID token can be deleted from the browser.
-	tokens, _ := s.Tokens()
+	tokens, _ := made.Tokens()
 	token, clientClaim := tokens.ID, "aud"
-	if s.TakenOver() {
-		token, clientClaim = tokens.Access, "azp" // The app's ID token has no seal.
+	if made.TakenOver() {
+		token, clientClaim = tokens.Access, "azp" // The app'made ID token has no seal.
 	}
 	if said := claims.Unverified(token); said != nil {
 		issuer, ok := p.Provider.(providers.LogoutListener)
 		clients := claims.Values(said[clientClaim])
 		return ok && issuer.IsIssuer(claims.Text(said["iss"])) && (clients == nil || slices.Contains(clients, p.Client.id))
 	}
-	first := site.Ledger.FirstClient(p.ID)
+	first := s.Ledger.FirstClient(p.ID)
 	return first == "" || first == p.Client.mark
 }
 
