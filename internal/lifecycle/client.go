@@ -51,7 +51,7 @@ func (s *Site) madeBy(p *Provider, made *session.Facts) bool {
 	tokens, _ := made.Tokens()
 	token, clientClaim := tokens.ID, "aud"
 	if made.TakenOver() {
-		token, clientClaim = tokens.Access, "azp" // The app'made ID token has no seal.
+		token, clientClaim = tokens.Access, "azp" // The app's ID token has no seal.
 	}
 	if said := claims.Unverified(token); said != nil {
 		issuer, ok := p.Provider.(providers.LogoutListener)
