@@ -104,7 +104,7 @@ func TestFromInitToALogin(t *testing.T) {
 	for _, path := range []string{"/", "/orders", "/error/login-failed-ap"} {
 		journey.Contains(t, w.browser().Get(path).Location(), "/auth/login")
 	}
-	journey.Contains(t, w.browser().Visit("/").Body, `lang="en"`)
+	journey.Equal(t, "the chooser is skipped", w.browser().Get("/auth/login").Location(), site+"/auth/login/staff")
 	b := w.browser()
 	journey.Equal(t, "after the login", b.Login("staff", "user").Body, `/ for "Test%20Bruger"`)
 	journey.Equal(t, "stopping", gateway.stop(), nil)
@@ -112,6 +112,7 @@ func TestFromInitToALogin(t *testing.T) {
 	refreshTwice(t, b, "staff")
 	journey.Equal(t, "after the logout", confirmLogout(t, b, b.Visit("/auth/logout")), site+"/")
 	b.Is(anonymous)
+	journey.Contains(t, b.Visit("/").Body, `lang="en"`, "<strong>Single sign-on</strong>")
 
 	b = w.loggedIn("staff", "user")
 	confirmLogout(t, b, b.Visit(issuer+"/session/end"))

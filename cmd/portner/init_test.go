@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -64,6 +65,9 @@ func provider(t *testing.T, tokenAuth string, scopes ...string) *httptest.Server
 			if r.TLS != nil {
 				rules.Issuer = "https://" + r.Host
 			}
+			if realm := regexp.MustCompile(`^.*/realms/[^/]+`).FindString(r.URL.Path); realm != "" {
+				rules.Issuer += realm
+			}
 			rules.Edit = func(document string, fields standin.Object) {
 				if document == "discovery" {
 					fields["scopes_supported"] = scopes
@@ -81,11 +85,13 @@ func TestInitChoosesForANewSite(t *testing.T) {
 	t.Chdir(t.TempDir())
 	journey.Contains(t, initSite(t, withSecret, "--offline", "--base-url", "HTTPS://App.test:443/"),
 		"https://app.test/auth/callback/staff\n", "https://app.test/\n", "https://app.test/auth/backchannel-logout/staff\n",
-		"plain http on 127.0.0.1:8080", "portner serve --config portner.yaml")
+		"plain http on 127.0.0.1:8080", "portner serve --config portner.yaml", "portner dev --config portner.yaml")
 
 	site := written(t).Sites[0]
 	journey.Equal(t, "paths", site.Paths.AfterLogin+" "+site.Paths.AfterLogout+" "+site.Paths.Refused, "/ / /auth/error")
 	journey.Equal(t, "language and cookie", site.Look.Language+" "+site.CookieName, "en __Host-portner")
+	journey.Equal(t, "skip_chooser", site.SkipChooser, true)
+	journey.Equal(t, "the button after a logout", site.Providers[0].Label, "Single sign-on")
 	journey.Equal(t, "tokens stay on the server", site.TokensOnServer && !site.ExposeTokens, true)
 	journey.Equal(t, "the client's secret", site.Providers[0].ClientSecret, clientSecret)
 	journey.Contains(t, portner(t, "", nil, "check", "--config", "portner.yaml", "--path", "/any"), "needs a login")
@@ -148,6 +154,32 @@ func TestInitFitsTheProvider(t *testing.T) {
 		report := portner(t, "", nil, "check", "--config", "portner.yaml")
 		journey.Contains(t, report, "does not turn down")
 		journey.Lacks(t, report, "warn", "FAIL")
+	}
+}
+
+func TestInitAndCheckKnowKeycloak(t *testing.T) {
+	server := provider(t, config.AuthBasic, "openid", "profile", "email", "offline_access")
+	server.Start()
+	for path, scopes := range map[string]string{
+		"/realms/staff":       "[profile email]",
+		"/auth/realms/staff/": "[profile email]",
+		"/realms/staff/.well-known/openid-configuration": "[profile email]",
+		"/am/oauth2/realms/root/realms/alpha":            "[profile email offline_access]",
+	} {
+		t.Chdir(t.TempDir())
+		initSite(t, withSecret, "--issuer", server.URL+path)
+		journey.Equal(t, path, fmt.Sprint(written(t).Sites[0].Providers[0].Scopes), scopes)
+		report := portner(t, "", nil, "check", "--config", "portner.yaml")
+		journey.Contains(t, report, "does not turn down")
+		journey.Lacks(t, report, "offline_access")
+	}
+	for issuer, says := range map[string]string{
+		"https://id.test/realms/staff": "Keycloak needs no offline_access",
+		"https://realms/staff":         "says if it lists offline_access",
+	} {
+		t.Chdir(t.TempDir())
+		initSite(t, withSecret, "--offline", "--issuer", issuer)
+		journey.Contains(t, content(t, "portner.yaml"), says, "scopes: [profile, email]\n")
 	}
 }
 

@@ -70,9 +70,9 @@ func providerProbe(site *config.Site, p config.Provider, clients *pool.Pool) pro
 			return lines
 		}
 		lines = append(lines, credentialsLine(p.ID, found, "client_id, the secret or key, token_auth and assertion_audience under "+key, endpoint))
-		if found.ListsOfflineAccess && !slices.Contains(p.Scopes, "offline_access") && p.SessionLifetime == 0 {
+		if found.ListsOfflineAccess && !slices.Contains(p.Scopes, "offline_access") && p.SessionLifetime == 0 && !IsKeycloak(p.Issuer) {
 			lines = append(lines, line{warning, p.ID, "it lists offline_access, without which most give no refresh token, so sessions end with their first token",
-				"add offline_access to " + key + ".scopes, or set session_lifetime; Keycloak needs neither"})
+				"add offline_access to " + key + ".scopes, or set session_lifetime"})
 		}
 		if p.BearerAudience != "" && !found.HasIntrospection {
 			lines = append(lines, line{warning, p.ID, "accept_bearer has nowhere to introspect, so only tokens that are JWTs get in", "set " + key + ".introspection_url"})

@@ -15,8 +15,10 @@ import (
 	"github.com/portner/portner/internal/config"
 )
 
+// SettingsFile is the name that init gives the settings.
+const SettingsFile = "portner.yaml"
+
 const (
-	settingsFile  = "portner.yaml"
 	schemaFile    = "portner.schema.json"
 	privateFolder = ".portner"
 )
@@ -24,7 +26,7 @@ const (
 //go:embed portner.yaml.tmpl
 var settingsText string
 
-var settingsTemplate = template.Must(template.New(settingsFile).Funcs(template.FuncMap{"literal": config.Literal, "join": strings.Join}).Parse(settingsText))
+var settingsTemplate = template.Must(template.New(SettingsFile).Funcs(template.FuncMap{"literal": config.Literal, "join": strings.Join}).Parse(settingsText))
 
 type file struct {
 	name    string
@@ -46,13 +48,13 @@ func (p *plan) files() ([]file, error) {
 	if secret := p.Provider.ClientSecret; secret != "" {
 		files = append(files, file{privateFolder + "/client-secret", 0o600, secret + "\n"})
 	}
-	return append(files, file{schemaFile, 0o644, docs.Schema}, file{settingsFile, 0o644, settings.String()}), nil
+	return append(files, file{schemaFile, 0o644, docs.Schema}, file{SettingsFile, 0o644, settings.String()}), nil
 }
 
 // checkVacant is a courtesy. It is create that never overwrites.
 func checkVacant() error {
 	var found []string
-	for _, name := range []string{settingsFile, schemaFile, privateFolder} {
+	for _, name := range []string{SettingsFile, schemaFile, privateFolder} {
 		if _, err := os.Lstat(name); err == nil {
 			found = append(found, name)
 		}

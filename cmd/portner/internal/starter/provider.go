@@ -10,6 +10,7 @@ import (
 	"net"
 	"slices"
 
+	"github.com/portner/portner/cmd/portner/internal/check"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/internal/pool"
@@ -29,6 +30,9 @@ type inspectable interface {
 // AsksOfflineAccess reports whether that is one of the scopes.
 func (p *plan) AsksOfflineAccess() bool { return slices.Contains(p.Provider.Scopes, offlineAccess) }
 
+// IsKeycloak reports whether the provider is one that should not be asked for offline_access.
+func (p *plan) IsKeycloak() bool { return check.IsKeycloak(p.Provider.Issuer) }
+
 // PostsSecret reports whether the provider takes the secret only in a request's body.
 func (p *plan) PostsSecret() bool { return p.Provider.TokenAuth == config.AuthPost }
 
@@ -47,7 +51,11 @@ func (p *plan) fitProvider(ctx context.Context) error {
 	if err != nil {
 		return cmp.Or(context.Cause(ctx), explain(err))
 	}
-	p.Provider.Scopes = slices.DeleteFunc(append(slices.Clone(usualScopes), offlineAccess), func(scope string) bool { return !slices.Contains(listed, scope) })
+	wanted := slices.Clone(usualScopes)
+	if !p.IsKeycloak() {
+		wanted = append(wanted, offlineAccess)
+	}
+	p.Provider.Scopes = slices.DeleteFunc(wanted, func(scope string) bool { return !slices.Contains(listed, scope) })
 	if len(listed) == 0 {
 		p.Provider.Scopes = usualScopes
 	}

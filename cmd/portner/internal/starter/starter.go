@@ -45,7 +45,7 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 	if err != nil {
 		return errors.Join(err, undo())
 	}
-	cfg, err := config.Load(config.Source{File: settingsFile})
+	cfg, err := config.Load(config.Source{File: SettingsFile})
 	if err != nil {
 		return errors.Join(err, undo())
 	}
@@ -54,11 +54,12 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 }
 
 func (p *plan) report(out io.Writer, site *config.Site) {
-	fmt.Fprintf(out, "Wrote %s and %s. The secrets are in %s, which git ignores.\n\n", settingsFile, schemaFile, privateFolder)
+	fmt.Fprintf(out, "Wrote %s and %s. The secrets are in %s, which git ignores.\n\n", SettingsFile, schemaFile, privateFolder)
 	fmt.Fprintln(out, "Register these with the provider:")
 	check.WriteURIs(out, site)
 	if p.HTTPS() {
-		fmt.Fprintf(out, "\nPortner will speak plain http on %s. For https, choose a proxy or a certificate in %s.\n", p.Listen, settingsFile)
+		fmt.Fprintf(out, "\nPortner will speak plain http on %s. For https, choose a proxy or a certificate in %s.\n", p.Listen, SettingsFile)
 	}
-	fmt.Fprintf(out, "\nThen run these, and open %s\n  portner check --config %[2]s\n  portner serve --config %[2]s\n", site.URL("/"), settingsFile)
+	fmt.Fprintf(out, "\nThen run these, and open %s\n  portner check --config %[2]s\n  portner serve --config %[2]s\n", site.URL("/"), SettingsFile)
+	fmt.Fprintf(out, "\nTo develop and test without the provider, with made-up users:\n  portner dev --config %s\n", SettingsFile)
 }
