@@ -25,6 +25,9 @@ func checkCommand(environ []string) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if leavesFileUnread(source) {
+				cmd.PrintErrln("portner:", unreadFileHint)
+			}
 			options.Transport = outside.NewTransportTrusting(cfg.Roots)
 			return check.Run(cmd.Context(), cfg, options, cmd.OutOrStdout())
 		},

@@ -73,5 +73,5 @@ func buildVersion() string {
 func settingsFlags(cmd *cobra.Command, source *config.Source) *cobra.Command {
 	cmd.Flags().StringVar(&source.File, "config", "", "read settings from this YAML `file` (default $PORTNER_CONFIG)")
 	cmd.Flags().StringArrayVar(&source.EnvFiles, "env-file", nil, "read variables from this `file`; repeat it for more: a later one wins, and the environment wins over all")
-	return cmd
+	return hintAtUnreadFile(cmd, source)
 }

@@ -16,7 +16,7 @@ import (
 )
 
 func serveCommand(environ []string) *cobra.Command {
-	var source config.Source
+	source := config.Source{Environ: environ}
 	return settingsFlags(&cobra.Command{
 		Use:   "serve",
 		Short: "Run the gateway",
@@ -37,6 +37,9 @@ func serveCommand(environ []string) *cobra.Command {
 			gateway, err := bff.New(bff.Options{Environ: environ, ConfigFile: source.File, EnvFiles: source.EnvFiles, Logger: log})
 			if err != nil {
 				return err
+			}
+			if leavesFileUnread(source) {
+				log.Warn(unreadFileHint)
 			}
 			ctx := untilSignal(cmd)
 			go reloadOn(ctx, hangups, gateway, log)
