@@ -157,6 +157,18 @@ func TestTheChooserLeadsBackToAPublicFrontPage(t *testing.T) {
 	})
 }
 
+func TestOnlyTheDemosFrontPageSpeaksToDevelopers(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		r.restart("PORTNER_UPSTREAM=")
+		r.withStaff()
+		for language, title := range map[string]string{"da": "Velkommen", "en": "Welcome"} {
+			page := r.browser().Get("/", "Accept-Language", language).Body
+			contains(t, page, title)
+			journey.Lacks(t, page, "portner init", "/admin", "/auth/login/staff")
+		}
+	})
+}
+
 func TestTheLogSaysWhyANewTokenMayBeInactive(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		edit(r.Broker, "introspection", set("active", false))

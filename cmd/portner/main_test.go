@@ -93,6 +93,16 @@ func TestTheDemoHasThreeLoginsAndOneAdministrator(t *testing.T) {
 	}
 }
 
+func TestTheDemoSpeaksToATeamThatIsNoLibrary(t *testing.T) {
+	b := startDemo(t, nil)()
+	const staffLogin = `href="/auth/login/staff"`
+	for language, title := range map[string]string{"da": "Ikke et bibliotek?", "en": "Not a library?"} {
+		journey.Contains(t, b.Get("/", "Accept-Language", language).Body, title, staffLogin, `href="/admin"`, "portner init", "portner dev")
+	}
+	b.Login("unilogin", "pupil")
+	journey.Lacks(t, b.Get("/").Body, staffLogin) // It would start no login.
+}
+
 func TestTheDemoLeavesAFrontendItsAdminPath(t *testing.T) {
 	frontend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTeapot) }))
 	defer frontend.Close()

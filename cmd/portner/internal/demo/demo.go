@@ -21,6 +21,16 @@ import (
 
 const defaultPort = 8080
 
+const greeting = `Portner's demo is running. Open
+
+    %s
+
+The logins are stand-ins on this machine. Stop with Ctrl+C.
+
+Not a library? Try the staff login, which is plain OpenID Connect. For your own app,
+"portner init" writes the settings, and "portner dev" runs them without the provider.
+`
+
 // Options is the demo's command line.
 type Options struct {
 	// Port is negative for the default, and 0 for any.
@@ -60,7 +70,7 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 	for i, handler := range []http.Handler{world.Broker, world.STIL, world.CMS, world.API, staff, standin.StaffAPI{Broker: staff}} {
 		group.Go(func() error { return server.Serve(standIns, listeners[i+1], handler, log) })
 	}
-	fmt.Fprintf(out, "Portner's demo is running. Open\n\n    %s\n\nThe logins are stand-ins on this machine. Stop with Ctrl+C.\n", urls[0])
+	fmt.Fprintf(out, greeting, urls[0])
 	err = errors.Join(server.Serve(ctx, listeners[0], gateway, log), gateway.Close())
 	stopStandIns()
 	return errors.Join(err, group.Wait())

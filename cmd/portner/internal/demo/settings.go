@@ -1,6 +1,7 @@
 package demo
 
 import (
+	_ "embed"
 	"errors"
 	"log/slog"
 	"os"
@@ -36,7 +37,10 @@ const adminRule = `
   - {path: /admin, require: {groups: admin}}
 `
 
-const danishTexts = `{"da": {"login.staff.label": "Personalelogin", "login.staff.for": "Til dig, der arbejder på biblioteket."}}`
+// texts also fills the front page's part for other teams, which is empty at any other site.
+//
+//go:embed texts.json
+var texts []byte
 
 // passedOn are the variables that the demo obeys. None can lead it to a real service.
 var passedOn = []string{
@@ -58,7 +62,7 @@ func newGateway(standIns []string, options Options, log *slog.Logger) (*bff.Gate
 	}
 	if err := errors.Join(
 		os.WriteFile(file, []byte(content), 0o600),
-		os.WriteFile(filepath.Join(dir, "texts.json"), []byte(danishTexts), 0o600),
+		os.WriteFile(filepath.Join(dir, "texts.json"), texts, 0o600),
 	); err != nil {
 		return nil, err
 	}
