@@ -4,16 +4,21 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import axe from "axe-core";
-import { administrator, demo, freePort, heading, newPage, oidcProvider, plainUser, root, sees, serve, session, start } from "./harness.js";
+import { administrator, demo, freePort, heading, newPage, oidcProvider, openIDSite, plainUser, root, sees, serve, session, start } from "./harness.js";
 
 // A copy, since the tests edit its files.
 const app = mkdtempSync(join(tmpdir(), "portner-"));
 after(() => rmSync(app, { recursive: true }));
 cpSync(join(root, "examples/vite"), app, { recursive: true });
 
-const devPort = await freePort();
-await start(process.execPath, ["node_modules/vite/bin/vite.js", "--port", devPort], /ready in/, { cwd: app, env: { NO_COLOR: "1" } });
-const dev = await demo(["--upstream", `http://localhost:${devPort}`]);
+/** Starts Vite's dev server, and returns its URL. */
+async function vite(...args) {
+  const port = await freePort();
+  await start(process.execPath, ["node_modules/vite/bin/vite.js", "--port", port, ...args], /ready in/, { cwd: app, env: { NO_COLOR: "1" } });
+  return `http://localhost:${port}`;
+}
+
+const dev = await demo(["--upstream", await vite()]);
 
 /** Serves the built app by its portner.yaml, with `group` in place of admin. */
 async function built(group) {
@@ -75,15 +80,34 @@ test("behind the demo, the admin page's API refuses a plain user", async (t) => 
   await sees(page, "for administrators only");
 });
 
-test("hot reload passes through the demo", async (t) => {
-  const page = await newPage(t, dev);
+/** Opens a page with no login, and sees a change of style reach it through Portner. */
+async function reloadsHot(page, url) {
   const socket = page.waitForEvent("websocket").then(async (socket) => (await socket.waitForEvent("framereceived"), socket));
-  await page.goto("/");
-  assert.equal(new URL((await socket).url()).host, new URL(dev).host);
+  await page.goto(url);
+  await page.getByRole("button", { name: "Log in" }).waitFor();
+  const { host, port } = new URL(url);
+  assert.equal(new URL((await socket).url()).host, host);
   await page.evaluate(() => (globalThis.samePage = true));
-  appendFileSync(join(app, "src/style.css"), "body { order: 7; }\n");
-  await page.waitForFunction(() => getComputedStyle(document.body).order === "7");
+  appendFileSync(join(app, "src/style.css"), `body { order: ${port}; }\n`);
+  await page.waitForFunction((order) => getComputedStyle(document.body).order === order, port);
   assert.equal(await page.evaluate(() => globalThis.samePage), true);
+}
+
+test("hot reload passes through the demo", async (t) => reloadsHot(await newPage(t, dev), dev));
+
+test("the guide's public page gets its modules and hot reload", async (t) => {
+  const guide = readFileSync(join(root, "docs/start.md"), "utf8").split("\n### ").find((section) => section.includes("Vite's dev server"));
+  const rules = [...guide.matchAll(/\{path: (\S+), access: (\w+)\}/g)].map(([, path, access]) => ({ path, access }));
+  writeFileSync(join(app, "guide.config.js"), /```js\n(.*?)```/s.exec(guide)[1]);
+  const site = await openIDSite({ upstream: await vite("--config", "guide.config.js"), rules });
+  const page = await newPage(t, site);
+  const errors = [];
+  page.on("console", (message) => message.type() === "error" && errors.push(message.text()));
+  await reloadsHot(page, `${site}/about`);
+  assert.deepEqual(errors, []);
+  const status = async (path) => (await page.request.get(path, { maxRedirects: 0 })).status();
+  for (const path of [`/@fs${app}/src/api.ts`, "/@id/portner-client"]) assert.equal(await status(path), 200, path);
+  assert.equal(await status("/admin"), 302);
 });
 
 test("built, its rules keep others from the admin page and its API", async (t) => {
