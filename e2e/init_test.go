@@ -105,6 +105,8 @@ func TestFromInitToALogin(t *testing.T) {
 		journey.Contains(t, w.browser().Get(path).Location(), "/auth/login")
 	}
 	journey.Equal(t, "the chooser is skipped", w.browser().Get("/auth/login").Location(), site+"/auth/login/staff")
+	hinted := w.browser()
+	journey.Contains(t, hinted.Get(hinted.Get("/auth/login?login_hint=ann&ui_locales=da").Location()).Location(), issuer, "login_hint=ann", "ui_locales=da")
 	b := w.browser()
 	journey.Equal(t, "after the login", b.Login("staff", "user").Body, `/ for "Test%20Bruger"`)
 	journey.Equal(t, "stopping", gateway.stop(), nil)

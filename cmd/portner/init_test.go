@@ -92,6 +92,7 @@ func TestInitChoosesForANewSite(t *testing.T) {
 	journey.Equal(t, "language and cookie", site.Look.Language+" "+site.CookieName, "en __Host-portner")
 	journey.Equal(t, "skip_chooser", site.SkipChooser, true)
 	journey.Equal(t, "the button after a logout", site.Providers[0].Label, "Single sign-on")
+	journey.Equal(t, "login_params", fmt.Sprint(site.Providers[0].LoginParams), "[login_hint ui_locales]")
 	journey.Equal(t, "tokens stay on the server", site.TokensOnServer && !site.ExposeTokens, true)
 	journey.Equal(t, "the client's secret", site.Providers[0].ClientSecret, clientSecret)
 	journey.Contains(t, portner(t, "", nil, "check", "--config", "portner.yaml", "--path", "/any"), "needs a login")
