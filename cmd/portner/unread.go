@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -15,25 +13,10 @@ import (
 
 const unreadFileHint = "this folder has a " + starter.SettingsFile + ", which was not read; to use it, add --config " + starter.SettingsFile
 
-var setsConfigVariable = regexp.MustCompile(`(?m)^\s*(export\s+)?PORTNER_CONFIG *= *["']?[^\s"']`)
-
 // leavesFileUnread reports whether init's file is in this folder, and no file is named.
 func leavesFileUnread(source config.Source) bool {
-	return source.File == "" && isFile(starter.SettingsFile) &&
-		!slices.ContainsFunc(source.Environ, setsConfigVariable.MatchString) && !slices.ContainsFunc(source.EnvFiles, namesSettings)
-}
-
-func namesSettings(envFile string) bool {
-	if !isFile(envFile) { // A pipe can be read only once.
-		return false
-	}
-	text, err := os.ReadFile(envFile) //nolint:gosec // The user has named it.
-	return err == nil && setsConfigVariable.Match(text)
-}
-
-func isFile(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode().IsRegular()
+	info, err := os.Stat(starter.SettingsFile)
+	return err == nil && info.Mode().IsRegular() && source.NamedFile() == ""
 }
 
 // hintAtUnreadFile adds the hint to what a command finds wrong with its settings.

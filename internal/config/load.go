@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 )
@@ -16,6 +17,15 @@ type Source struct {
 	EnvFiles []string
 	// Environ is the variables, as os.Environ returns them.
 	Environ []string
+}
+
+// NamedFile returns the YAML file that Load would read, or "". It passes over an env file that is a pipe, which can be read only once.
+func (s Source) NamedFile() string {
+	s.EnvFiles = slices.DeleteFunc(slices.Clone(s.EnvFiles), func(path string) bool {
+		info, err := os.Stat(path)
+		return err != nil || !info.Mode().IsRegular()
+	})
+	return new(loader).begin(s)
 }
 
 type loader struct {
@@ -40,15 +50,21 @@ func (l *loader) unreadable(path string, err error) {
 	l.incomplete = true
 }
 
+// begin reads the variables, and returns the YAML file's path.
+func (l *loader) begin(source Source) string {
+	l.used = map[string]bool{}
+	l.readVariables(source.Environ, source.EnvFiles)
+	if n := l.variable(configVariable); n != nil && source.File == "" {
+		return n.path()
+	}
+	return source.File
+}
+
 // open reads the sources, and returns the scope of the top of the file.
 func open(source Source) scope { return new(loader).open(source) }
 
 func (l *loader) open(source Source) scope {
-	l.used = map[string]bool{}
-	l.readVariables(source.Environ, source.EnvFiles)
-	if n := l.variable(configVariable); n != nil && source.File == "" {
-		source.File = n.path()
-	}
+	source.File = l.begin(source)
 	file := newMapping()
 	if source.File != "" {
 		read, err := l.readYAML(source.File)

@@ -50,7 +50,7 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 			return nil, err
 		}
 		if site = cfg.Sites[0]; len(site.Providers) == 0 && !site.IsLibrary() {
-			return nil, errors.New("the settings have no login; name your portner.yaml with --config, or try `portner demo`")
+			return nil, config.Problems{"they have no login; name your portner.yaml with --config, or try `portner demo`"}
 		}
 		return cfg, standIns.play(site, options.Users)
 	}

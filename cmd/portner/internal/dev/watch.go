@@ -4,7 +4,6 @@ import (
 	"context"
 	"os"
 	"slices"
-	"strings"
 	"time"
 )
 
@@ -18,12 +17,7 @@ type watched struct {
 
 // watch is for before the files are first read, so that no change falls between.
 func watch(options Options) *watched {
-	w := &watched{paths: append([]string{options.Source.File, options.Users}, options.Source.EnvFiles...)}
-	for _, pair := range options.Source.Environ {
-		if path, ok := strings.CutPrefix(pair, "PORTNER_CONFIG="); ok {
-			w.paths = append(w.paths, path)
-		}
-	}
+	w := &watched{paths: append([]string{options.Source.NamedFile(), options.Users}, options.Source.EnvFiles...)}
 	w.loaded = w.contents()
 	return w
 }
