@@ -43,12 +43,5 @@ func loginParams(c echo.Context, p *lifecycle.Provider) url.Values {
 
 // loginPath leads to a provider's login, with what the request has for it.
 func loginPath(c echo.Context, p *lifecycle.Provider, returnTo string) string {
-	path, query := "/auth/login/"+p.ID, loginParams(c, p)
-	if returnTo != "" {
-		query.Set("returnTo", returnTo)
-	}
-	if len(query) == 0 {
-		return path
-	}
-	return path + "?" + query.Encode()
+	return withReturnTo("/auth/login/"+p.ID, loginParams(c, p), returnTo)
 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"net/url"
 	"path"
 	"slices"
 	"strings"
@@ -39,7 +40,7 @@ func (h *Handlers) Failure(c echo.Context) error {
 	if !ok {
 		failure = h.failureAt(c.Request().URL.Path)
 	}
-	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", failure.ReturnTo)}
+	page := web.Problem{Reason: failure.Reason, Reference: failure.Reference, ChooseURL: withReturnTo("/auth/login", url.Values{}, failure.ReturnTo)}
 	if failure.Reason == "step-up" {
 		page.ChooseURL = "" // The session was kept, so the chooser would only lead back here.
 	}

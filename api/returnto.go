@@ -80,9 +80,12 @@ func takeAppReturnTo(v *middleware.Visit) (returnTo string) {
 	return returnTo
 }
 
-func withReturnTo(path, returnTo string) string {
-	if returnTo == "" {
+func withReturnTo(path string, query url.Values, returnTo string) string {
+	if returnTo != "" {
+		query.Set("returnTo", returnTo)
+	}
+	if len(query) == 0 {
 		return path
 	}
-	return path + "?returnTo=" + url.QueryEscape(returnTo)
+	return path + "?" + query.Encode()
 }

@@ -92,6 +92,27 @@ func TestADemandThatCannotBeMetIsAnOutageAndEndsNothing(t *testing.T) {
 	})
 }
 
+func TestNewTokensWithoutNewClaimsDoNotMeetADemand(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		broker := r.withRules(someRules)
+		provider, b := r.net.Serve("https://id.test", broker), r.loggedIn(staff, "guest")
+		promote(broker, "desk")
+		answerAt(provider, "/userinfo", http.StatusServiceUnavailable, "down")
+		equal(t, "without userinfo", demand(b).Status, http.StatusServiceUnavailable)
+		provider.Up()
+		time.Sleep(3 * time.Second)
+		equal(t, "too soon after that", demand(b).Status, http.StatusServiceUnavailable)
+		time.Sleep(10 * time.Second)
+		equal(t, "later", [3]int{demand(b).Status, b.Get("/desk", asScript...).Status, broker.Tally().Reuses}, [3]int{200, 200, 0})
+
+		fromApp := r.pupil()
+		r.asMadeByApp(fromApp)
+		r.Broker.EndSessions()
+		equal(t, "a token that the Next.js app may have spent", demand(fromApp).Status, http.StatusServiceUnavailable)
+		fromApp.Is(pupil)
+	}, withFrontend)
+}
+
 func TestWhoMayDemandARefresh(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		equal(t, "nobody", demand(r.browser()).Status, http.StatusUnauthorized)

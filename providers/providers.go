@@ -35,7 +35,7 @@ type Attempt struct {
 	// checks them against the claims "acr" and "auth_time".
 	ACRValues string
 	MaxAge    time.Duration
-	// Params is a query with the visitor's values for the provider's login_params. Begin's own go before them.
+	// Params is a query with the visitor's values for the provider's login_params. Where Begin sets one too, its own wins.
 	Params string
 }
 
@@ -61,6 +61,8 @@ type Identity struct {
 	// FromUserinfo names the claims that userinfo was the last to give. The gateway
 	// hands them back at a refresh, where it tells what their absence means.
 	FromUserinfo []string
+	// Unreviewed is for a refresh that gave new tokens, while a source of claims was out of reach.
+	Unreviewed bool
 }
 
 // Tokens are what a provider issued. Without a refresh token the session ends

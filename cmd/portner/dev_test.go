@@ -44,7 +44,7 @@ providers:
     claims_from: [access_token, userinfo]
     require: {email_verified: true}
     expose_token: true
-    accept_bearer: {audience: shop}
+    accept_bearer: {audience: "${AUDIENCE}"}
   github: {type: oauth2, client_id: a, client_secret: "${GITHUB}", authorize_url: "https://a.example", token_url: "https://a.example", userinfo_url: "https://a.example"}
   citizens: {type: logingov, client_id: a, private_key_file: none.pem, service_level: verified, environment: production}
 services:
@@ -52,7 +52,7 @@ services:
   jobs: {url: "${LOCAL}", token: client, provider: staff}
 rules:
   - {path: /, access: login}
-  - {path: /admin, require: {groups: admin}}
+  - {path: /admin, require: {groups: admin, sub: root}}
   - {path: /pay, acr: [mfa], max_age: 10m}
 `
 
@@ -117,10 +117,10 @@ func TestDevRunsAProductionFileUnchanged(t *testing.T) {
 	journey.Equal(t, "the rule", [2]int{ann.Get("/admin").Status, bob.Get("/admin").Status}, [2]int{200, 403})
 	journey.Equal(t, "the identity token", fmt.Sprint(claims.Unverified(header(ann.Get("/"), "X-Portner-Identity"))["groups"]), "[admin]")
 	exchanged := claims.Unverified(strings.TrimPrefix(header(ann.Get("/api/orders"), "Authorization"), "Bearer "))
-	journey.Equal(t, "an exchanged token", fmt.Sprint(exchanged["sub"], " ", exchanged["aud"]), "ann orders")
+	journey.Equal(t, "an exchanged token", fmt.Sprint(exchanged["sub"], " ", exchanged["aud"]), "root orders")
 	journey.Contains(t, header(ann.Get("/ap-service/jobs/x"), "Authorization"), "Bearer ey")
 	journey.Equal(t, "a bearer token", d.browser().Get("/admin", "Authorization", "Bearer "+ann.Session().AccessToken).Status, http.StatusOK)
-	journey.Equal(t, "a step-up", header(ann.Visit(ann.Callback("/pay", "ann")), "X-Portner-Subject"), "ann")
+	journey.Equal(t, "a step-up", header(ann.Visit(ann.Callback("/pay", "ann")), "X-Portner-Subject"), "root")
 	d.as("github", "bob")
 	d.as("citizens", "bob")
 
@@ -143,8 +143,8 @@ func TestDevsLoginPageListsTheUsersAndTakesAnyClaims(t *testing.T) {
 	for typed, complaint := range map[string]string{"name: Kim": "need a sub", "[1": "expected lines", "sub: kim\naud: x": "aud is the provider", "sub: kim\nx: {1: .inf}": "JSON"} {
 		journey.Contains(t, b.PostForm(action, url.Values{"claims": {typed}}).Body, complaint)
 	}
-	page := b.Visit(b.PostForm(action, url.Values{"claims": {`{"sub": "kim", "groups": ["admin"], "email_verified": true}`}}).Location())
-	journey.Equal(t, "who", header(page, "X-Portner-Subject"), "kim")
+	page := b.Visit(b.PostForm(action, url.Values{"claims": {`{"sub": "root", "groups": ["admin"], "email_verified": true}`}}).Location())
+	journey.Equal(t, "who", header(page, "X-Portner-Subject"), "root")
 
 	journey.Equal(t, "a sub of digits", d.as("staff", "4711").Session().User["sub"], any("4711"))
 	journey.Contains(t, d.browser().Visit("/auth/login/staff?login_hint=ann").Body, "There is no user")
@@ -155,12 +155,12 @@ func TestDevsLoginPageListsTheUsersAndTakesAnyClaims(t *testing.T) {
 
 func TestDevReloadsWhenAFileChanges(t *testing.T) {
 	const plain, promoted = "bob: {email_verified: true}\neve: {email_verified: true}", "bob: {email_verified: true, groups: [admin]}"
-	d := startDev(t, production, plain)
+	d := startDev(t, strings.Replace(production, ", sub: root", "", 1), plain)
 	bob, eve := d.as("staff", "bob"), d.as("staff", "eve")
 	journey.Contains(t, d.change("portner.yaml", production+"  - {path: /new, require: {groups: x}}"), "Reloaded")
 	journey.Equal(t, "a new rule", bob.Get("/new", "Sec-Fetch-Mode", "cors").Status, http.StatusUnauthorized)
 	journey.Contains(t, d.change("portner.yaml", production+"  - {pat: /new}"), "old settings stay", "portner.yaml:36", "did you mean path")
-	d.change("portner.yaml", production)
+	d.change("portner.yaml", strings.Replace(production, ", sub: root", "", 1))
 	journey.Contains(t, d.change("users.yaml", "bob: [admin]"), "old settings stay", "users.yaml:1: bob")
 
 	journey.Contains(t, d.change("users.yaml", promoted), "Reloaded")
@@ -176,15 +176,16 @@ unilogin_wellknown_url: ${BROKER}
 unilogin_client_id: go
 unilogin_ws_private_key_file: /run/secrets/stil
 sites:
-  - {base_url: "https://go.a.example", cms_base_url: "https://a.example", municipality_id: 751, session_secret: "${A}"}
+  - {base_url: "https://go.a.example", cms_base_url: "https://a.example", municipality_id: 751, session_secret: "${A}", services: {api: "${API}"}}
   - {base_url: "https://go.b.example", municipality_id: 101, site_name: "${NAME}"}
   - {base_url: "https://go.c.example", municipality_id: 101}
 `
 
 func TestDevHasTheDemosPupilsAndPatronsForALibrary(t *testing.T) {
 	d := startDev(t, libraries, "")
-	d.as("unilogin", "pupil")
-	patron := d.as("adgangsplatformen", "patron")
+	patron := d.as("unilogin", "pupil")
+	patron.Visit("/auth/login/adgangsplatformen?login_hint=patron")
+	journey.Contains(t, header(patron.Get("/ap-service/api/x"), "Authorization"), "Bearer")
 	journey.Contains(t, patron.Get("/ap-service/fbs/whoami").Body, "Test Låner")
 	patron.Visit("/auth/login/adgangsplatformen?login_hint=other")
 	journey.Equal(t, "another patron", patron.Session().User["name"], any("Anden Låner"))
@@ -227,10 +228,11 @@ func TestDevSaysWhyItCannotStart(t *testing.T) {
 		"one of go.a.example, go.b":    {many, "--site=go.d.example"},
 		"site_name: ${NAME} is not":    {many, "--site=go.b.example"},
 		"have no list of sites":        {file, "--site=shop.example"},
+		"must be one of oidc":          {"--config=" + d.write("type.yaml", "providers: {staff: {type: bogus}}")},
 		"did you mean client_id":       {"--config=" + d.write("typo.yaml", "providers: {staff: {type: oidc, clientid: a}}")},
-		"twice.yaml:2: ann is there":   {many, "--users=" + d.write("twice.yaml", "ann:\nann:")},
-		"empty.yaml: expected users":   {many, "--users=" + d.write("empty.yaml", "")},
-		"--users: open missing.yaml: ": {many, "--users=missing.yaml"},
+		"twice.yaml:2: ann is there":   {many, "--site=go.c.example", "--users=" + d.write("twice.yaml", "ann:\nann:")},
+		"empty.yaml: expected users":   {many, "--site=go.c.example", "--users=" + d.write("empty.yaml", "")},
+		"--users: open missing.yaml: ": {many, "--site=go.c.example", "--users=missing.yaml"},
 	} {
 		journey.Contains(t, portner(t, "", nil, append([]string{"dev", "--listen=127.0.0.1:0"}, args...)...), complaint)
 	}

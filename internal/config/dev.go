@@ -61,7 +61,13 @@ func LoadForDev(source Source, dev Dev) (*Config, error) {
 		standInProviders(layer.fields["providers"], dev)
 	}
 
+	fromVariables := top.layers[0].fields["services"]
+	site.preferServiceURLs(fromVariables)
+
 	own := site.layers[0]
+	if site.find("access_log") == nil {
+		top.layers[0].setText("access_log", "false")
+	}
 	own.setText("base_url", dev.BaseURL)
 	own.setText("session_secret", dev.Secret)
 	own.setText("upstream", dev.Upstream)
@@ -70,7 +76,7 @@ func LoadForDev(source Source, dev Dev) (*Config, error) {
 		own.setText("cookie_name", name)
 	}
 	if unilogin || cms {
-		site.standInLibrary(dev.Library(), unilogin, cms)
+		site.standInLibrary(dev.Library(), fromVariables, unilogin, cms)
 	}
 	for _, layer := range top.layers {
 		top.reportAllUnset(layer)
@@ -107,7 +113,7 @@ func (n *node) setText(key, text string) {
 	}
 }
 
-// names is mentions, also for a value whose variable is not set.
+// names reports whether a key has a value, or would have if its ${VARIABLE} were set.
 func (s scope) names(key string) bool {
 	direct, _ := s.written(key)
 	return s.mentions(key) || direct != nil && direct.unset != ""
@@ -152,14 +158,37 @@ func (s scope) hasLocalHook() bool {
 	return s.mentions("login_hook_secret")
 }
 
+// preferServiceURLs lets a variable name a service's URL, whatever the file or the site's own entry has.
+func (s scope) preferServiceURLs(variables *node) {
+	for _, layer := range s.layers {
+		services := cmp.Or(layer.fields["services"], &node{})
+		for name, given := range variables.fields {
+			switch entry, address := services.fields[name], given.fields["url"]; {
+			case entry == nil || address == nil:
+			case entry.fields == nil:
+				services.set(name, address)
+			default:
+				entry.set("url", address)
+			}
+		}
+	}
+}
+
 // standInProviders leaves unknown keys, so that they are reported.
 func standInProviders(providers *node, dev Dev) {
 	if providers == nil {
 		return
 	}
 	for id, entry := range providers.fields {
-		if kind := entry.fields["type"]; kind != nil && strings.EqualFold(kind.text, TypeLoginGov) && entry.fields["label"] == nil {
+		kind := strings.ToLower(cmp.Or(entry.fields["type"], &node{}).text)
+		if !slices.Contains([]string{TypeOIDC, TypeLoginGov, TypeOAuth2}, kind) {
+			continue // Reading it says what is wrong.
+		}
+		if kind == TypeLoginGov && entry.fields["label"] == nil {
 			entry.setText("label", loginGovLabel)
+		}
+		if bearer := cmp.Or(entry.fields["accept_bearer"], &node{}); cmp.Or(bearer.fields["audience"], &node{}).unset != "" {
+			bearer.setText("audience", devClientID)
 		}
 		entry.remove(except(keysOf(new(Provider).settings()), keptOfProvider)...)
 		entry.setText("type", TypeOIDC)
@@ -170,7 +199,7 @@ func standInProviders(providers *node, dev Dev) {
 }
 
 // standInLibrary takes from variables what the site has a use for.
-func (s scope) standInLibrary(variables []string, unilogin, cms bool) {
+func (s scope) standInLibrary(variables []string, ownURLs *node, unilogin, cms bool) {
 	given, own := open(Source{Environ: variables}).layers[0], s.layers[0]
 	var keys []string
 	if unilogin {
@@ -185,9 +214,11 @@ func (s scope) standInLibrary(variables []string, unilogin, cms bool) {
 			if entry.fields == nil {
 				entry = justURL(entry)
 			}
-			if !isLocal(entry.fields["url"]) {
-				entry.setText("url", given.fields["services"].fields[name].fields["url"].text)
+			address := cmp.Or(ownURLs.fields[name], &node{}).fields["url"]
+			if !isLocal(address) {
+				address = given.fields["services"].fields[name].fields["url"]
 			}
+			entry.set("url", address)
 			services.set(name, entry)
 		}
 		own.set("services", services)

@@ -270,7 +270,7 @@ func (s scope) authParams(key string) map[string]string {
 func (p *Provider) readLoginParams(s scope, key string) []string {
 	names := s.words(key)
 	for _, name := range names {
-		switch _, fixed := p.AuthParams[name]; {
+		switch fixed := slices.ContainsFunc(slices.Collect(maps.Keys(p.AuthParams)), func(own string) bool { return strings.EqualFold(own, name) }); {
 		case !paramName.MatchString(name):
 			s.fail(key, "%q is not a parameter's name; write a list such as [login_hint, ui_locales]", name)
 		case slices.Contains(slices.Concat(ownParams, closedParams), strings.ToLower(name)):

@@ -41,7 +41,7 @@ func TestMistakesInAProvidersSettings(t *testing.T) {
 		{anOAuth2, "login_params: returnTo", "Portner's own to set"},
 		{anOIDC, "login_params: [login_hint=kim]", "not a parameter's name"},
 		{anOIDC, "login_params: {login_hint: kim}", "expected a list"},
-		{anOIDC, "login_params: [prompt]\n    auth_params: {prompt: login}", "auth_params sets prompt too"},
+		{anOIDC, "login_params: [Prompt]\n    auth_params: {prompt: login}", "auth_params sets Prompt too"},
 		{anOIDC, "tenants:", "has no value"},
 		{anOIDC, "tenants: []", "tenants"},
 		{anOIDC, `tenants: [""]`, "tenants"},

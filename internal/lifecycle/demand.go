@@ -14,19 +14,19 @@ import (
 // demandEvery is how often one session's demands reach the provider.
 const demandEvery = 10 * time.Second
 
-// demand is await for such a refresh. fresh is false if the provider could have been asked, and gave no new tokens.
+// demand refreshes s now, and returns its state. fresh is false if it can be refreshed, and the provider did not give its claims anew.
 func (r *Refresh) demand(ctx context.Context, v *Visit, s *session.Facts) (_ State, fresh bool) {
 	if _, renewable := r.site.RefreshAt(s); !renewable {
 		return ActiveState(s), !s.Partial()
 	}
 	t := r.join(ctx, v, s, true)
-	if !t.demanded && t.wait(ctx, patienceWithoutToken) {
+	for !t.demanded && t.wait(ctx, patienceWithoutToken) {
 		// That one was under way already, so it may have read the claims before they changed.
 		s = t.session
 		t = r.join(ctx, v, s, true)
 	}
 	if t.wait(ctx, patienceWithoutToken) {
-		return ActiveState(t.session), true
+		return ActiveState(t.session), !t.unreviewed
 	}
 	return r.unrenewed(s), false
 }

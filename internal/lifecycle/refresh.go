@@ -54,6 +54,8 @@ type try struct {
 	ended   time.Time
 	session *session.Facts
 	err     error
+	// unreviewed means that it succeeded, and yet the claims may be the old ones.
+	unreviewed bool
 }
 
 // wait reports whether the try has succeeded, within patience of its beginning.
@@ -117,7 +119,7 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts, demanded
 	r.site.Background.Go(func() {
 		defer close(t.done)
 		// A visitor who hangs up must not cost the session its one-time token.
-		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s, demanded)
+		t.session, t.err = r.renew(context.WithoutCancel(ctx), log, s, t)
 		if t.ended = time.Now(); t.err == nil {
 			r.tries.Remove(key)
 		} else if !errors.Is(t.err, providers.ErrEnded) && r.site.due(s) && r.site.Provider(s.Type).limitsGrace(t.err) {
@@ -129,7 +131,7 @@ func (r *Refresh) join(ctx context.Context, v *Visit, s *session.Facts, demanded
 
 // renew takes the lock, reads the newest tokens, checks again, exchanges, and
 // saves unless the session ended meanwhile.
-func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts, demanded bool) (*session.Facts, error) {
+func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts, t *try) (*session.Facts, error) {
 	unlock, ok := r.site.Ledger.Lock(s, refreshLockLife)
 	for began := time.Now(); !ok; unlock, ok = r.site.Ledger.Lock(s, refreshLockLife) {
 		if time.Since(began) > refreshLockLife {
@@ -147,7 +149,7 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts,
 		return nil, fmt.Errorf("%w: another replica has refreshed the session under a secret that this one lacks", providers.ErrUnavailable)
 	}
 	s = record.Newest
-	if ask, err := r.shouldAsk(s, demanded); !ask {
+	if ask, err := r.shouldAsk(s, t.demanded); !ask {
 		return s, err
 	}
 	s, err := s.Opened()
@@ -157,7 +159,10 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts,
 	} else if err != nil {
 		return nil, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
 	}
-	renewed, err := r.exchange(ctx, log, s)
+	renewed, reviewed, err := r.exchange(ctx, log, s)
+	if t.unreviewed = err == nil && !reviewed; t.unreviewed && t.demanded {
+		r.site.Ledger.NoteDemand(renewed, demandEvery) // So that it counts as failed for one that comes too soon.
+	}
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
 		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
 		if ledger.VisitsLogoutPage(s) {
@@ -197,7 +202,8 @@ func (r *Refresh) canWait(s *session.Facts) bool {
 	return time.Until(firstExpiry(s)) > 2*refreshPause
 }
 
-func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Facts) (*session.Facts, error) {
+// exchange also reports whether the provider said anew who the user is.
+func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Facts) (next *session.Facts, reviewed bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, refreshTimeout)
 	defer cancel()
 	renewed, err := refreshAt(ctx, r.site.Provider(s.Type), IdentityOf(s))
@@ -205,16 +211,18 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Fac
 	case err == nil:
 		tokens := completeTokens(renewed, s)
 		tokens.Claims = r.site.claimsAfter(s, renewed.Claims)
-		return r.site.Ledger.Renew(s, tokens)
+		next, err = r.site.Ledger.Renew(s, tokens)
+		return next, !renewed.Unreviewed, err
 	case !errors.Is(err, providers.ErrEnded):
-		return nil, err
+		return nil, false, err
 	case renewed.Tokens == providers.Tokens{}:
-		return r.refused(log, s, err)
+		next, err = r.refused(log, s, err)
+		return next, false, err
 	}
 	// The refresh token was good, so it is the user who was turned down.
 	r.end(log, s, AtRefresh)
 	r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(s.WithTokens(completeTokens(renewed, s), 0)))
-	return nil, err
+	return nil, false, err
 }
 
 // identityRefresher is a Refresher that also reads the user's claims anew.

@@ -6,7 +6,9 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -45,12 +47,7 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 	if own, set := p.maxAge(); attempt.MaxAge > 0 && (!set || attempt.MaxAge < own) {
 		params.Set("max_age", strconv.Itoa(int(attempt.MaxAge.Seconds())))
 	}
-	passedOn, _ := url.ParseQuery(attempt.Params) // The gateway encoded it.
-	for name, values := range passedOn {
-		if !params.Has(name) {
-			params[name] = values
-		}
-	}
+	passOn(params, attempt.Params, found.Authorization)
 	if p.PAR || found.RequiresPAR {
 		pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params})
 		if err != nil {
@@ -62,6 +59,19 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 		params = url.Values{"client_id": {p.ClientID}, "request_uri": {pushed.Text("request_uri")}}
 	}
 	return withQuery(found.Authorization, params), nil
+}
+
+// passOn adds the visitor's parameters, but none that is set already, also in the endpoint's own query. Some servers ignore case.
+func passOn(params url.Values, visitors, endpoint string) {
+	_, query, _ := strings.Cut(endpoint, "?")
+	fixed, _ := url.ParseQuery(query)
+	set := slices.AppendSeq(slices.Collect(maps.Keys(params)), maps.Keys(fixed))
+	passed, _ := url.ParseQuery(visitors) // The gateway encoded it.
+	for name, values := range passed {
+		if !slices.ContainsFunc(set, func(other string) bool { return strings.EqualFold(name, other) }) {
+			params[name] = values
+		}
+	}
 }
 
 func withQuery(endpoint string, params url.Values) string {

@@ -46,7 +46,7 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 	login := &Login{Identity: identity}
 	login.Identity.Tokens, login.Identity.Claims = tokens, map[string]any{}
 	if login.IDToken, err = p.refreshedIDToken(ctx, found, login.Identity); login.IDToken == nil {
-		login.Identity.Tokens.ID = ""
+		login.Identity.Tokens.ID, login.Identity.Unreviewed = "", p.Issuer != nil && tokens.ID != ""
 	}
 	if err == nil {
 		err = p.review(ctx, found, login, identity.Tokens)
@@ -113,6 +113,7 @@ func (p *flow) review(ctx context.Context, found metadata, login *Login, earlier
 		case refused && !errors.Is(err, providers.ErrUnavailable), errors.Is(err, errInactive), errors.Is(err, errOtherUser):
 			return err
 		default:
+			login.Identity.Unreviewed = login.Identity.Unreviewed || errors.Is(err, providers.ErrUnavailable)
 			p.Log.Warn("the user could not be judged anew, and stays until the next refresh", "provider", p.ID, "error", err)
 		}
 	}

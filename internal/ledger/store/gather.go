@@ -6,8 +6,8 @@ import (
 	"sync"
 )
 
-// gatherer makes one round trip of the questions that come at the same moment. Its system
-// calls are most of what a question costs. None waits for an earlier one's answer.
+// gatherer makes one round trip of the questions that come at the same moment. The system
+// calls of a round trip are most of what a question costs. None waits for an earlier one's answer.
 type gatherer struct {
 	ask func(context.Context, []Key) ([]Entry, error)
 

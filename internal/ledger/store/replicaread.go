@@ -11,7 +11,7 @@ const maxLeases = 14_000
 // beyond its memory each would push out another, so it then fetches only prefetchRate a second.
 const prefetchRate = 100
 
-// unfetchedBounds cover the requests that are under way. A head that is pushed out takes its lease along.
+// unfetchedBounds cover the requests that are under way. Once a head is pushed out, Redis is asked about its key again.
 var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unverified: 1, Tokens: 4000, Used: 1, RevokedCookie: 1}}
 
 // Sync asks one small question, and a second for tokens that it has not seen.
@@ -76,7 +76,7 @@ func (r *replica) fetch(k Key) {
 	})
 }
 
-// Head names no tokens that Read could not get.
+// Head goes by memory alone in an outage, when newer tokens could not be fetched.
 func (r *replica) Head(k Key) Entry {
 	head, known := r.unfetched.held(k), r.known.held(k) // In this order, since a fetch may come between.
 	if head.Version > known.Version && !r.readsFail.Load() {

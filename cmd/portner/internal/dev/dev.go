@@ -13,11 +13,11 @@ import (
 	"log/slog"
 	"net"
 	"os"
-	"slices"
 
 	"github.com/portner/portner/bff"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/server"
+	"github.com/portner/portner/internal/testkit/standin"
 )
 
 // Options is dev's command line.
@@ -40,7 +40,10 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 	defer os.RemoveAll(dataDir)
 
 	standIns, files := newStandIns(baseURL, rand.Text()+rand.Text()), watch(options)
-	var site *config.Site
+	var (
+		site  *config.Site
+		users []standin.User
+	)
 	read := func(source config.Source) (*config.Config, error) {
 		cfg, err := config.LoadForDev(source, config.Dev{
 			BaseURL: baseURL, DataDir: dataDir, Secret: standIns.secret, Upstream: options.Upstream, Site: options.Site,
@@ -52,15 +55,16 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 		if site = cfg.Sites[0]; len(site.Providers) == 0 && !site.IsLibrary() {
 			return nil, config.Problems{"they have no login; name your portner.yaml with --config, or try `portner demo`"}
 		}
-		return cfg, standIns.play(site, options.Users)
+		users, err = readUsers(options.Users)
+		return cfg, err
 	}
 	gateway, err := bff.NewReading(bff.Options{
-		ConfigFile: options.Source.File, EnvFiles: options.Source.EnvFiles, Logger: log,
-		Environ: slices.Concat([]string{"PORTNER_ACCESS_LOG=false"}, options.Source.Environ),
+		ConfigFile: options.Source.File, EnvFiles: options.Source.EnvFiles, Environ: options.Source.Environ, Logger: log,
 	}, read)
 	if err != nil {
 		return err
 	}
+	standIns.play(site, users)
 	fmt.Fprintf(out, "Your site is running with stand-ins for its logins. Open\n\n    %s\n\n%s\nIt reloads when a file changes. Stop with Ctrl+C.\n", baseURL, standIns.directLogins(site))
 
 	ctx, stop := context.WithCancel(ctx)
@@ -71,6 +75,7 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 			if err := gateway.Reload(); err != nil {
 				fmt.Fprintf(out, "Not reloaded, so the old settings stay: %v\n", err)
 			} else {
+				standIns.play(site, users)
 				fmt.Fprintln(out, "Reloaded.")
 			}
 		})

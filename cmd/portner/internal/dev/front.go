@@ -2,6 +2,7 @@ package dev
 
 import (
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"strings"
 
@@ -19,11 +20,20 @@ func (f front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case strings.HasPrefix(r.URL.Path, standInPath):
 		f.standIns.ServeHTTP(w, r)
 	case strings.HasPrefix(r.URL.Path, "/auth/login/") && hint != "":
-		r.Header.Del("Cookie") // The gateway would keep whoever is logged in. The callback replaces them.
+		f.logOut(w, r) // The gateway would keep whoever is logged in.
 		f.gateway.ServeHTTP(hinting{w, hint}, r)
 	default:
 		f.gateway.ServeHTTP(w, r)
 	}
+}
+
+// logOut ends the request's session, and leaves the request without its cookies.
+func (f front) logOut(w http.ResponseWriter, r *http.Request) {
+	logout, answer := httptest.NewRequestWithContext(r.Context(), http.MethodPost, "/auth/logout", nil), httptest.NewRecorder()
+	logout.Header = http.Header{"Cookie": r.Header["Cookie"], "Accept": {"application/json"}}
+	f.gateway.ServeHTTP(answer, logout)
+	w.Header()["Set-Cookie"] = answer.Header()["Set-Cookie"]
+	r.Header.Del("Cookie")
 }
 
 // hinting passes a login_hint on, also where login_params does not have it.

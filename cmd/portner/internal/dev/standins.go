@@ -46,18 +46,14 @@ func (s *standIns) newWorld() *standin.World {
 	return world
 }
 
-// library also has what a site would otherwise ask its CMS for.
+// library returns the variables that lead to the library's stand-ins. They suit a site with no CMS too.
 func (s *standIns) library() []string {
 	world := s.world()
 	return append(world.Environ(), "UNILOGIN_CLIENT_SECRET="+world.Broker.Rules().ClientSecret, "UNILOGIN_MUNICIPALITY_ID=101")
 }
 
-// play has a broker play each of a site's providers. After an error nothing has changed.
-func (s *standIns) play(site *config.Site, usersFile string) error {
-	listed, err := readUsers(usersFile)
-	if err != nil {
-		return err
-	}
+// play has a broker play each of a site's providers, with the listed users or else the default ones.
+func (s *standIns) play(site *config.Site, listed []standin.User) {
 	for _, p := range site.Providers {
 		if s.brokers[p.ID] == nil {
 			s.brokers[p.ID] = standin.NewOpenID(p.Issuer, site.CallbackURL(p.ID))
@@ -67,12 +63,12 @@ func (s *standIns) play(site *config.Site, usersFile string) error {
 			r.Name, r.Open, r.ClientID, r.ClientSecret, r.RefreshLife = p.Label, true, p.ClientID, p.ClientSecret, 24*time.Hour
 			r.APIs, r.Edit = apisOf(site, p.ID), addressTo(p.BearerAudience)
 		})
-		if usersFile == "" {
-			listed = defaultUsers(site, p)
+		users := listed
+		if users == nil {
+			users = defaultUsers(site, p)
 		}
-		s.brokers[p.ID].SetUsers(listed)
+		s.brokers[p.ID].SetUsers(users)
 	}
-	return nil
 }
 
 // apisOf grants whatever the site's services ask of a provider.

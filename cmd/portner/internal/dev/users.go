@@ -58,7 +58,7 @@ func defaultUsers(site *config.Site, p config.Provider) []standin.User {
 }
 
 // meeting gives a user the first value of each claim that is required.
-func meeting(subject, name string, required []map[string][]string) standin.User {
+func meeting(id, name string, required []map[string][]string) standin.User {
 	values := map[string][]string{}
 	for _, claims := range required {
 		for claim, anyOf := range claims {
@@ -67,11 +67,13 @@ func meeting(subject, name string, required []map[string][]string) standin.User 
 			}
 		}
 	}
-	claims := standin.Object{"name": name, "email": subject + "@example.org", "email_verified": true}
+	subject, claims := id, standin.Object{"name": name, "email": id + "@example.org", "email_verified": true}
 	for _, claim := range slices.Sorted(maps.Keys(values)) {
 		switch own := values[claim]; {
-		case standin.IsProtocolClaim(claim) || claim == "sub":
-		case len(own) > 1 || strings.HasSuffix(claim, "groups") || strings.HasSuffix(claim, "roles"):
+		case standin.IsProtocolClaim(claim):
+		case claim == "sub":
+			subject = own[0]
+		case len(own) > 1 && claims[claim] == nil || strings.HasSuffix(claim, "groups") || strings.HasSuffix(claim, "roles"):
 			claims[claim] = own
 		case own[0] == "true" || own[0] == "false":
 			claims[claim] = own[0] == "true"
@@ -80,5 +82,6 @@ func meeting(subject, name string, required []map[string][]string) standin.User 
 		}
 	}
 	user, _ := standin.UserOf(subject, claims) // These claims are all fit.
+	user.ID, user.Label = id, id
 	return user
 }
