@@ -64,6 +64,7 @@ func Run(ctx context.Context, options Options, out io.Writer, log *slog.Logger) 
 	if err != nil {
 		return err
 	}
+	_ = os.RemoveAll(dataDir) // Test runners end us with SIGKILL. The open file stays usable; Windows refuses.
 	standIns.play(site, users)
 	fmt.Fprintf(out, "Your site is running with stand-ins for its logins. Open\n\n    %s\n\n%s\nIt reloads when a file changes. Stop with Ctrl+C.\n", baseURL, standIns.directLogins(site))
 
