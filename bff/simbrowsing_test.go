@@ -163,16 +163,17 @@ func (w *simWorld) openTabs(b *simBrowser, _ step) {
 	}
 }
 
-// demandRefresh has two tabs demand one at once, at different replicas, and a third open a page.
+// demandRefresh has two tabs demand one at once, at different replicas, while a third polls. Then it meets a rule.
 func (w *simWorld) demandRefresh(b *simBrowser, s step) {
 	w.race(b)
 	var tabs []func(fate)
-	for i, path := range []string{refreshRoute, refreshRoute, "/admin"}[:1+s.pick%3] {
+	for i, path := range []string{refreshRoute, refreshRoute, "/auth/session"}[:1+s.pick%3] {
 		tabs = append(tabs, w.browse(b, (s.replica+i)%len(w.replicas), path))
 	}
 	for _, take := range tabs {
 		take(s.answer)
 	}
+	w.browse(b, s.replica, "/admin")(s.answer)
 }
 
 // openSlowPage lets the frontend hold the page, which the browser gets the moment that it is let go.
