@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -70,10 +71,12 @@ func (h *Handlers) errorJSON(c echo.Context, failure *echo.HTTPError) error {
 		body["reference"] = middleware.VisitOf(c).ID()
 	}
 	if failure.Code == http.StatusUnauthorized {
+		v := middleware.VisitOf(c)
 		body["loginUrl"] = h.Site.URL("/auth/login")
-		if v := middleware.VisitOf(c); v.Session != nil && v.LoginURL != "" {
+		if v.Session != nil && v.LoginURL != "" {
 			body["loginUrl"] = v.LoginURL
 		}
+		middleware.RedirectAction(c, cmp.Or(v.LoginURL, h.Site.LoginURL(c.Request().URL.RequestURI())))
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return c.JSON(failure.Code, body)

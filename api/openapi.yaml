@@ -102,7 +102,6 @@ paths:
         - $ref: "#/components/parameters/ReturnTo"
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
         "400": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Background"}
@@ -115,7 +114,7 @@ paths:
         - {name: for, in: query, description: "The path whose rules the login must meet, if not returnTo.", schema: {type: string}}
         - {name: again, in: query, description: "From a service's loginUrl: log in even if there is a session.", schema: {type: string}}
       responses:
-        "204": {$ref: "#/components/responses/NextRouter"}
+        "200": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
         "400": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Background"}
@@ -131,7 +130,7 @@ paths:
         - {name: iss, in: query, schema: {type: string}}
         - {name: error, in: query, schema: {type: string}}
       responses:
-        "204": {$ref: "#/components/responses/NextRouter"}
+        "200": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
         "403": {$ref: "#/components/responses/Background"}
         "404": {$ref: "#/components/responses/Error"}
@@ -156,7 +155,6 @@ paths:
         Any other caller gets a redirect to the same place.
       responses:
         "200": {$ref: "#/components/responses/Page"}
-        "204": {$ref: "#/components/responses/NextRouter"}
         "302": {$ref: "#/components/responses/Redirect"}
         "403": {$ref: "#/components/responses/Background"}
     post:
@@ -326,9 +324,11 @@ components:
         Location: {required: true, schema: {type: string, pattern: "^https?://"}}
         Cache-Control: {$ref: "#/components/headers/NoStore"}
     NextRouter:
-      description: A background request from Next's router. Nothing changed.
+      description: An empty page, which Next's router gets from each login and logout route. Nothing changed.
       headers:
         Cache-Control: {$ref: "#/components/headers/NoStore"}
+      content:
+        text/html: {}
     Background:
       description: Any other background request. Nothing changed.
       headers:

@@ -128,7 +128,7 @@ func TestBackgroundRequestsChangeNothing(t *testing.T) {
 			method, name, value string
 			status              int
 		}{
-			{"GET", "RSC", "1", 204}, {"GET", "Next-Router-Prefetch", "1", 204}, {"GET", "Purpose", "prefetch", 403},
+			{"GET", "RSC", "1", 200}, {"GET", "Next-Router-Prefetch", "1", 200}, {"GET", "Purpose", "prefetch", 403},
 			{"GET", "Sec-Purpose", "prefetch;prerender", 403}, {"GET", "Sec-Fetch-Mode", "no-cors", 403}, {"HEAD", "Accept", "*/*", 403},
 		} {
 			for target, browser := range map[string]*journey.Browser{"/auth/logout": b, "/auth/login/unilogin": visitor, "/auth/login": visitor, callback: visitor} {
@@ -136,6 +136,7 @@ func TestBackgroundRequestsChangeNothing(t *testing.T) {
 				equal(t, c.name+" "+target, page.Status, c.status)
 				equal(t, "Cache-Control", page.Header.Get("Cache-Control"), "no-store")
 				equal(t, "cookies set", len(page.Header["Set-Cookie"]), 0)
+				equal(t, "body", page.Body, "")
 			}
 		}
 		equal(t, "the navigation that follows", b.Get("/auth/logout", "Sec-Fetch-Mode", "navigate").Location(), cmsLogout)

@@ -111,6 +111,8 @@ func TestVisitorsBehindAProxy(t *testing.T) {
 			journey.Lacks(t, page.Body, "forged", "{http.")
 		}
 		journey.Equal(t, "a form", b.Do(http.MethodPost, "/user", "a=1", forged...).Status, http.StatusSeeOther)
+		journey.Contains(t, b.Do(http.MethodPost, "/user", "a=1", "Referer", w.URLs.Site+"/form").Location(), "returnTo=%2Fform")
+		journey.Contains(t, b.Do(http.MethodPost, "/user", "[]", "Next-Action", "00ab").Header.Get("X-Action-Redirect"), "/auth/login?returnTo=%2Fuser;")
 		journey.Contains(t, b.Get("/user", "Sec-Fetch-Mode", "cors").Body, `"error":"login_required"`)
 
 		const target = "/user/a%2Fb?x=%20&y"

@@ -81,6 +81,8 @@ func TestNginxSetUpAsIngressNginx(t *testing.T) {
 			b := w.browser()
 			w.accessLife(2 * time.Second)
 			journey.Equal(t, "a stranger", b.Get("/user").Location(), w.URLs.Site+"/auth/login?returnTo=/user")
+			action := b.Get(b.Do(http.MethodPost, "/user", "[]", "Next-Action", "00ab").Location(), "Next-Action", "00ab")
+			journey.Equal(t, "an action", action.Header.Get("X-Action-Redirect"), w.URLs.Site+"/auth/login?returnTo=/user;replace")
 			b.Get(b.Callback("/auth/login/"+pupil, "pupil"))
 			journey.Equal(t, "an honest user", b.Get("/", "X-Portner-Subject", "forged").Body, "the page of sub-pupil")
 			for _, forged := range [][]string{

@@ -102,12 +102,12 @@ func (a *Access) RequireOrPreflight(next echo.HandlerFunc) echo.HandlerFunc {
 }
 
 // Admit holds the visitor to the path's demands. Where a login in the browser
-// would help, it sets the visit's LoginURL, which leads back to returnTo.
-func (a *Access) Admit(c echo.Context, returnTo string) error {
+// would help, it sets the visit's LoginURL, which leads back to target, or to a form's page.
+func (a *Access) Admit(c echo.Context, target string) error {
 	v := VisitOf(c)
 	if err := a.authenticate(c); err != nil {
 		if errors.Is(err, ErrLoginRequired) {
-			v.LoginURL = a.site.LoginURL(returnTo)
+			v.LoginURL = a.site.LoginURL(v.wayBack(target))
 		}
 		return err
 	}
@@ -122,8 +122,8 @@ func (a *Access) Admit(c echo.Context, returnTo string) error {
 		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
 	default:
 		query := url.Values{"for": {v.path}}
-		if !v.WantsJSON() {
-			query.Set("returnTo", returnTo)
+		if !v.WantsJSON() || isAction(v.request) {
+			query.Set("returnTo", v.wayBack(target))
 		}
 		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())
 	}

@@ -16,6 +16,8 @@ func has(r *http.Request, canonicalName string) bool { return len(r.Header[canon
 
 func isNextRouter(r *http.Request) bool { return has(r, "Rsc") || has(r, "Next-Router-Prefetch") }
 
+func isAction(r *http.Request) bool { return has(r, "Next-Action") }
+
 func isPrefetch(r *http.Request) bool {
 	return has(r, "Next-Router-Prefetch") || has(r, "Sec-Purpose") || strings.EqualFold(r.Header.Get("Purpose"), "prefetch") ||
 		has(r, "X-Purpose") || has(r, "X-Moz") // Older browsers' previews and prefetches.
@@ -46,7 +48,7 @@ func isNavigation(r *http.Request) bool {
 }
 
 func isBackground(r *http.Request) bool {
-	return r.Method == http.MethodHead || isNextRouter(r) || isPrefetch(r) || has(r, "Sec-Fetch-Mode") && !isNavigation(r)
+	return r.Method == http.MethodHead || isNextRouter(r) || isAction(r) || isPrefetch(r) || has(r, "Sec-Fetch-Mode") && !isNavigation(r)
 }
 
 // OpensPage reports whether a browser says that the answer will be a tab's next page.
@@ -91,8 +93,9 @@ func OnlyForeground(next echo.HandlerFunc) echo.HandlerFunc {
 		}
 		c.Response().Header().Set("Cache-Control", "no-store")
 		if isNextRouter(r) {
-			return c.NoContent(http.StatusNoContent) // The router then navigates for real.
+			return c.HTML(http.StatusOK, "") // The router then navigates for real. At a 204 it would log an error first.
 		}
+		RedirectAction(c, VisitOf(c).Site.URL(r.URL.RequestURI())) // nginx redirects an action to the login, and its fetch follows.
 		return c.NoContent(http.StatusForbidden)
 	}
 }

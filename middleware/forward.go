@@ -43,7 +43,7 @@ func (a *Access) ClassifyOriginal(next echo.HandlerFunc) echo.HandlerFunc {
 			return echo.ErrRequestURITooLong
 		}
 		target := originalURL(&original, uris)
-		original.Method = cmp.Or(original.Header.Get("X-Forwarded-Method"), original.Header.Get("X-Original-Method"), original.Method)
+		original.Method = forwardedMethod(&original)
 		original.URL = cmp.Or(target, &url.URL{Path: "/"})
 		c.SetRequest(&original)
 		v.request, v.CookiesWithheld = &original, withholdsCookies(&original)
@@ -71,6 +71,10 @@ func (a *Access) classifyEach(v *Visit, uris []string) {
 	if v.asset = asset; !known {
 		a.classifyUnknown(v)
 	}
+}
+
+func forwardedMethod(r *http.Request) string {
+	return cmp.Or(r.Header.Get("X-Forwarded-Method"), r.Header.Get("X-Original-Method"), r.Method)
 }
 
 func forwardedURIs(r *http.Request) []string {

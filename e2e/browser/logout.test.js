@@ -65,7 +65,7 @@ for (const login of logins) {
 
     const statuses = await page.evaluate(() => Promise.all([{}, { mode: "same-origin" }, { headers: { RSC: "1" } }, { headers: { Accept: "text/html" } }]
       .map(async (init) => (await fetch("/auth/logout", init)).status)));
-    assert.deepEqual(statuses, [403, 403, 204, 403]);
+    assert.deepEqual(statuses, [403, 403, 200, 403]);
     await page.evaluate(() => new Promise((done) => {
       document.head.append(Object.assign(document.createElement("link"), { rel: "prefetch", href: "/auth/logout", onload: done, onerror: done }));
     }));
