@@ -11,13 +11,14 @@ import { chromium } from "playwright-core";
 import { eventually } from "./tab.js";
 
 export const root = join(import.meta.dirname, "../..");
-const portner = process.env.PORTNER ?? join(root, ".bin/portner");
+export const portner = process.env.PORTNER ?? join(root, ".bin/portner");
 
-const browser = await chromium.launch({
+export const launchOptions = {
   executablePath: process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim(),
   args: ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"],
   ignoreDefaultArgs: ["--disable-back-forward-cache"], // As in the browsers that people have.
-});
+};
+const browser = await chromium.launch(launchOptions);
 const children = [];
 const servers = [];
 const folders = [];
@@ -28,10 +29,11 @@ after(async () => {
   for (const folder of folders) rmSync(folder, { recursive: true });
 });
 
-/** Starts a server, and returns the first match of `ready` in what it prints. */
-export function start(program, args, ready, { env, cwd } = {}) {
+/** Starts a server, and returns the first match of `ready` in what it prints. What it prints as errors is added to `errors`. */
+export function start(program, args, ready, { env, cwd, errors } = {}) {
   const child = spawn(program, args, { env: { ...process.env, ...env }, cwd });
   children.push(child);
+  child.stderr.on("data", (data) => errors?.push(String(data)));
   let output = "";
   return new Promise((resolve, reject) => {
     for (const stream of [child.stdout, child.stderr]) {

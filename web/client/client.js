@@ -21,11 +21,15 @@ const MAX_AGE_MS = 300_000;
 const MIN_AGE_MS = 2_000;
 const TIMEOUT_MS = 20_000;
 const RETRY_MS = 5_000;
+// What a tab tells the others when the same user may have new claims.
+const REFRESHED = "refreshed";
 
 /** @type {{session: Session, typeCookie: string, staleAt: number, endsAt: number} | undefined} */
 let known;
 /** @type {Promise<Session> | undefined} */
 let loading;
+/** @type {AbortController | undefined} stops the latest request for the session */
+let asking;
 let leaving = false;
 let rechecks = 0;
 let retryAt = Infinity;
@@ -80,24 +84,48 @@ function remember(session, serverNow) {
   for (const listener of listeners) queueMicrotask(() => listener(session));
 }
 
+/**
+ * Safari has AbortSignal.timeout only from 16.
+ * @param {string} path
+ * @returns {AbortController}
+ */
+function timeLimit(path) {
+  const limit = new AbortController();
+  setTimeout(() => limit.abort(new DOMException(`${path} took too long`, "TimeoutError")), TIMEOUT_MS);
+  return limit;
+}
+
 /** @returns {Promise<Session>} */
 async function load() {
   for (let tries = 1; ; tries++) {
     const [before, rechecksBefore] = [typeCookie(), rechecks];
     retryAt = Date.now() + RETRY_MS;
-    const limit = new AbortController(); // Safari has AbortSignal.timeout only from 16.
-    setTimeout(() => limit.abort(new DOMException("/auth/session took too long", "TimeoutError")), TIMEOUT_MS);
-    const response = await fetch("/auth/session", { cache: "no-store", signal: limit.signal });
-    if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
-    const session = /** @type {Session} */ (await response.json());
-    // Another tab logged in or out while this answer was on its way.
-    const overtaken =
-      rechecks !== rechecksBefore || (typeCookie() !== before && (typeCookie() || "anonymous") !== session.type);
-    if (overtaken && tries < 3) continue;
-    retryAt = Infinity;
-    remember(session, Date.parse(response.headers.get("Date") ?? "") || Date.now());
-    return session;
+    asking = timeLimit("/auth/session");
+    try {
+      const response = await fetch("/auth/session", { cache: "no-store", signal: asking.signal });
+      if (!response.ok) throw new Error(`/auth/session answered ${response.status}`);
+      const session = /** @type {Session} */ (await response.json());
+      // Another tab logged in or out while this answer was on its way.
+      const overtaken =
+        rechecks !== rechecksBefore || (typeCookie() !== before && (typeCookie() || "anonymous") !== session.type);
+      if (!asking || (overtaken && tries < 3)) continue;
+      retryAt = Infinity;
+      remember(session, Date.parse(response.headers.get("Date") ?? "") || Date.now());
+      return session;
+    } catch (error) {
+      if (asking) throw error;
+    }
   }
+}
+
+/**
+ * Gives up an answer that is on its way, which may be from before a refresh. `load` then asks again.
+ * @returns {void}
+ */
+function startOver() {
+  asking?.abort();
+  asking = undefined;
+  recheck();
 }
 
 /**
@@ -114,6 +142,22 @@ export async function getSession({ fresh = false } = {}) {
   }
   loading ??= load().finally(() => (loading = undefined));
   return loading;
+}
+
+/**
+ * Has the gateway ask the provider anew, and gives every tab the user's new claims. With no session it
+ * returns the anonymous one. It rejects if the provider cannot be asked, which is not a logout.
+ * @returns {Promise<Session>}
+ */
+export async function refreshSession() {
+  needBrowser();
+  tabs ??= watch();
+  const response = await fetch("/auth/refresh", { method: "POST", signal: timeLimit("/auth/refresh").signal });
+  if (!response.ok && response.status !== 401) throw new Error(`/auth/refresh answered ${response.status}`);
+  tabs.postMessage(REFRESHED);
+  // This answer is not used either: a logout may have overtaken it.
+  startOver();
+  return getSession();
 }
 
 /**
@@ -174,14 +218,15 @@ export async function fetchWithToken(input, init) {
 
 /**
  * Goes to a provider's login, or to the page for choosing one.
- * @param {{provider?: string, returnTo?: string}} [options] `returnTo` defaults to this page
+ * @param {{provider?: string, returnTo?: string, params?: Record<string, string>}} [options] `returnTo`
+ * defaults to this page. Of `params`, a provider gets those that its `login_params` names.
  * @returns {void}
  */
-export function login({ provider, returnTo } = {}) {
+export function login({ provider, returnTo, params } = {}) {
   needBrowser();
   returnTo ??= location.pathname + location.search + location.hash;
   const path = provider ? `/auth/login/${encodeURIComponent(provider)}` : "/auth/login";
-  location.assign(`${path}?${new URLSearchParams({ returnTo }).toString()}`);
+  location.assign(`${path}?${new URLSearchParams({ ...params, returnTo }).toString()}`);
 }
 
 /**
@@ -226,7 +271,8 @@ function watch() {
   });
   const channel = new BroadcastChannel("portner");
   channel.addEventListener("message", (event) => {
-    if (known ? event.data !== who(known.session) : loading) recheck();
+    if (event.data === REFRESHED) startOver();
+    else if (known ? event.data !== who(known.session) : loading) recheck();
   });
   return channel;
 }

@@ -8,6 +8,12 @@ export function getSession({ fresh }?: {
     fresh?: boolean;
 }): Promise<Session>;
 /**
+ * Has the gateway ask the provider anew, and gives every tab the user's new claims. With no session it
+ * returns the anonymous one. It rejects if the provider cannot be asked, which is not a logout.
+ * @returns {Promise<Session>}
+ */
+export function refreshSession(): Promise<Session>;
+/**
  * Calls `listener` with the session, and again whenever it changes, here or in another tab.
  * In an outage, and on a server, it is not called.
  * @param {(session: Session) => void} listener
@@ -30,12 +36,14 @@ export function getToken(): Promise<string | undefined>;
 export function fetchWithToken(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
 /**
  * Goes to a provider's login, or to the page for choosing one.
- * @param {{provider?: string, returnTo?: string}} [options] `returnTo` defaults to this page
+ * @param {{provider?: string, returnTo?: string, params?: Record<string, string>}} [options] `returnTo`
+ * defaults to this page. Of `params`, a provider gets those that its `login_params` names.
  * @returns {void}
  */
-export function login({ provider, returnTo }?: {
+export function login({ provider, returnTo, params }?: {
     provider?: string;
     returnTo?: string;
+    params?: Record<string, string>;
 }): void;
 /**
  * Logs out. It navigates, since the provider may need to see the browser.
