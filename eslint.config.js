@@ -54,7 +54,7 @@ export default defineConfig(
   { files: ["**/*.ts", "**/*.tsx"], extends: [ts.configs.strict] },
   { files: ["web/**/*.js", "e2e/browser/**"], languageOptions: { globals: globals.browser } },
   { files: ["**/*.jsx"], languageOptions: { parserOptions: { ecmaFeatures: { jsx: true } } }, rules: { "no-unused-vars": ["error", { varsIgnorePattern: "^[A-Z]" }] } },
-  { files: ["e2e/**", "web/client/next.js"], languageOptions: { globals: globals.node } },
+  { files: ["e2e/**", "web/client/next/*.js"], languageOptions: { globals: globals.node } },
   safariScripts,
   safariStyles,
 );

@@ -1,51 +1,12 @@
-// The ways in which Next.js itself could get round a rule. The app is next-app, built with the example's packages.
+// The ways in which Next.js itself could get round a rule.
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, test } from "node:test";
-import { administrator, demo, freePort, logIn, newPage, root, sees, serve, start } from "./harness.js";
-
-const base = process.env.BASE_PATH ?? "/app";
-const example = join(root, "examples/next");
-const next = join(example, "node_modules/next/dist/bin/next");
-const cwd = mkdtempSync(join(example, ".test-app-"));
-after(() => rmSync(cwd, { recursive: true }));
-const deeds = join(cwd, "deeds");
-const pixel = "R0lGODlhAQABAIAAAAAAAP///ywAAAAAAQABAAACAUwAOw==";
-
-cpSync(join(import.meta.dirname, "next-app"), cwd, { recursive: true });
-for (const folder of ["admin", "open"]) {
-  mkdirSync(join(cwd, "public", folder), { recursive: true });
-  writeFileSync(join(cwd, "public", folder, "a.gif"), pixel, "base64");
-}
-execFileSync(process.execPath, [next, "build"], { cwd, env: { ...process.env, BASE_PATH: base }, stdio: "pipe" });
-
-const PORTNER_PROTECTED_PATHS = `${base}/admin ${base}/shops/*/admin`;
-
-/** Starts the app, and returns its port and the one that it takes for the site's. */
-async function startApp(env = {}) {
-  const [port, sitePort] = [await freePort(), await freePort()];
-  env = { BASE_PATH: base, DEEDS: deeds, PORTNER_BASE_URL: `https://other.test, http://localhost:${sitePort}`, ...env };
-  await start(process.execPath, [next, "start", "--hostname", "127.0.0.1", "--port", port], /Ready/, { cwd, env });
-  return [port, sitePort];
-}
-
-async function behindTheDemo(env) {
-  const [port, sitePort] = await startApp(env);
-  return demo(["--port", sitePort, "--upstream", `http://127.0.0.1:${port}`], { PORTNER_PROTECTED_PATHS });
-}
+import { test } from "node:test";
+import { administrator, freePort, root, sees, serve, start } from "./harness.js";
+import { actionOf, base, behindTheDemo, cwd, deeds, PORTNER_PROTECTED_PATHS, startApp, visitor } from "./nextapp.js";
 
 const site = await behindTheDemo();
-
-async function visitor(t, at, login) {
-  const page = await newPage(t, at);
-  if (login) {
-    await logIn(page, login);
-    await page.waitForURL("/user/profile");
-  }
-  return page;
-}
 
 /** Submits the public form, and returns whether its answer brought the page, so that no new document was loaded. */
 async function redirect(page, to, heading) {
@@ -57,11 +18,9 @@ async function redirect(page, to, heading) {
   return page.evaluate(() => window.sameDocument === true);
 }
 
-const actions = Object.entries(JSON.parse(readFileSync(join(cwd, ".next/server/server-reference-manifest.json"))).node);
-
 /** Posts a protected page's action to the public page, as the router would and as a plain form. Returns whether it ran. */
 async function runs(page, owner, headers = {}) {
-  const [id] = actions.find(([, { workers }]) => `app/${owner}/page` in workers);
+  const id = actionOf(owner);
   writeFileSync(deeds, "");
   await page.request.post(base || "/", { data: "[]", headers: { "Next-Action": id, "Content-Type": "text/plain", ...headers } });
   await page.request.post(base || "/", { multipart: { [`$ACTION_ID_${id}`]: "" }, headers });
@@ -110,6 +69,18 @@ test("the proxy holds behind nginx, where Portner never sees the app's answer", 
   assert.equal(await redirect(stranger, "/admin", "Log in"), false);
   assert.equal(new URL(stranger.url()).pathname, "/auth/login");
   assert.equal(await runs(stranger, "admin", { "X-Portner-Passed-Proxy": "" }), false);
+
+  await t.test("there too, an action and a form lead to the login, which leads back to their page", async () => {
+    await stranger.goto(`${base}/account`);
+    await stranger.getByRole("button", { name: "Post to staff" }).click();
+    await stranger.waitForURL(`/auth/login?returnTo=${encodeURIComponent(`${base}/account`)}`);
+
+    // This site has no login, so the protected page is put in the browser by hand.
+    await stranger.route(`${base}/admin?a=1`, async (route) => route.fulfill({ response: await route.fetch({ url: `http://127.0.0.1:${port}${base}/admin` }) }), { times: 1 });
+    await stranger.goto(`${base}/admin?a=1`);
+    await stranger.getByRole("button", { name: "Act" }).click();
+    await stranger.waitForURL(`/auth/login?returnTo=${encodeURIComponent(`${base}/admin?a=1`)}`);
+  });
 });
 
 test("the image optimizer keeps to the image's rule", async (t) => {

@@ -39,10 +39,9 @@ async function identityToken(t) {
 const fails = (verifying, kind, message) => assert.rejects(verifying, (error) => error instanceof kind && message.test(error.message));
 
 test("the tarball has the gateway's own client, no stray file, and no need of React or Next.js", async () => {
-  assert.deepEqual(packed.files.map(({ path }) => path).sort(), [
-    "README.md", "client.js", "next.js", "package.json", "react.js", "server.js",
-    "types/client.d.ts", "types/next.d.ts", "types/react.d.ts", "types/server.d.ts",
-  ]);
+  const modules = ["client", "next", "react", "server", ...["claims", "fetch", "proxy", "request", "site", "user"].map((name) => `next/${name}`)];
+  const files = ["README.md", "package.json", ...modules.flatMap((name) => [`${name}.js`, `types/${name}.d.ts`])];
+  assert.deepEqual(packed.files.map(({ path }) => path).sort(), files.sort());
   assert.equal(readFileSync(resolve("portner-client"), "utf8"), await (await fetch(`${site}/auth/client.js`)).text());
   assert.deepEqual(JSON.parse(run("npm", "query", "*")).map(({ name }) => name).slice(1).sort(), ["jose", "portner-client"]);
 });
@@ -60,10 +59,10 @@ test("with React", async (t) => {
       import { renderToString } from "react-dom/server";
       console.log(renderToString(createElement(() => String(useSession()))));
       client.subscribe(() => console.log("called"));
-      for (const name of ["getSession", "getToken", "fetchWithToken", "login", "logout"]) {
+      for (const name of ["getSession", "refreshSession", "getToken", "fetchWithToken", "login", "logout"]) {
         try { await client[name](); } catch (error) { console.log(error.message); }
       }`);
-    assert.deepEqual(printed.split("\n"), ["undefined", ...Array(5).fill("portner-client needs a browser; on a server, use portner-client/server")]);
+    assert.deepEqual(printed.split("\n"), ["undefined", ...Array(6).fill("portner-client needs a browser; on a server, use portner-client/server")]);
   });
 
   writeFileSync(join(app, "consumer.ts"), `
@@ -136,6 +135,15 @@ test("verifyIdentity keeps the keys for five minutes, and tells an outage from a
   t.mock.timers.enable({ apis: ["Date"], now: Date.now() + 300_000 });
   await fails(verify(), KeysUnavailableError, /cannot get the keys/);
   t.mock.timers.reset();
+});
+
+test("verifyIdentity takes a new key at once from a site on localhost, and tells a shared Portner the site", async (t) => {
+  const [token, keys, hosts] = [await identityToken(t), await (await fetch(`${site}/auth/jwks.json`)).text(), []];
+  const keysUrl = await serve((request, response) => response.end(hosts.push(request.headers["x-forwarded-host"]) === 3 ? keys : '{"keys": []}'));
+  await fails(verifyIdentity(token, { baseUrl: site, keysUrl }), InvalidIdentityError, /no applicable key/);
+  assert.equal((await verifyIdentity(token, { baseUrl: site, keysUrl })).provider, "staff");
+  for (let i = 0; i < 2; i++) await fails(verifyIdentity(token, { baseUrl: "https://other.test", keysUrl }), InvalidIdentityError, /no applicable key/);
+  assert.deepEqual(hosts, [...Array(3).fill(new URL(site).host), "other.test"]);
 });
 
 test("verifyIdentity names a wrong option", async () => {

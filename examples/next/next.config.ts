@@ -1,6 +1,10 @@
 import type { NextConfig } from "next";
 
-// Without this, Next takes the repository around the example for its root.
-const config: NextConfig = { turbopack: { root: import.meta.dirname } };
+const config: NextConfig = {
+  cacheComponents: true,
+  partialPrefetching: true,
+  // Without this, Next takes the repository around the example for its root.
+  turbopack: { root: import.meta.dirname },
+};
 
 export default config;

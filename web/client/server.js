@@ -16,7 +16,8 @@ import { createRemoteJWKSet, errors, jwtVerify } from "jose";
  * @property {string | URL} [keysUrl] where `/auth/jwks.json` is, for a server that cannot reach the base URL
  */
 
-const KEY_LIMITS = { timeoutDuration: 5_000, cacheMaxAge: 300_000, cooldownDuration: 30_000 };
+const KEY_LIMITS = { timeoutDuration: 5_000, cacheMaxAge: 300_000 };
+const COOLDOWN_MS = 30_000;
 const MAX_SITES = 1000;
 
 /** The token is missing, or is not good for this site and audience. Answer 401. */
@@ -29,15 +30,20 @@ export class KeysUnavailableError extends Error {
   name = "KeysUnavailableError";
 }
 
-/** @type {Map<string, import("jose").JWTVerifyGetKey>} by URL, oldest first */
+/** @type {Map<string, import("jose").JWTVerifyGetKey>} by site and URL, oldest first */
 const keySets = new Map();
 
 /**
+ * @param {URL} site
  * @param {URL} url
  * @returns {import("jose").JWTVerifyGetKey}
  */
-function newKeySet(url) {
-  const findKey = createRemoteJWKSet(url, KEY_LIMITS);
+function newKeySet(site, url) {
+  const findKey = createRemoteJWKSet(url, {
+    ...KEY_LIMITS,
+    cooldownDuration: site.hostname === "localhost" ? 0 : COOLDOWN_MS, // `portner dev` has a new key at each start.
+    headers: { "x-forwarded-host": site.host }, // Several sites may share the URL.
+  });
   return (header, token) =>
     findKey(header, token).catch((cause) => {
       if (cause instanceof errors.JWKSNoMatchingKey || cause instanceof errors.JWKSMultipleMatchingKeys) throw cause;
@@ -46,12 +52,14 @@ function newKeySet(url) {
 }
 
 /**
+ * @param {URL} site
  * @param {URL} url
  * @returns {import("jose").JWTVerifyGetKey}
  */
-function keysAt(url) {
-  const keys = keySets.get(url.href) ?? newKeySet(url);
-  keySets.set(url.href, keys);
+function keysAt(site, url) {
+  const name = `${site.origin} ${url.href}`;
+  const keys = keySets.get(name) ?? newKeySet(site, url);
+  keySets.set(name, keys);
   if (keySets.size > MAX_SITES) {
     const [oldest] = keySets.keys();
     keySets.delete(oldest);
@@ -79,14 +87,15 @@ function httpUrl(option, value) {
  * @throws {InvalidIdentityError | KeysUnavailableError}
  */
 export async function verifyIdentity(token, options) {
-  const issuer = httpUrl("baseUrl", options?.baseUrl).origin;
+  const site = httpUrl("baseUrl", options?.baseUrl);
+  const issuer = site.origin;
   const keysUrl = httpUrl("keysUrl", options.keysUrl ?? `${issuer}/auth/jwks.json`);
   const audience = options.audience ?? issuer;
   if (!audience) throw new TypeError("verifyIdentity needs audience to be a service's name, or left out");
   if (!token) throw new InvalidIdentityError("there is no identity token");
   try {
     const checks = { issuer, audience, algorithms: ["ES256"], requiredClaims: ["exp"] };
-    return /** @type {Identity} */ ((await jwtVerify(token, keysAt(keysUrl), checks)).payload);
+    return /** @type {Identity} */ ((await jwtVerify(token, keysAt(site, keysUrl), checks)).payload);
   } catch (error) {
     if (!(error instanceof errors.JOSEError)) throw error;
     // jose's error holds the user's claims, so it is not passed on to be logged.

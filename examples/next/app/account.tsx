@@ -1,7 +1,7 @@
 "use client";
 
 import { useRouter } from "next/navigation";
-import { login } from "portner-client";
+import { login, logout, refreshSession } from "portner-client";
 import { useSession } from "portner-client/react";
 import type { ReactNode } from "react";
 
@@ -10,5 +10,10 @@ export function Account(): ReactNode {
   const session = useSession();
   if (!session) return null;
   if (!session.isLoggedIn) return <button onClick={() => login()}>Log in</button>;
-  return <button onClick={() => router.push("/auth/logout")}>Log out {session.user?.name ?? session.user?.username}</button>;
+  return (
+    <>
+      <button onClick={() => refreshSession().then(() => router.refresh())}>Refresh</button>
+      <button onClick={() => logout()}>Log out {session.user?.name ?? session.user?.username}</button>
+    </>
+  );
 }

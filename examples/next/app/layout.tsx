@@ -15,7 +15,8 @@ export default function Layout({ children }: { children: ReactNode }): ReactNode
       <body>
         <nav>
           <Link href="/">Home</Link>
-          <Link href="/user/profile">Profile</Link>
+          <Link href="/notes">Notes</Link>
+          <Link href="/admin">Admin</Link>
           <Account />
         </nav>
         <main>{children}</main>

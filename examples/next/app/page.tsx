@@ -1,10 +1,12 @@
+import { getUser } from "portner-client/next";
 import type { ReactNode } from "react";
 
-export default function Home(): ReactNode {
+export default async function Home(): Promise<ReactNode> {
+  const user = await getUser();
   return (
     <>
-      <h1>Next.js behind Portner</h1>
-      <p>This page is static, and open to all. The profile needs a login.</p>
+      <h1>Hello, {user ? (user.name ?? user.username) : "stranger"}</h1>
+      {Array.isArray(user?.groups) && <p>Your groups: {user.groups.join(", ")}</p>}
     </>
   );
 }

@@ -1,7 +1,4 @@
-/**
- * The app's `proxy`, with no `matcher`. It asks Portner about each page that Next.js fetches from itself
- * for a server action, and refuses it unless Portner says yes. A visitor's own request passes at once.
- * @param {Request} request
- * @returns {Promise<Response>} `ok` unless the request is refused
- */
-export function proxy(request: Request): Promise<Response>;
+export { fetchAsUser } from "./next/fetch.js";
+export { proxy } from "./next/proxy.js";
+export type Identity = import("./server.js").Identity;
+export { getUser, requireUser } from "./next/user.js";

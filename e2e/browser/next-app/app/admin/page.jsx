@@ -1,4 +1,5 @@
 import { appendFileSync } from "node:fs";
+import { Hydrated } from "../hydrated";
 
 async function act() {
   "use server";
@@ -6,5 +7,5 @@ async function act() {
 }
 
 export default function Admin() {
-  return <form action={act}><h1>For staff only</h1></form>;
+  return <form action={act}><h1>For staff only</h1><Hydrated><button>Act</button></Hydrated></form>;
 }

@@ -1,0 +1,2 @@
+ann: {name: Ann, groups: [admin]}
+bob: {name: Bob}
