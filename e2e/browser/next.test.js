@@ -161,6 +161,13 @@ test("behind the demo", async (t) => {
     await sees(page, "Hello, stranger");
   });
 
+  await t.test("requireUser in an action on a path with no rule leads to Portner's login, not to the app's 404", async (t) => {
+    const page = await newPage(t, site);
+    const [id] = Object.keys(JSON.parse(readFileSync(join(example, ".next/server/server-reference-manifest.json"))).node);
+    const answer = await page.request.post("/notes", { data: "[]", headers: { "Next-Action": id, "Content-Type": "text/plain" } });
+    assert.deepEqual([answer.headers()["x-action-redirect"], await answer.text()], [`${site}/auth/login?returnTo=%2Fnotes;push`, ""]);
+  });
+
   await t.test("a refusal has a page although the app has none", async (t) => {
     const page = await newPage(t, site);
     await page.goto("/auth/login/unilogin");

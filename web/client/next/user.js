@@ -43,14 +43,7 @@ async function toLogin(headers) {
   const { redirect } = await navigation();
   const returnTo = headers.get(RETURN_TO);
   if (!returnTo) throw new Error("requireUser needs the proxy of portner-client/next in proxy.ts, with no matcher");
-  try {
-    return redirect(`${siteOf(headers).origin}/auth/login?${new URLSearchParams({ returnTo })}`);
-  } catch (error) {
-    // A route handler would answer 307, and the browser would post its form to the login.
-    const signal = /** @type {{digest?: string}} */ (error);
-    signal.digest &&= signal.digest.replace(/;307;$/, ";303;");
-    throw error;
-  }
+  return redirect(`${siteOf(headers).origin}/auth/login?${new URLSearchParams({ returnTo })}`);
 }
 
 /** @returns {Promise<never>} */
