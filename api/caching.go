@@ -31,7 +31,7 @@ func directivesIn(values []string) []string {
 // A browser would show that again at Back, with no request, to the next person at the computer.
 func mayShowUser(r *http.Request, v *middleware.Visit, status int, header http.Header) bool {
 	// A 304 has no type to go by. For a page it still counts, since Back restores what its scripts have drawn.
-	if v.Session == nil || status == http.StatusNotModified && !strings.HasPrefix(r.Header.Get("Accept"), "text/html") {
+	if v.Active == nil || status == http.StatusNotModified && !strings.HasPrefix(r.Header.Get("Accept"), "text/html") {
 		return false
 	}
 	return !isAsset(v, header) && !isForSharedCaches(header)

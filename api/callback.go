@@ -52,7 +52,7 @@ func (h *Handlers) Callback(c echo.Context) error {
 	expired := c.QueryParam("error") != "" && c.QueryParam("error_description") == "authentication_expired"
 
 	switch {
-	case v.Session != nil && (expired || !found): // Another tab has logged in, or this is the Back button.
+	case v.Active != nil && (expired || !found): // Another tab has logged in, or this is the Back button.
 	case expired && !attempt.Repeated:
 		again := session.NewAttempt(p.ID, attempt.ReturnTo)
 		again.Repeated, again.ACR, again.MaxAge, again.Params = true, attempt.ACR, attempt.MaxAge, attempt.Params

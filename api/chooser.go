@@ -17,7 +17,7 @@ func choice(c echo.Context, p *lifecycle.Provider, returnTo string) web.Choice {
 // Chooser is the page to choose a login.
 func (h *Handlers) Chooser(c echo.Context) error {
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	if v.Session != nil {
+	if v.Active != nil {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if h.skipsChooser(v) {

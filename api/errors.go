@@ -73,7 +73,7 @@ func (h *Handlers) errorJSON(c echo.Context, failure *echo.HTTPError) error {
 	if failure.Code == http.StatusUnauthorized {
 		v := middleware.VisitOf(c)
 		body["loginUrl"] = h.Site.URL("/auth/login")
-		if v.Session != nil && v.LoginURL != "" {
+		if v.Active != nil && v.LoginURL != "" {
 			body["loginUrl"] = v.LoginURL
 		}
 		middleware.RedirectAction(c, cmp.Or(v.LoginURL, h.Site.LoginURL(c.Request().URL.RequestURI())))

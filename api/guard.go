@@ -41,7 +41,7 @@ func loginMark(s *session.Facts) string {
 // Guard says which login the browser has, and when that would end for want of use.
 func (h *Handlers) Guard(c echo.Context) error {
 	v := middleware.VisitOf(c)
-	state := guardState{Login: loginMark(v.Session)}
+	state := guardState{Login: loginMark(v.Active)}
 	if at, after := v.Lapses(); !at.IsZero() {
 		left, warning := time.Until(at), min(after/2, maxWarning)
 		state.Idle = &idleState{WarnIn: max(left-warning, 0).Milliseconds(), EndsIn: max(left, 0).Milliseconds()}
@@ -67,14 +67,14 @@ func MarkPage(next echo.HandlerFunc) echo.HandlerFunc {
 // markPage says whose a page is, in the one header that its scripts can read.
 // The guard thus notices a session that ended before it first asked.
 func markPage(r *http.Request, v *middleware.Visit, header http.Header) {
-	if v.Session != nil && middleware.OpensPage(r) {
-		header.Add("Server-Timing", "portner-login;desc="+loginMark(v.Session))
+	if v.Active != nil && middleware.OpensPage(r) {
+		header.Add("Server-Timing", "portner-login;desc="+loginMark(v.Active))
 	}
 }
 
 // KeepAlive has nothing left to do: upkeep has counted the request as use.
 func (h *Handlers) KeepAlive(c echo.Context) error {
-	if middleware.VisitOf(c).Session == nil {
+	if middleware.VisitOf(c).Active == nil {
 		return middleware.ErrLoginRequired
 	}
 	c.Response().Header().Set("Cache-Control", "no-store")

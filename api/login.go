@@ -37,7 +37,7 @@ func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 // ingress-nginx sends every 401 to the chooser, so the way by returnTo would be a loop.
 func (h *Handlers) StepUpFirst(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		s, returnTo := middleware.VisitOf(c).Session, localTarget(c.QueryParam("returnTo"))
+		s, returnTo := middleware.VisitOf(c).Active, localTarget(c.QueryParam("returnTo"))
 		if s != nil && returnTo != "" && h.Site.Rules.ForURL(rules.Target(returnTo)).Judge(s) == rules.StepUp {
 			return middleware.Redirect(c, h.Site.URL(loginPath(c, h.Site.Provider(s.Type), returnTo)))
 		}
@@ -54,7 +54,7 @@ func (h *Handlers) Login(c echo.Context) error {
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
 	demands := h.Site.Rules.ForURL(rules.Target(cmp.Or(c.QueryParam(ForParam), returnTo)))
 	again := c.QueryParams().Has(againParam) && h.Site.SendsTokenOf(p.ID) && !p.Adopts() && !v.FromAnotherSite()
-	if s := v.Session; s != nil && !again && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
+	if s := v.Active; s != nil && !again && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {

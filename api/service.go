@@ -71,7 +71,7 @@ func (h *Handlers) Service(c echo.Context) error {
 			limit.Reset(serviceBodyTimeout)
 		}
 		if answer.StatusCode == http.StatusUnauthorized {
-			h.Tokens.Doubt(v.Session, v.Service.Name)
+			h.Tokens.Doubt(v.Active, v.Service.Name)
 		}
 		confine(answer.Header)
 		if !v.Jar.Changed() {

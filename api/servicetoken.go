@@ -30,7 +30,7 @@ func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
 	case err == nil:
 		return asBearer(token), nil
 	case errors.Is(err, apitoken.ErrLogin):
-		if v.Session != nil { // The chooser would send them straight back.
+		if v.Active != nil { // The chooser would send them straight back.
 			v.LoginURL = h.Site.URL("/auth/login/" + v.Service.Provider + "?" + againParam + "=1")
 		}
 		return "", middleware.ErrLoginRequired
@@ -44,7 +44,7 @@ func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
 // libraryAuthorization is for any other: the caller's own, else the patron's token or the library's.
 func libraryAuthorization(c echo.Context) (string, error) {
 	v := middleware.VisitOf(c)
-	if v.Service.RequireLogin && v.Session == nil {
+	if v.Service.RequireLogin && v.Active == nil {
 		return "", middleware.ErrLoginRequired
 	}
 	token := v.LibraryToken
@@ -52,8 +52,8 @@ func libraryAuthorization(c echo.Context) (string, error) {
 		if own := c.Request().Header.Get("Authorization"); own != "" && !addedByBrowser(own) {
 			return own, nil
 		}
-		if v.Session != nil && v.Session.PatronToken != "" {
-			token = v.Session.PatronToken
+		if v.Active != nil && v.Active.PatronToken != "" {
+			token = v.Active.PatronToken
 		}
 	}
 	if token == "" && v.Site.CMS != nil {

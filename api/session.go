@@ -15,7 +15,7 @@ import (
 // Session answers with what scripts may know of the session.
 func (h *Handlers) Session(c echo.Context) error {
 	v := middleware.VisitOf(c)
-	s := v.Session
+	s := v.Active
 	if s == nil {
 		s = &session.Facts{Public: session.Public{Type: session.Anonymous, LibraryToken: v.LibraryToken}}
 	}
@@ -34,7 +34,7 @@ func (h *Handlers) Refresh(c echo.Context) error {
 	switch v := middleware.VisitOf(c); {
 	case !v.Fresh:
 		return middleware.ErrUnavailable
-	case v.Session == nil:
+	case v.Active == nil:
 		return middleware.ErrLoginRequired
 	}
 	return h.Session(c)
@@ -45,7 +45,7 @@ func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Facts) ([]byte, e
 		return nil, middleware.ErrUnavailable // A script would take what is missing for gone.
 	}
 	exposed := h.exposesAccessToken(s)
-	if v.Session == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !exposed {
+	if v.Active == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !exposed {
 		return s.PublicJSON(h.publicView)
 	}
 	// The ledger, the clock or the tokens have a say, so this answer cannot be kept with the cookie.

@@ -118,14 +118,14 @@ func (a *Access) Admit(c echo.Context, target string) error {
 		return ErrUnavailable
 	case verdict == rules.Forbid || a.site.Provider(v.User().Type).Adopts():
 		return errForbidden
-	case v.Session == nil:
+	case v.Active == nil:
 		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
 	default:
 		query := url.Values{"for": {v.path}}
 		if !v.WantsJSON() || isAction(v.request) {
 			query.Set("returnTo", v.wayBack(target))
 		}
-		v.LoginURL = a.site.URL("/auth/login/" + v.Session.Type + "?" + query.Encode())
+		v.LoginURL = a.site.URL("/auth/login/" + v.Active.Type + "?" + query.Encode())
 	}
 	return errStepUp
 }
@@ -133,7 +133,7 @@ func (a *Access) Admit(c echo.Context, target string) error {
 // authenticate fails unless the visitor has a session or an accepted bearer token.
 func (a *Access) authenticate(c echo.Context) (err error) {
 	v, header := VisitOf(c), c.Response().Header()
-	if v.Session != nil {
+	if v.Active != nil {
 		return nil
 	}
 	if !a.bearer.Accepted() {

@@ -104,7 +104,7 @@ func ClientGone(c echo.Context) error { return c.NoContent(499) }
 func (v *Visit) ForAsset() bool { return v.asset }
 
 // User returns who the request is from, by session or bearer token, or nil.
-func (v *Visit) User() *session.Facts { return cmp.Or(v.Session, v.bearer) }
+func (v *Visit) User() *session.Facts { return cmp.Or(v.Active, v.bearer) }
 
 // Save writes the changed cookies, once.
 func (v *Visit) Save(w http.ResponseWriter) {

@@ -142,7 +142,7 @@ func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.
 // Finish is the callback of an Adopter. It always asks anew.
 func (a *Adoption) Finish(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider) error {
 	revoked, usable := cookiesOf(v, p).split(func(c http.Cookie) bool { return a.revoked(v, c) })
-	if v.Session != nil && v.Session.Type != p.ID {
+	if v.Active != nil && v.Active.Type != p.ID {
 		suspend(v, usable) // Any link can lead here, so a session outranks an outside cookie.
 		return nil
 	}
@@ -153,7 +153,7 @@ func (a *Adoption) Finish(ctx context.Context, v *lifecycle.Visit, p *lifecycle.
 		v.Jar.RevocationList().Remove(usable.digests(suspendedDigest)...)
 		return a.login.Install(ctx, v, s)
 	case !errors.Is(err, providers.ErrEnded):
-		if v.Session == nil {
+		if v.Active == nil {
 			suspend(v, usable)
 		}
 	case len(revoked) > 0:

@@ -116,7 +116,7 @@ func (a *Adoption) HasLogin(v *lifecycle.Visit) bool {
 
 // Hidden keeps the Next.js app's own login code from taking up a blocked cookie.
 func (a *Adoption) Hidden(v *lifecycle.Visit) []http.Cookie {
-	if v.Session != nil && v.Session.Meta.Binding != "" {
+	if v.Active != nil && v.Active.Meta.Binding != "" {
 		return nil
 	}
 	blocked, _ := cookiesOf(v, a.adopters...).split(func(c http.Cookie) bool { return a.blocked(v, c) })

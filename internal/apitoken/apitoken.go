@@ -44,9 +44,9 @@ func New(site *lifecycle.Site) *Source {
 func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Facts, name string) (string, error) {
 	switch service := s.site.Services[name]; service.Token {
 	case config.TokenUser:
-		return s.accessToken(v.Session, service.Provider)
+		return s.accessToken(v.Active, service.Provider)
 	case config.TokenExchange:
-		return s.exchange(ctx, v.Session, name)
+		return s.exchange(ctx, v.Active, name)
 	case config.TokenClient:
 		return s.clientToken(ctx, name)
 	case config.TokenIdentity:

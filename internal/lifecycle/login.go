@@ -72,7 +72,7 @@ func (l *Login) forProvider(a session.Attempt) providers.Attempt {
 func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt session.Attempt, query url.Values) error {
 	result, err, _ := l.callbacks.Do(attempt.State()+query.Encode(), func() (any, error) {
 		s, who, err := l.Verify(ctx, v, p, providers.Callback{Attempt: l.forProvider(attempt), Query: query}, session.Meta{})
-		if kept := v.Session; err != nil && kept != nil && kept.Type == p.ID && (who.Subject == "" || who.Subject == kept.Meta.Subject) {
+		if kept := v.Active; err != nil && kept != nil && kept.Type == p.ID && (who.Subject == "" || who.Subject == kept.Meta.Subject) {
 			who.Tokens = providers.Tokens{} // Revoking them could end the session that a failed step-up must keep.
 		}
 		l.Record(ctx, v, p, who, err)
@@ -173,7 +173,7 @@ func (l *Login) install(ctx context.Context, v *Visit, s *session.Facts, began i
 			l.endReplaced(ctx, v, replaced, s, began)
 		}
 	}
-	v.Session = s
+	v.Active = s
 	l.Site.Adoption.AfterLogin(v, s)
 	return nil
 }

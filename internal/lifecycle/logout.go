@@ -43,7 +43,7 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 	for i := range sent {
 		all[i], tell[i] = l.endHere(ctx, v, l.Site.StateOf(v, sent[i]), reason)
 	}
-	v.Session = nil
+	v.Active = nil
 	v.Cookies.Clear()
 	v.Jar.Attempts().DropAll()
 	// Also for a session that had ended: after a double click, it is the second

@@ -138,8 +138,8 @@ func (s *Site) Ends(current *session.Facts) time.Time {
 
 // IdleExpires is the earliest that the visit's session can idle out; zero if it cannot.
 func (v *Visit) IdleExpires() time.Time {
-	if v.Session != nil && v.Site.IdleTimeout > 0 {
-		if used := v.Site.Ledger.Lookup(v.Session).LastUse; used != 0 {
+	if v.Active != nil && v.Site.IdleTimeout > 0 {
+		if used := v.Site.Ledger.Lookup(v.Active).LastUse; used != 0 {
 			return time.UnixMilli(used).Add(v.Site.IdleTimeout).UTC()
 		}
 	}
@@ -149,7 +149,7 @@ func (v *Visit) IdleExpires() time.Time {
 // Lapses returns when the visit's session ends unless it is used, and how long it lasts without use.
 // The time is zero if the next end is one that no use would put off.
 func (v *Visit) Lapses() (at time.Time, after time.Duration) {
-	s := v.Session
+	s := v.Active
 	if s == nil {
 		return time.Time{}, 0
 	}

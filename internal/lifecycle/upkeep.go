@@ -28,7 +28,7 @@ type Upkeep struct {
 	Logout  *Logout
 }
 
-// Run learns the visit's state, acts on it, and sets v.Session and the cookies to match.
+// Run learns the visit's state, acts on it, and sets v.Active and the cookies to match.
 func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	began, state := time.Now(), v.Site.StateOf(v, v.Cookies.Sent())
 	if state.Reason == Idle || state.Reason == TooOld || state.Reason == TokensLost || state.Revocation == ledger.UserRevoked {
@@ -36,7 +36,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		u.Logout.end(ctx, v, state, state.Reason)
 	}
 	if mode == ReadOnly {
-		v.Session = state.active()
+		v.Active = state.active()
 		return
 	}
 
@@ -64,8 +64,8 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return // An outage ends no session.
 	}
 
-	v.Session, v.cookiesChosen = v.amended(state.active()), began
-	if err := v.Cookies.Set(v.Session); err != nil {
+	v.Active, v.cookiesChosen = v.amended(state.active()), began
+	if err := v.Cookies.Set(v.Active); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}
 }

@@ -24,9 +24,9 @@ type Visit struct {
 
 	// Demands are the rules for the path. With none, it needs no login.
 	Demands rules.Demands
-	// Session is the active session. It is nil without one, and until Upkeep has run.
-	Session *session.Facts
-	// Fresh is for the mode Renew. It is false if Session, or its absence, may be out of date for want of an answer.
+	// Active is the session, if it counts. It is nil without one, and until Upkeep has run.
+	Active *session.Facts
+	// Fresh is for the mode Renew. It is false if Active, or its absence, may be out of date for want of an answer.
 	Fresh bool
 	// TraceID is empty with tracing off.
 	TraceID string
@@ -80,21 +80,21 @@ func (v *Visit) BeforeSave() {
 	}
 	lookup := v.Site.Ledger.Lookup
 	if time.Since(v.cookiesChosen) > slowResponse {
-		if lookup = v.Site.Ledger.LookupNow; v.Session == nil {
+		if lookup = v.Site.Ledger.LookupNow; v.Active == nil {
 			v.Cookies.Revert() // Deleting them could hit a newer login's. The next request decides again.
 		}
 	}
-	if v.Session == nil {
+	if v.Active == nil {
 		return
 	}
-	if record := lookup(v.Session); record.Revoked() || record.Newest != v.Session && v.Cookies.Set(record.Newest) != nil {
+	if record := lookup(v.Active); record.Revoked() || record.Newest != v.Active && v.Cookies.Set(record.Newest) != nil {
 		v.Cookies.Revert()
 	}
 }
 
 // CookieHeader returns the Cookie header for the frontend.
 func (v *Visit) CookieHeader() string {
-	s := v.Session
+	s := v.Active
 	if s != nil && s.Renewable && time.Until(firstExpiry(s)) <= refreshLead {
 		// The Next.js app's own login code is about to try a refresh, and a refresh
 		// token that is used twice ends the session.

@@ -56,12 +56,12 @@ func (s *Stream) followReload(ctx context.Context) bool {
 	if site == s.Site || site == nil {
 		return site != nil
 	}
-	if s.Session != nil && site.CookieName != s.Site.CookieName {
+	if s.Active != nil && site.CookieName != s.Site.CookieName {
 		return false
 	}
 	demands, served := s.DemandsAt(site)
-	s.Visit = &Visit{Site: site, Jar: s.Jar, Cookies: s.Cookies, Session: s.Session, Demands: demands}
-	if s.Session == nil && s.User != nil {
+	s.Visit = &Visit{Site: site, Jar: s.Jar, Cookies: s.Cookies, Active: s.Active, Demands: demands}
+	if s.Active == nil && s.User != nil {
 		s.User, _ = NewBearer(site).Verify(ctx, s.Visit, s.BearerToken) // It logs why not.
 		return served && s.User != nil
 	}
@@ -70,7 +70,7 @@ func (s *Stream) followReload(ctx context.Context) bool {
 
 // followSession brings the session up to date, and reports whether it still counts.
 func (s *Stream) followSession() bool {
-	if s.Session == nil {
+	if s.Active == nil {
 		return true
 	}
 	state := s.Site.StateOf(s.Visit, s.User)
