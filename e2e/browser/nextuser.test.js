@@ -110,6 +110,7 @@ test("requireUser matches claims as a rule does", async () => {
     [{ groups: "adm" }, /^403/], [{ groups: "Admin" }, /^403/], [{ groups: [] }, /^403/], [{ groups: "admin", level: 4 }, /^403/],
     [{ missing: "undefined" }, /^403/], [{ org: "[object Object]" }, /^403/],
     [{ email: ann.email }, /^200/, { email_verified: true }], [{ email: ann.email }, /^403/, { email_verified: "False" }], [{ email: ann.email }, /^500 .*email_verified/],
+    [{ email: "*@A.test", org: "a", scope: "b" }, /^200/, { email_verified: true, scope: "a b" }], [{ email: "*@a.test" }, /^403/, { email: "a@b.test@a.test", email_verified: true }],
     [{ groups: null }, /TypeError.*groups/], ["admin", /TypeError/], [[], /TypeError/], [7, /TypeError/],
   ]) {
     const answer = await ask(`/me?claims=${encodeURIComponent(JSON.stringify(claims))}`, { "x-portner-identity": await signed({ ...ann, ...more }) });

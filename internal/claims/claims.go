@@ -5,10 +5,6 @@ package claims
 import (
 	"encoding/json"
 	"fmt"
-	"slices"
-	"strconv"
-
-	"github.com/portner/portner/internal/config"
 )
 
 // An address, and whether the provider has seen that it is the user's.
@@ -54,24 +50,4 @@ func Values(value any) (values []string) {
 		return []string{Text(value)}
 	}
 	return values
-}
-
-// Match reports whether a claim has a value that the operator wrote, who may have written true as "yes".
-// Anyone can type in another's address, so an email that is said to be unverified matches nothing.
-func Match(claims map[string]any, name, written string) bool {
-	if verified, said := config.Bool(Text(claims[EmailVerified])); name == Email && said && !verified {
-		return false
-	}
-	value, _ := Find(claims, name)
-	values := Values(value)
-	flag, isFlag := config.Bool(written)
-	return slices.Contains(values, written) || isFlag && slices.Contains(values, strconv.FormatBool(flag))
-}
-
-// ToMatch returns all the claims that Match reads for the named ones.
-func ToMatch(names ...string) []string {
-	if slices.Contains(names, Email) {
-		return append(slices.Clip(names), EmailVerified)
-	}
-	return names
 }

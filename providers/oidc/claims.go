@@ -2,6 +2,7 @@ package oidc
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -64,7 +65,8 @@ func (c Claims) over(weaker Claims) Claims {
 func (c Claims) meet(required map[string][]string) error {
 	for _, name := range slices.Sorted(maps.Keys(required)) {
 		if !slices.ContainsFunc(required[name], func(wanted string) bool { return claims.Match(c, name, wanted) }) {
-			return &providers.Refusal{Reason: "claim " + name}
+			cause := claims.Explain(required[name], func(m claims.Mismatch, wanted string) bool { return m.Holds(c, name, wanted) })
+			return fmt.Errorf("%w: %s", &providers.Refusal{Reason: "claim " + name}, cause)
 		}
 	}
 	return nil

@@ -20,9 +20,34 @@ export function hasClaims(user, claims) {
   return Object.entries(claims).every(([name, value]) => {
     const wanted = [value].flat();
     if (!wanted.every(isValue)) throw new TypeError(`requireUser needs ${name} to be a text, a number, a boolean or a list of them`);
-    const held = [user[name]].flat().filter(isValue).map(String);
-    return wanted.some((one) => held.includes(String(one))) && (name !== "email" || hasVerifiedEmail(user));
+    return wanted.some((one) => matches(name, itemsOf(user[name]), String(one))) && (name !== "email" || hasVerifiedEmail(user));
   });
+}
+
+/**
+ * Returns a claim's value, those of a list, or the keys of an object.
+ * @param {unknown} claim
+ * @returns {string[]}
+ */
+function itemsOf(claim) {
+  if (!claim || typeof claim !== "object" || Array.isArray(claim)) return [claim].flat().filter(isValue).map(String);
+  return Object.entries(claim).flatMap(([key, value]) => (value === null || value === false ? [] : [key]));
+}
+
+/**
+ * @param {string} name
+ * @param {string[]} held
+ * @param {string} wanted
+ * @returns {boolean}
+ */
+function matches(name, held, wanted) {
+  if (name === "email") {
+    const lower = (/** @type {string} */ text) => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+    return held.some((address) => lower(wanted.startsWith("*@") ? address.replace(/^[^@]+@/, "*@") : address) === lower(wanted));
+  }
+  if (name !== "scope" && name !== "scp") return held.includes(wanted);
+  const words = held.join(" ").split(" ");
+  return wanted.split(" ").every((word) => word !== "" && words.includes(word));
 }
 
 /**

@@ -73,6 +73,8 @@ func meeting(id, name string, required []map[string][]string) standin.User {
 		case standin.IsProtocolClaim(claim):
 		case claim == "sub":
 			subject = own[0]
+		case claim == "email":
+			claims[claim] = strings.Replace(own[0], "*@", id+"@", 1)
 		case len(own) > 1 && claims[claim] == nil || strings.HasSuffix(claim, "groups") || strings.HasSuffix(claim, "roles"):
 			claims[claim] = own
 		case own[0] == "true" || own[0] == "false":
