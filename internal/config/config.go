@@ -54,6 +54,9 @@ type Site struct {
 	SharedSecrets, SharedClients map[string]bool
 
 	Upstream                   *url.URL
+	OwnHost                    bool
+	Headers                    []Header
+	Apps                       []App
 	StaticDir                  string
 	CookieName                 string
 	IdentityToken, SkipChooser bool

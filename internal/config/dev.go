@@ -94,6 +94,11 @@ func elsewhere(site *Site) (warnings Problems) {
 	if site.Upstream != nil && !outside.OnLoopback(site.Upstream) {
 		warnings.add("", "upstream", "is not on this machine; name your dev server with --upstream")
 	}
+	for _, app := range site.Apps {
+		if !outside.OnLoopback(app.URL) {
+			warnings.add("", "apps."+app.Name, "is not on this machine, and will be told of a stand-in's users; give it a url with a ${VARIABLE}")
+		}
+	}
 	for _, name := range slices.Sorted(maps.Keys(site.Services)) {
 		if variable := servicePrefix + strings.ToUpper(strings.ReplaceAll(name, "-", "_")) + "_URL"; !outside.OnLoopback(site.Services[name].URL) {
 			warnings.add("", "services."+name, "is not on this machine, and will get a stand-in's tokens; name your own with %s", variable)

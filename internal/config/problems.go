@@ -30,9 +30,14 @@ func (p *Problems) at(n *node, format string, args ...any) { p.add(n.place, n.na
 
 func (p *Problems) unknownKeys(n *node, known []string) {
 	for _, key := range slices.Concat(n.order, slices.Sorted(maps.Keys(n.empty))) {
-		if !slices.Contains(known, key) {
-			p.at(cmp.Or(n.fields[key], n.empty[key]), "unknown key; did you mean %s?", nearestName(key, known))
+		if slices.Contains(known, key) {
+			continue
 		}
+		advice := "did you mean " + nearestName(key, known) + "?"
+		if ours := fromOAuth2Proxy(key); ours != "" {
+			advice = "in place of this option of oauth2-proxy's, Portner has " + ours
+		}
+		p.at(cmp.Or(n.fields[key], n.empty[key]), "unknown key; %s", advice)
 	}
 }
 

@@ -19,7 +19,7 @@ var (
 		"code_challenge", "code_challenge_method", "request", "request_uri",
 	}
 	// closedParams may not come from a visitor either: the client's credentials, and those of Portner's login routes.
-	closedParams    = []string{"client_secret", "client_assertion", "client_assertion_type", "dpop_jkt", "returnto", "for", "again", "moved"}
+	closedParams    = []string{"client_secret", "client_assertion", "client_assertion_type", "dpop_jkt", "returnto", "for", "for_method", "again", "moved"}
 	paramName       = regexp.MustCompile(`^[A-Za-z][\w-]{0,63}$`)
 	loginGovIssuers = map[string]string{"sandbox": "https://idp.int.identitysandbox.gov", "production": "https://secure.login.gov"}
 )
@@ -85,6 +85,7 @@ type Provider struct {
 
 	// For OpenID Connect.
 	Issuer, DiscoveryURL     string
+	InternalURL              string
 	IDTokenAlgs, ClaimsFrom  []string
 	PAR                      bool
 	BearerAudience           string
@@ -116,12 +117,7 @@ func DefaultAlgs() []string { return slices.Clone(asymmetricAlgs) }
 
 func (s scope) providers(key string) []Provider {
 	var providers []Provider
-	entries := s.mapping(key)
-	for _, id := range slices.Sorted(maps.Keys(entries.empty)) {
-		s.problems.at(entries.empty[id], "has no settings; indent them below it")
-	}
-	for _, id := range entries.order {
-		entry := entries.fields[id]
+	for id, entry := range s.entries(key) {
 		if err := CheckProviderID(id); err != nil {
 			s.problems.at(entry, "%v", err)
 		}
@@ -175,6 +171,14 @@ func (s scope) provider(p *Provider) {
 		issuer, discoveryURL := splitIssuer(p.Issuer)
 		p.Issuer, p.DiscoveryURL = issuer, cmp.Or(p.DiscoveryURL, discoveryURL)
 	}
+}
+
+func readInternalURL(s scope, key string) string {
+	origin := s.base(key)
+	if strings.Count(origin, "/") > len("//") {
+		s.fail(key, "the URL must have no path, such as http://keycloak:8080; the issuer's is added to it")
+	}
+	return origin
 }
 
 // outageGrace refuses zero, which could be meant as no grace or as no limit.

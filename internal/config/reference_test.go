@@ -41,6 +41,7 @@ func freshReference(t *testing.T) string {
 		"unilogin":  table(header, slices.Concat(new(Unilogin).settings(), new(STIL).settings()), variableAndKey),
 		"pages":     table(header, new(Site).pageSettings(), variableAndKey),
 		"services":  table(header+" under `services.<name>`", new(Service).settings(), serviceVariableAndKey),
+		"apps":      table("Key under `apps.<name>`", new(App).settings(), func(d setting) string { return code(d.key) }),
 		"rules":     table("Key", new(Rule).settings(), func(d setting) string { return "`" + d.key + "`" }),
 		"providers": table("Key | Types", new(Provider).settings(), keyAndTypes),
 	} {
@@ -62,7 +63,7 @@ func freshReference(t *testing.T) string {
 
 func table(header string, settings []setting, names func(setting) string) string {
 	var rows strings.Builder
-	fmt.Fprintf(&rows, "| %s | Meaning |\n|---|---|---|\n", header)
+	fmt.Fprintf(&rows, "| %s | Meaning |\n|---|---|%s\n", header, strings.Repeat("---|", strings.Count(header, "|")))
 	for _, d := range settings {
 		fmt.Fprintf(&rows, "| %s | %s |\n", names(d), meaning(d))
 	}

@@ -14,8 +14,10 @@ import (
 type Rule struct {
 	Path string
 	// Place is where it is written, for messages.
-	Place          string
-	Public         bool
+	Place         string
+	Public, Exact bool
+	// Methods are in capitals, with HEAD wherever GET is. None is all.
+	Methods        []string
 	Require        map[string][]string
 	Providers, ACR []string
 	MaxAge         time.Duration
@@ -30,12 +32,13 @@ func (s *Site) AllRules() []Rule {
 	return all
 }
 
-// WantedClaims are those that the site keeps of a provider's, or has rules about.
+// WantedClaims are those that the site keeps of a provider's, or has rules or headers about.
 func (s *Site) WantedClaims(chosen []string) []string {
 	wanted := slices.Clone(chosen)
 	for _, rule := range s.Rules {
 		wanted = slices.AppendSeq(wanted, maps.Keys(rule.Require))
 	}
+	wanted = append(wanted, s.HeaderClaims()...)
 	slices.Sort(wanted)
 	return slices.Compact(wanted)
 }
@@ -58,6 +61,8 @@ func (s scope) rules(key string) (rules []Rule) {
 		// Left blank, any of them would quietly let more people in.
 		blank := map[string]bool{"require": len(rule.Require) == 0, "providers": len(rule.Providers) == 0, "acr": len(rule.ACR) == 0, "max_age": rule.MaxAge == 0}
 		switch i := slices.IndexFunc(demands, func(key string) bool { return blank[key] }); {
+		case entry.empty["exact"] != nil, entry.empty["methods"] != nil, entry.fields["methods"] != nil && len(rule.Methods) == 0:
+			s.problems.at(entry, "exact or methods is empty; give it a value, or remove the key")
 		case i >= 0:
 			s.problems.at(entry, "%s is empty or zero; give it a value, or remove the key", demands[i])
 		case rule.Public && len(demands) > 0:
@@ -84,6 +89,29 @@ func (s scope) rulePath(key string) string {
 	return text
 }
 
+// isAsNarrowAs reports whether two rules for one path would meet the same request, with neither going first.
+func (r Rule) isAsNarrowAs(other Rule) bool {
+	shared := slices.ContainsFunc(r.Methods, func(method string) bool { return slices.Contains(other.Methods, method) })
+	return r.Exact == other.Exact && (shared || len(r.Methods)+len(other.Methods) == 0)
+}
+
+// knownMethods are HTTP's and WebDAV's. A misspelt one would leave its path open.
+var knownMethods = strings.Fields("GET HEAD POST PUT PATCH DELETE OPTIONS QUERY TRACE CONNECT PROPFIND PROPPATCH MKCOL MKCALENDAR COPY MOVE LOCK UNLOCK REPORT SEARCH PURGE")
+
+func readMethods(s scope, key string) (methods []string) {
+	for _, written := range s.words(key) {
+		method := strings.ToUpper(written)
+		if !slices.Contains(knownMethods, method) {
+			s.fail(key, "%q is not a method; did you mean %s?", written, nearest(method, knownMethods))
+		}
+		if methods = append(methods, method); method == "GET" {
+			methods = append(methods, "HEAD")
+		}
+	}
+	slices.Sort(methods)
+	return slices.Compact(methods)
+}
+
 var ownRoute = regexp.MustCompile(`^/auth/(login|callback|logout|session|providers|verify|keepalive|error|assets)(/|$)`)
 
 func (s scope) checkRules(site *Site) {
@@ -95,7 +123,7 @@ func (s scope) checkRules(site *Site) {
 		}
 		// A protected path beside a stricter rule for the same one says nothing new.
 		if j := slices.IndexFunc(all[i+1:], func(other Rule) bool {
-			return same(other.Path) == same(rule.Path) && (rule.Public || other.Place != "protected_paths")
+			return same(other.Path) == same(rule.Path) && rule.isAsNarrowAs(other) && (rule.Public || other.Place != "protected_paths")
 		}); j >= 0 {
 			s.problems.add(rule.Place, "rules", "%s also has a rule at %s, and case does not count; keep one", rule.Path, all[i+1+j].Place)
 		}

@@ -90,7 +90,9 @@ func valueSchema(d setting) object {
 		return ref("duration")
 	case *[]string, *[]netip.Prefix:
 		return ref("list")
-	case *map[string]string:
+	case *[]App:
+		return entriesSchema(mappingSchema(new(App).settings()))
+	case *map[string]string, *[]Header:
 		return mapOf(ref("value"))
 	case *map[string][]string:
 		return mapOf(ref("list"))

@@ -2,6 +2,8 @@ package config
 
 import (
 	"cmp"
+	"iter"
+	"maps"
 	"net"
 	"net/url"
 	"path/filepath"
@@ -133,6 +135,21 @@ func (s scope) mapping(key string) *node {
 		s.problems.at(n, "expected lines of the form name: value")
 	}
 	return n
+}
+
+// entries yields the named entries below key, in the order that they are written.
+func (s scope) entries(key string) iter.Seq2[string, *node] {
+	entries := s.mapping(key)
+	for _, name := range slices.Sorted(maps.Keys(entries.empty)) {
+		s.problems.at(entries.empty[name], "has no settings; indent them below it")
+	}
+	return func(yield func(string, *node) bool) {
+		for _, name := range entries.order {
+			if !yield(name, entries.fields[name]) {
+				return
+			}
+		}
+	}
 }
 
 func (s scope) choice(key string) string {

@@ -139,6 +139,11 @@ func (s scope) checkToken(service *Service) {
 	}
 }
 
+// NeedsUser reports whether only a session or a bearer token gets through to the service.
+func (s *Service) NeedsUser() bool {
+	return s.RequireLogin || s.Token == TokenUser || s.Token == TokenExchange || s.Token == TokenIdentity
+}
+
 func (s *Service) fetchesToken() bool  { return s.Token == TokenExchange || s.Token == TokenClient }
 func (s *Service) needsProvider() bool { return s.Token == TokenUser || s.fetchesToken() }
 
@@ -191,8 +196,11 @@ func justURL(value *node) *node {
 	return &node{name: value.name, place: value.place, fields: map[string]*node{"url": value}}
 }
 
-// SendsTokenOf reports whether a service needs the access tokens of a provider's users.
+// SendsTokenOf reports whether a service or a header needs the access tokens of a provider's users.
 func (s *Site) SendsTokenOf(provider string) bool {
+	if slices.ContainsFunc(s.AllHeaders(), Header.HasToken) {
+		return true
+	}
 	for _, service := range s.Services {
 		if service.Provider == provider && (service.Token == TokenUser || service.Token == TokenExchange) {
 			return true

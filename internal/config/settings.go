@@ -34,6 +34,9 @@ func (s *Site) settings() []setting {
 		bind("session_secret", &s.secret, scope.secret, "32 characters or more; `portner secret` makes one").env("PORTNER_SESSION_SECRET", "GO_SESSION_SECRET").orFile().needed("make one with `portner secret`"),
 		bind("old_session_secrets", &s.oldSecrets, scope.oldSecrets, "Secrets that still open cookies, comma-separated").orFile(),
 		bind("upstream", &s.Upstream, scope.upstream, "The frontend's URL. Default none"),
+		bind("upstream_host", &s.OwnHost, chosen("own"), "The `Host` that the frontend gets: the site's, or that of its own URL").oneOf("site", "own").byDefault("site"),
+		bind("headers", &s.Headers, readHeaders, "[More headers](apps.md#headers) for the frontend, such as `{Remote-User: \"{email}\"}`").yamlOnly(),
+		bind("apps", &s.Apps, readApps, "[Further apps](#apps), each below a path, by name").yamlOnly(),
 		bind("static_dir", &s.StaticDir, scope.folder, "[A built single-page app](frontend.md#a-single-page-app) to serve, in place of an upstream. Default none"),
 		bind("cookie_name", &s.CookieName, scope.cookieName, "The session cookie's name, which the related ones follow. With `__Host-`, all of Portner's cookies have that prefix. Changing it logs everyone out").byDefault(DefaultCookieName),
 		bind("identity_token", &s.IdentityToken, scope.flag, "Send the frontend [a signed `X-Portner-Identity`](apis.md#the-identity-token)"),
@@ -116,10 +119,22 @@ func (s *Service) settings() []setting {
 	}
 }
 
+// An app has no variables.
+func (a *App) settings() []setting {
+	return []setting{
+		bind("url", &a.URL, scope.upstream, "Where it listens").needed("it is where the app listens"),
+		bind("path", &a.Path, scope.servicePath, "Such as `/grafana`. It gets all below this, with the path whole").needed("it is where visitors reach the app"),
+		bind("headers", &a.Headers, readHeaders, "Its own [headers](apps.md#headers). It gets none of the frontend's"),
+		bind("upstream_host", &a.OwnHost, chosen("own"), "The `Host` that it gets: the site's, or that of its own URL").oneOf("site", "own").byDefault("site"),
+	}
+}
+
 // A rule has no variables.
 func (r *Rule) settings() []setting {
 	return []setting{
 		bind("path", &r.Path, scope.rulePath, "It covers this path and all below it. `*` is [one whole segment](rules.md#patterns)").needed("it is what the rule covers"),
+		bind("exact", &r.Exact, scope.flag, "It covers the path alone, with or without a slash at its end"),
+		bind("methods", &r.Methods, readMethods, "Such as `[GET]`, which includes `HEAD`. It covers [only these](rules.md#one-page-or-some-methods). Default: all"),
 		bind("access", &r.Public, chosen("public"), "Whether it needs a login. Each key below implies `login`").oneOf("login", "public"),
 		bind("require", &r.Require, scope.requiredClaims, "Claims that must have a value, or one of a list"),
 		bind("providers", &r.Providers, scope.words, "The logins that count"),
@@ -153,6 +168,7 @@ func (p *Provider) settings() []setting {
 
 		bind("issuer", &p.Issuer, scope.base, "The provider's URL. Required for `oidc`").only(oidc, loginGov),
 		bind("discovery_url", &p.DiscoveryURL, scope.endpoint, "The discovery document. Default: below the issuer").only(oidc),
+		bind("internal_url", &p.InternalURL, readInternalURL, "The origin at which [Portner itself reaches it](providers.md#two-addresses), if not the issuer's").only(oidc),
 		bind("id_token_algs", &p.IDTokenAlgs, scope.algs, "The signatures to accept. Default: RS, PS, ES and EdDSA. HS256 only if listed").only(oidc),
 		bind("claims_from", &p.ClaimsFrom, scope.claimSources, "[Where claims are read](providers.md#where-claims-come-from), of `id_token`, `userinfo` and `access_token`. The first that has a claim decides it. Default: the first two").only(oidc),
 		bind("par", &p.PAR, scope.flag, "Push the request also if the provider does not demand it").only(oidc),

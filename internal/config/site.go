@@ -34,7 +34,8 @@ func (s scope) site() *Site {
 	site.HalfUnilogin = site.Unilogin == nil && s.find("unilogin_wellknown_url") == nil &&
 		(slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
 	s.checkRules(site)
-	s.checkApp(site)
+	s.checkFrontend(site)
+	checkApps(s, site)
 	if site.BaseURL != nil {
 		site.Name = site.BaseURL.Host
 	}

@@ -60,6 +60,7 @@ const maxNodes = 100_000
 var (
 	placeholder  = regexp.MustCompile(`\$?\$\{[^}]*\}`)
 	bareVariable = regexp.MustCompile(`^\$[A-Z][A-Z0-9_]*$`)
+	unquotedStar = regexp.MustCompile(`[ \[,]\*@`)
 	quotedText   = regexp.MustCompile(` '[^']{2,}'`)
 )
 
@@ -90,6 +91,8 @@ func likelyCause(text string) string {
 		switch {
 		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			return fmt.Sprintf("; line %d is indented with a tab, and YAML needs spaces", i+1)
+		case unquotedStar.MatchString(line):
+			return fmt.Sprintf("; on line %d, a value that starts with *@ needs quotes", i+1)
 		case strings.HasPrefix(line, "```"):
 			return fmt.Sprintf("; line %d is a Markdown fence", i+1)
 		case strings.Contains(line, ":\u00a0") || strings.HasPrefix(line, "\u00a0"):

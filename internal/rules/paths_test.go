@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/testkit/journey"
 	_ "github.com/portner/portner/internal/testkit/seeded"
 )
 
@@ -55,25 +56,53 @@ func drawPath(t *rapid.T) string {
 	return "/" + strings.TrimPrefix(strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 7).Draw(t, "path"), ""), "/")
 }
 
-// routed returns the longest rules for the segments that a server has ended up with.
-func routed(set *Set, segments []string) (longest Demands) {
+// drawNarrowSet has rules with exact and methods too, and several for one path.
+func drawNarrowSet(t *rapid.T) *Set {
+	rule := rapid.Custom(func(t *rapid.T) config.Rule {
+		return config.Rule{
+			Path: rapid.SampledFrom(slices.Concat(rulePaths, patternPaths)).Draw(t, "path"), Exact: rapid.Bool().Draw(t, "exact"),
+			Methods: rapid.SampledFrom([][]string{nil, nil, {"GET"}, {"POST"}, {"GET", "POST"}}).Draw(t, "methods"),
+		}
+	})
+	return New(&config.Site{Rules: rapid.SliceOfN(rule, 1, 8).Draw(t, "rules")})
+}
+
+// routed returns the rules that decide for the method and segments that a server has ended up with.
+func routed(set *Set, method string, segments []string) (deciding Demands) {
+	best := -1
 	for _, rule := range set.rules {
 		wanted := strings.FieldsFunc(rule.Path, func(r rune) bool { return r == '/' })
 		matches := len(wanted) <= len(segments) && slices.EqualFunc(wanted, segments[:len(wanted)], func(w, s string) bool { return w == s || w == "*" && s != "" })
-		if matches && (longest == nil || len(wanted) == len(longest[0].segments)) {
-			longest = append(longest, rule)
+		if !matches || rule.Methods != nil && !slices.Contains(rule.Methods, method) ||
+			rule.Exact && !slices.Contains([]string{"", "index.html"}, strings.Join(segments[len(wanted):], "/")) {
+			continue
+		}
+		weight := 10*len(wanted) + min(len(rule.Methods), 1)
+		if rule.Exact {
+			weight++
+		}
+		if weight > best {
+			best, deciding = weight, nil
+		}
+		if weight == best {
+			deciding = append(deciding, rule)
 		}
 	}
-	return longest
+	return deciding
 }
 
 func TestNoSpellingGetsAWeakerRuleThanAServerCouldReadItAs(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		set := drawSet(t, slices.Concat(rulePaths, patternPaths))
+		if rapid.Bool().Draw(t, "narrow") {
+			set = drawNarrowSet(t)
+		}
 		for range 200 {
-			sent := drawPath(t)
-			read, deciding := sent, set.decidingPath(sent)
-			asImage := set.Deciding(Target("/_next/image?url=" + url.QueryEscape(sent)))
+			sent := drawPath(t) + rapid.SampledFrom([]string{"", "", "", "/index.html"}).Draw(t, "end")
+			method := rapid.SampledFrom([]string{"GET", "POST", "post", "PUT"}).Draw(t, "method")
+			read, deciding := sent, set.Deciding(&url.URL{RawPath: sent}, set.MethodsOf(nil, method)...)
+			asImage := set.Deciding(Target("/_next/image?url="+url.QueryEscape(sent)), "GET")
+			method = strings.ToUpper(method)
 			for _, step := range rapid.SliceOfN(rapid.IntRange(0, len(serverSteps)-1), 0, 6).Draw(t, "server") {
 				if read = serverSteps[step](read); !strings.HasPrefix(read, "/") {
 					break
@@ -83,8 +112,8 @@ func TestNoSpellingGetsAWeakerRuleThanAServerCouldReadItAs(t *testing.T) {
 				for i := range decoded {
 					decoded[i] = decodeLeniently(decoded[i])
 				}
-				for _, rule := range slices.Concat(routed(set, segments), routed(set, decoded)) {
-					if !slices.Contains(deciding, rule) || !slices.Contains(asImage, rule) {
+				for _, rule := range slices.Concat(routed(set, method, segments), routed(set, method, decoded)) {
+					if !slices.Contains(deciding, rule) || method == "GET" && !slices.Contains(asImage, rule) {
 						t.Fatalf("%q can be read as %q, but the rule for %s is left out", sent, read, rule.Path)
 					}
 				}
@@ -117,6 +146,28 @@ func TestAStarIsOneWholeSegment(t *testing.T) {
 		if got := deciders(sent, "/shops", "/shops/*/admin", "/shops/own/*", "/star/%2A"); got != want {
 			t.Errorf("%s: %q, want %q", sent, got, want)
 		}
+	}
+}
+
+func TestAtATieTheNarrowerRuleGoesFirst(t *testing.T) {
+	get := []string{"GET"}
+	set := New(&config.Site{
+		Services: map[string]config.Service{"a": {Path: "/a"}, "inner": {Path: "/a/inner"}},
+		Rules: []config.Rule{
+			{Path: "/a", Place: "plain"}, {Path: "/a", Exact: true, Place: "exact"}, {Path: "/a", Methods: []string{"GET", "PUT"}, Place: "methods"},
+			{Path: "/a", Exact: true, Methods: get, Place: "both"}, {Path: "/a/b", Place: "longer"}, {Path: "/a/inner", Place: "inner"},
+		},
+	})
+	for request, want := range map[string]string{
+		"GET /a": "both", "GET /a/": "both", "PUT /a": "exact methods", "POST /a": "exact", "GET /a/x": "methods", "POST /a/x": "plain", "GET /a/b": "longer",
+		"POST /a/index.html": "exact plain", "POST /A": "exact plain", "POST /ap-service/a/inner": "inner exact plain",
+	} {
+		method, path, _ := strings.Cut(request, " ")
+		var got []string
+		for _, rule := range set.Deciding(Target(path), method) {
+			got = append(got, rule.Place)
+		}
+		journey.Equal(t, request, strings.Join(got, " "), want)
 	}
 }
 

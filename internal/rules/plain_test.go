@@ -61,7 +61,7 @@ func TestRulesWithNoStarDecideAsReleased(t *testing.T) {
 		set := drawSet(t, slices.Concat(rulePaths, odd))
 		for range 200 {
 			sent := drawPath(t)
-			if got, want := set.deciding(sent), decidingOneByOne(set, sent); !slices.Equal(got, want) {
+			if got, want := set.otherMethods.deciding(sent), decidingOneByOne(set, sent); !slices.Equal(got, want) {
 				t.Fatalf("%q has %d rules, want %d", sent, len(got), len(want))
 			}
 		}

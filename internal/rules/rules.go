@@ -2,11 +2,15 @@
 //
 //	URL ── Set.ForURL ──▶ Demands ── Judge(user) ──▶ Allow, StepUp or Forbid
 //
-// Of the rules that cover a path, those with the most segments decide. A server behind us may
-// read an odd spelling as another path, so such a request must pass every rule that could decide.
+// Of the rules that cover a path, those with the most segments decide, and of those the narrowest.
+// A server behind us may read an odd spelling as another path, so such a request must pass
+// every rule that could decide.
 package rules
 
 import (
+	"cmp"
+	"maps"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -16,11 +20,11 @@ import (
 
 // Set is one site's rules.
 type Set struct {
-	site *config.Site
 	// rules has the longest first, and protecting those of them that are not public.
 	rules, protecting Demands
-	// asSent has the rules as a browser sends their paths, and asRead as readings. patterns has those of asRead with a *.
-	asSent, asRead, patterns tree
+	// byMethod has a matcher for each method that a rule names, and otherMethods is for the rest.
+	byMethod     map[string]*matcher
+	otherMethods *matcher
 	// named has each claim value that a rule names, and asked is a digest of them all.
 	named         []grant
 	asked         string
@@ -41,24 +45,26 @@ type Rule struct {
 
 // New returns the rules of a site.
 func New(site *config.Site) *Set {
-	s := &Set{site: site}
+	s := &Set{byMethod: map[string]*matcher{}}
 	for _, written := range site.AllRules() {
 		rule := &Rule{Rule: written, segments: segmentsOf(written.Path, asRead), set: s}
-		for claim, values := range written.Require {
-			rule.required = append(rule.required, s.name(claim, values))
+		for _, claim := range slices.Sorted(maps.Keys(written.Require)) {
+			rule.required = append(rule.required, s.name(claim, written.Require[claim]))
+			s.nameNotes(claim, written.Require[claim])
 		}
 		s.name("acr", written.ACR)
 		s.rules, s.needsAuthTime = append(s.rules, rule), s.needsAuthTime || written.MaxAge > 0
 	}
-	slices.SortStableFunc(s.rules, func(a, b *Rule) int { return len(b.segments) - len(a.segments) })
+	slices.SortStableFunc(s.rules, func(a, b *Rule) int { return cmp.Or(len(b.segments)-len(a.segments), b.narrowings()-a.narrowings()) })
 	for rank, rule := range s.rules {
 		rule.rank = rank
-		s.asSent.add(segmentsOf(rule.Path, asSent), rule)
-		s.asRead.add(rule.segments, rule)
-		if slices.Contains(rule.segments, anySegment) {
-			s.patterns.add(rule.segments, rule)
+		for _, method := range rule.Methods {
+			if s.byMethod[method] == nil {
+				s.byMethod[method] = newMatcher(site, s.rules, method)
+			}
 		}
 	}
+	s.otherMethods = newMatcher(site, s.rules, "")
 	s.protecting = slices.Clip(slices.Clone(s.rules).withoutPublic())
 	s.settle()
 	return s
@@ -83,10 +89,20 @@ func asRead(decoded string) string { return readingsOnce(decoded)[1] }
 type Demands []*Rule
 
 // For returns the demands on a path, which is escaped as the client sent it. A request needs ForURL.
-func (s *Set) For(path string) Demands { return s.decidingPath(path).withoutPublic() }
+func (s *Set) For(path string, methods ...string) Demands {
+	return s.ForURL(&url.URL{RawPath: path}, methods...)
+}
 
 // ForURL returns the demands on a request: on its path, and on any that its query names.
-func (s *Set) ForURL(target *url.URL) Demands { return s.Deciding(target).withoutPublic() }
+// methods are all that it may be read as having. With none, it may have any.
+func (s *Set) ForURL(target *url.URL, methods ...string) Demands {
+	return s.Deciding(target, methods...).withoutPublic()
+}
+
+// ForService returns the demands on what follows a service's name or path.
+func (s *Set) ForService(name, rest string, methods ...string) Demands {
+	return s.joined(methods, func(m *matcher) Demands { return m.decidingService(name, rest) }).withoutPublic()
+}
 
 // All returns the demands on a path that may be any. They are shared, and not to be changed.
 func (s *Set) All() Demands { return s.protecting }
@@ -102,81 +118,14 @@ func (d Demands) sorted() Demands {
 }
 
 // Deciding returns each rule that could decide a request, public ones too. One that is too long may be any.
-func (s *Set) Deciding(target *url.URL) Demands {
+func (s *Set) Deciding(target *url.URL, methods ...string) Demands {
 	paths, fits := Paths(target)
 	if !fits {
 		return slices.Clone(s.rules)
 	}
-	deciding := s.decidingPath(paths[0])
-	for _, path := range paths[1:] {
-		deciding = append(deciding, s.decidingPath(path)...)
+	deciding := s.joined(methods, func(m *matcher) Demands { return m.decidingPath(paths[0]) })
+	for _, image := range paths[1:] {
+		deciding = append(deciding, s.matcherOf(http.MethodGet).decidingPath(image)...)
 	}
 	return deciding.sorted()
-}
-
-func (s *Set) decidingPath(path string) Demands {
-	if s.site.IsErrorPage(path) {
-		return nil // Whoever is sent there has no session.
-	}
-	if name, rest := s.serviceAt(path); name != "" && !Climbs(path) {
-		return s.decidingService(name, rest)
-	}
-	return s.deciding(path)
-}
-
-func (s *Set) deciding(path string) Demands {
-	var room [1]string // Most paths have one reading.
-	readings := distinct(slices.AppendSeq(room[:0], Readings(path)))
-	climbs := slices.ContainsFunc(readings, mayClimb)
-	var floor Demands
-	if !climbs {
-		floor = s.floor(path)
-	}
-	// Servers drop dot segments and ;parameters at different stages of decoding.
-	var loose *tree
-	if climbs || slices.ContainsFunc(readings, func(reading string) bool { return strings.Contains(reading, ";") }) {
-		loose = &s.asRead
-	} else if len(s.patterns.children) > 0 && !hasClearSegments(path) {
-		loose = &s.patterns // To one server a%2Fb is what a * stands for, and to the next it is two segments.
-	}
-
-	deciding := slices.Clip(floor)
-	for _, reading := range readings {
-		found := s.asRead.covering(nil, reading)
-		if loose != nil {
-			found = loose.remaining(found, placesIn(reading), 0)
-		}
-		if page := withoutNextForms(reading); page != reading {
-			found = s.asRead.covering(found, page)
-		} else if len(floor) > 0 {
-			found = slices.DeleteFunc(found, func(rule *Rule) bool { return !slices.ContainsFunc(floor, rule.mayBeUnder) })
-		}
-		deciding = append(deciding, found...)
-	}
-	return deciding.sorted()
-}
-
-func distinct(readings []string) []string {
-	slices.Sort(readings)
-	return slices.Compact(readings)
-}
-
-// floor returns the longest rules that a path is under letter for letter. Unless
-// the path climbs, no server reads it as outside those, so no shorter rule can decide.
-func (s *Set) floor(path string) Demands {
-	if path != "" && path[0] != '/' {
-		return nil
-	}
-	under := s.asSent.exactly(nil, path).sorted()
-	if shorter := slices.IndexFunc(under, func(rule *Rule) bool { return len(rule.segments) < len(under[0].segments) }); shorter >= 0 {
-		return under[:shorter]
-	}
-	return under
-}
-
-// mayBeUnder reports whether r is as long as other or longer, and a path can be under both.
-func (r *Rule) mayBeUnder(other *Rule) bool {
-	return len(r.segments) >= len(other.segments) && slices.EqualFunc(r.segments[:len(other.segments)], other.segments, func(a, b string) bool {
-		return a == b || a == anySegment || b == anySegment
-	})
 }

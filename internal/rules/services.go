@@ -7,15 +7,10 @@ import (
 	"github.com/portner/portner/internal/config"
 )
 
-// ForService returns the demands on what follows a service's name or path.
-func (s *Set) ForService(name, rest string) Demands {
-	return s.decidingService(name, rest).withoutPublic()
-}
-
 // serviceAt returns the service that a path leads to, if any, and what follows its name or path.
-func (s *Set) serviceAt(path string) (name, rest string) {
+func (m *matcher) serviceAt(path string) (name, rest string) {
 	rest = path
-	for candidate, service := range s.site.Services {
+	for candidate, service := range m.site.Services {
 		after, ok := strings.CutPrefix(path, config.ServicePrefix)
 		if ok {
 			after, ok = below(after, candidate)
@@ -29,33 +24,34 @@ func (s *Set) serviceAt(path string) (name, rest string) {
 	return name, rest
 }
 
-func (s *Set) decidingService(name, rest string) Demands {
-	if s.site.Services[name].Path == "" && len(s.site.Rules) == 0 {
+func (m *matcher) decidingService(name, rest string) Demands {
+	if m.site.Services[name].Path == "" && len(m.site.Rules) == 0 {
 		return nil // By themselves, protected_paths are about the frontend alone.
 	}
-	deciding := s.decidingBothWays(name, rest)
+	deciding := m.decidingBothWays(name, rest)
 	// The service may get rest as its whole path, and take the x of //x/admin for a host.
 	if len(rest) > 1 && !isPlain(strings.ToLower(rest[:2])) {
 		size := 0
 		for _, reading := range distinct(slices.Collect(Readings(rest))) {
 			if size += len(reading); size > MaxPath { // Each has readings of its own, and the cost would multiply.
-				return slices.Clone(s.rules)
+				return slices.Clone(m.rules)
 			}
-			deciding = append(deciding, s.decidingBothWays(name, reading)...)
+			deciding = append(deciding, m.decidingBothWays(name, reading)...)
 		}
 	}
 	return deciding.sorted()
 }
 
 // decidingBothWays joins the rules for a service's name with those for its own path.
-func (s *Set) decidingBothWays(name, rest string) Demands {
-	byName, own := s.deciding(config.ServicePrefix+name+rest), s.site.Services[name].Path
+func (m *matcher) decidingBothWays(name, rest string) Demands {
+	byName, own := m.deciding(config.ServicePrefix+name+rest), m.site.Services[name].Path
 	if own == "" {
 		return byName
 	}
-	byPath := s.deciding(own + rest)
-	if other, _ := s.serviceAt(own + rest); other != name {
-		byPath = append(byPath, s.deciding(own)...) // A rule for another service must not open this one.
+	byPath := m.deciding(own + rest)
+	if other, _ := m.serviceAt(own + rest); other != name {
+		// A rule for another service must not open this one. Nor must an exact one, which two slashes do not match.
+		byPath = append(byPath, m.deciding(own+"//")...)
 	}
 	both := slices.Concat(byName, byPath)
 	// The other way lies under / too, and that must not outweigh a rule that was written for this one.

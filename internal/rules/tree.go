@@ -12,8 +12,9 @@ const anySegment = "/"
 
 // tree holds rules by their segments, so a path meets only the rules that it names.
 type tree struct {
-	rules    []*Rule
-	children map[string]*tree
+	// rules cover all below them too, and exact do not.
+	rules, exact []*Rule
+	children     map[string]*tree
 }
 
 func (t *tree) add(segments []string, rule *Rule) {
@@ -26,7 +27,11 @@ func (t *tree) add(segments []string, rule *Rule) {
 		}
 		t = t.children[segment]
 	}
-	t.rules = append(t.rules, rule)
+	if rule.Exact {
+		t.exact = append(t.exact, rule)
+	} else {
+		t.rules = append(t.rules, rule)
+	}
 }
 
 // firstSegment splits /a/b into a and /b.
@@ -40,7 +45,9 @@ func firstSegment(path string) (segment, rest string) {
 
 // exactly appends the rules that a path is under letter for letter.
 func (t *tree) exactly(found Demands, path string) Demands {
-	found = append(found, t.rules...)
+	if found = append(found, t.rules...); path == "" || path == "/" {
+		found = append(found, t.exact...)
+	}
 	if !strings.HasPrefix(path, "/") {
 		return found
 	}
@@ -58,6 +65,9 @@ func (t *tree) exactly(found Demands, path string) Demands {
 func (t *tree) covering(found Demands, reading string) Demands {
 	found = append(found, t.rules...)
 	segment, rest := firstSegment(reading)
+	if len(t.exact) > 0 && !isOneSegment(segment) { // Such as index.html, which is this very page.
+		found = append(found, t.exact...)
+	}
 	if segment == "" || len(t.children) == 0 {
 		return found
 	}
@@ -65,11 +75,13 @@ func (t *tree) covering(found Demands, reading string) Demands {
 		if child := t.children[name]; child != nil && name == segment {
 			found = child.covering(found, rest)
 		} else if child != nil {
-			found = append(found, child.rules...)
+			found = append(append(found, child.rules...), child.exact...)
 		}
 	}
 	if child := t.children[anySegment]; child != nil {
-		found = child.covering(found, rest)
+		if found = child.covering(found, rest); strings.HasSuffix(segment, ".segments") { // A page's folder.
+			found = append(found, child.exact...)
+		}
 	}
 	return found
 }
@@ -93,7 +105,7 @@ func placesIn(reading string) places {
 // remaining appends the rules that a reading could come under if some of its segments and
 // ;parameters were dropped, going by its places from start on. A * may be what was dropped.
 func (t *tree) remaining(found Demands, in places, start int) Demands {
-	found = append(found, t.rules...)
+	found = append(append(found, t.rules...), t.exact...)
 	for name := range fewerKeys(t.children, in) {
 		at := in[name]
 		if next, _ := slices.BinarySearch(at, start); next < len(at) && t.children[name] != nil {

@@ -53,8 +53,8 @@ func (s scope) cookieName(key string) string {
 	return name
 }
 
-// checkApp finds the settings that cannot be had together.
-func (s scope) checkApp(site *Site) {
+// checkFrontend finds the settings that cannot be had together.
+func (s scope) checkFrontend(site *Site) {
 	if strings.HasPrefix(site.CookieName, "__") && site.BaseURL != nil && site.BaseURL.Scheme != "https" {
 		s.fail("cookie_name", "browsers take a cookie with this prefix only over https; use an https base URL, or drop the prefix")
 	}
