@@ -37,6 +37,8 @@ type Client struct {
 	Observe func(call string, took time.Duration, err error)
 	// Tracer, if set, gives every call a span. The other side is not told of the trace.
 	Tracer *tracing.Tracer
+
+	reroute *reroute
 }
 
 // Request is one call.
@@ -61,10 +63,12 @@ type Answer struct {
 // NewTransport returns the connection pool that all sites share.
 func NewTransport() *http.Transport {
 	return &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
-		DialContext:            (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
-		TLSHandshakeTimeout:    5 * time.Second,
-		ResponseHeaderTimeout:  time.Minute,
+		Proxy:                 http.ProxyFromEnvironment,
+		DialContext:           (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
+		TLSHandshakeTimeout:   5 * time.Second,
+		ResponseHeaderTimeout: time.Minute,
+		// An app may turn down an upload before it is sent. One that ignores Expect gets it after this long.
+		ExpectContinueTimeout:  3 * time.Second,
 		MaxResponseHeaderBytes: 256 << 10,
 		MaxIdleConns:           1024,
 		MaxIdleConnsPerHost:    256,
@@ -149,6 +153,7 @@ func (c *Client) do(ctx context.Context, req Request) (Answer, error) {
 	for name, values := range req.Header {
 		r.Header[name] = values
 	}
+	c.reroute.apply(r)
 
 	span := c.Tracer.Call(ctx, req.Name, method, r.URL)
 	defer span.End()

@@ -54,21 +54,26 @@ func (p *Pool) CMS(settings *config.CMS) *cms.Client {
 
 // OpenID returns one of a site's added providers.
 func (p *Pool) OpenID(site *config.Site, settings config.Provider) providers.Provider {
-	options := p.options(site, settings.ID, settings.Issuer, settings.DiscoveryURL)
+	options := p.options(site, settings)
 	options.Provider, options.Wanted = settings, append(options.Wanted, site.WantedClaims(settings.Claims)...)
 	return oidc.New(options)
 }
 
 // Unilogin is for a site that has it.
 func (p *Pool) Unilogin(site *config.Site) providers.Provider {
-	return unilogin.New(p.Schools(site), p.options(site, config.UniloginID, site.Unilogin.Issuer, site.Unilogin.DiscoveryURL))
+	broker := config.Provider{ID: config.UniloginID, Issuer: site.Unilogin.Issuer, DiscoveryURL: site.Unilogin.DiscoveryURL}
+	return unilogin.New(p.Schools(site), p.options(site, broker))
 }
 
-func (p *Pool) options(site *config.Site, id, issuer, discoveryURL string) oidc.Options {
-	options := oidc.Options{Client: p.client, Log: p.log.With("site", site.Name), RedirectURI: site.CallbackURL(id)}
+func (p *Pool) options(site *config.Site, settings config.Provider) oidc.Options {
+	client := p.client.Rerouting(settings.Issuer, settings.InternalURL)
+	options := oidc.Options{Client: client, Log: p.log.With("site", site.Name), RedirectURI: site.CallbackURL(settings.ID)}
 	options.Wanted = claims.ToMatch(site.WantedClaims(nil)...)
-	if issuer != "" {
-		options.Issuer = get(p, [2]string{issuer, discoveryURL}, func() *oidc.Issuer { return oidc.NewIssuer(issuer, discoveryURL, p.client) })
+	if settings.Issuer != "" {
+		type issuerKey struct{ issuer, discovery, internal string }
+		options.Issuer = get(p, issuerKey{settings.Issuer, settings.DiscoveryURL, settings.InternalURL}, func() *oidc.Issuer {
+			return oidc.NewIssuer(settings.Issuer, settings.DiscoveryURL, client)
+		})
 	}
 	return options
 }

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/portner/portner/internal/claims"
 	"github.com/portner/portner/providers"
 )
 
@@ -32,11 +34,19 @@ func (p *flow) ExchangeToken(ctx context.Context, subjectToken, audience string,
 	params.Set("subject_token_type", string(oidc.AccessTokenType))
 	params.Set("requested_token_type", string(oidc.AccessTokenType))
 	tokens, err := p.requestTokens(ctx, found, call{name: "token_exchange", url: found.Token, params: params})
-	if no, ok := errors.AsType[*rejection](err); ok && no.blames == theGrant && no.code != "invalid_target" {
+	no, rejected := errors.AsType[*rejection](err)
+	grants := claims.Values(found.Grants)
+	switch {
+	case !rejected:
+	case no.exchangeIsOff, no.code == "unsupported_grant_type", grants != nil && !slices.Contains(grants, string(oidc.GrantTypeTokenExchange)):
+		err = fmt.Errorf("%w: %w", err, errExchangeIsOff)
+	case no.blames == theGrant && no.code != "invalid_target":
 		err = fmt.Errorf("%w: %w", p.whyNoExchange(ctx, found, subjectToken), err)
 	}
 	return tokens, err
 }
+
+var errExchangeIsOff = errors.New("token exchange is not enabled for this client at the provider")
 
 // whyNoExchange asks userinfo, since RFC 8693 has one code for a dead token and
 // for a user who may not. A new login mends only the first.

@@ -72,11 +72,14 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 	if err != nil {
 		return providers.Identity{}, err
 	}
-	if claims.Text("sub") == "" {
-		return providers.Identity{}, oidc.ErrSubjectMissing
-	}
 	subject, expiry := claims.Text("sub"), claims.Text("exp")
-	if claims, err = p.withUserinfo(ctx, found, claims, raw); err != nil {
+	if subject == "" {
+		subject, err = clientSubject(claims)
+		claims["sub"] = subject
+	} else if err = p.checkUserSubject(claims); err == nil {
+		claims, err = p.withUserinfo(ctx, found, claims, raw)
+	}
+	if err != nil {
 		return providers.Identity{}, err
 	}
 	identity := claims.identity(subject)
@@ -148,6 +151,9 @@ func (p bearer) isAccessToken(raw string, t *token) bool {
 	}
 	if slices.ContainsFunc([]string{"nonce", "at_hash", "c_hash", "events"}, has) {
 		return false
+	}
+	if t.Subject == "" { // An ID token has one.
+		return true
 	}
 	// If it is addressed to a client, or tells of a login, a scope is the one sign left.
 	likeIDToken := slices.Contains(t.Audience, p.ClientID) || slices.Contains(t.Audience, t.AuthorizedParty) ||

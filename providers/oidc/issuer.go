@@ -44,6 +44,7 @@ type metadata struct {
 	EndSession       string `json:"end_session_endpoint"`
 	PAR              string `json:"pushed_authorization_request_endpoint"`
 	Scopes           any    `json:"scopes_supported"`
+	Grants           any    `json:"grant_types_supported"`
 	RequiresPAR      bool   `json:"require_pushed_authorization_requests"`
 	SendsIssuer      bool   `json:"authorization_response_iss_parameter_supported"`
 }
@@ -91,6 +92,7 @@ func (i *Issuer) fetchMetadata(ctx context.Context) (found metadata, err error) 
 		return found, fmt.Errorf("discovery: the issuer is %.200q, not %q", found.Issuer, i.url)
 	}
 	found.Introspection = cmp.Or(found.Introspection, found.OldIntrospection)
+	found.Authorization, found.EndSession = i.client.ForBrowser(found.Authorization), i.client.ForBrowser(found.EndSession)
 	// The browser is sent to two of these, so the client's own check is not enough.
 	for _, endpoint := range []string{found.Authorization, found.Token, cmp.Or(found.EndSession, found.Token)} {
 		if err := i.client.CheckURL(endpoint); err != nil {

@@ -144,7 +144,7 @@ func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Log
 		return fmt.Errorf("ID token: %w", oidc.ErrNonceInvalid)
 	}
 	login.IDToken, login.Identity.Subject = id.all, id.Subject
-	if err := p.checkAuthTime(id, attempt.Began); err != nil {
+	if err := cmp.Or(p.checkAuthTime(id, attempt.Began), p.checkUserSubject(Claims{"sub": id.Subject})); err != nil {
 		return err
 	}
 	if err := p.addIntrospection(ctx, found, login); err != nil {

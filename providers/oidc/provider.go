@@ -45,6 +45,7 @@ type flow struct {
 	Options
 	// credentialsRefused holds refreshes back: Glewlwyd spends a token that comes with a wrong secret.
 	credentialsRefused atomic.Bool
+	refreshNeedsScope  atomic.Bool
 }
 
 var (

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
@@ -34,11 +35,7 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 			return providers.Identity{}, err
 		}
 	}
-	params := url.Values{"refresh_token": {identity.Tokens.Refresh}}
-	if !p.RefreshTokenOnly {
-		params.Set("grant_type", string(oidc.GrantTypeRefreshToken))
-	}
-	tokens, err := p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly})
+	tokens, err := p.spend(ctx, found, identity.Tokens.Refresh)
 	if err != nil {
 		return providers.Identity{}, p.refreshError(ctx, found, err)
 	}
@@ -55,6 +52,32 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 		return login.Identity, fmt.Errorf("%w: %w", providers.ErrEnded, err)
 	}
 	return login.Identity, nil
+}
+
+// spend trades a refresh token for new tokens. RFC 6749, section 6, makes scope optional, and it is left
+// out since a user may have granted less. But Entra calls that an invalid request, so then it is tried.
+func (p *flow) spend(ctx context.Context, found metadata, refreshToken string) (providers.Tokens, error) {
+	ask := func(withScope bool) (providers.Tokens, error) {
+		params := url.Values{"refresh_token": {refreshToken}}
+		if !p.RefreshTokenOnly {
+			params.Set("grant_type", string(oidc.GrantTypeRefreshToken))
+		}
+		if withScope {
+			params.Set("scope", strings.Join(p.Scopes, " "))
+		}
+		return p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly})
+	}
+	withScope := p.refreshNeedsScope.Load()
+	tokens, err := ask(withScope)
+	if withScope || !hasCode(err, "invalid_request") || len(p.Scopes) == 0 || p.RefreshTokenOnly {
+		return tokens, err
+	}
+	tokens, again := ask(true)
+	if hasCode(again, "invalid_scope") {
+		return tokens, err // The scope was not what it lacked.
+	}
+	p.refreshNeedsScope.CompareAndSwap(false, again == nil)
+	return tokens, again
 }
 
 // refreshError makes ErrEnded of a definite refusal of the grant, and of nothing else.

@@ -20,6 +20,8 @@ type rejection struct {
 	blames culprit
 	// mayBeRefusal means an OAuth error that is not about our client, a rate limit or a passing fault.
 	mayBeRefusal bool
+	// exchangeIsOff means that it says so of token exchange, for our client or for all.
+	exchangeIsOff bool
 }
 
 // culprit is what a rejection says is wrong.
@@ -46,6 +48,7 @@ var (
 	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
 	grantCode   = regexp.MustCompile(`(?i)grant|token|code|^(login|consent|interaction|mfa)_required$`)
 	grantWords  = regexp.MustCompile(`(?i)refresh.?token`)
+	offWords    = regexp.MustCompile(`(?i)(exchange|feature).*(not (enabled|supported)|disabled)|client (is )?not (allowed|within)`)
 	oauthCode   = regexp.MustCompile(`^[a-z]+(_[a-z]+)+$`)
 	genericCode = regexp.MustCompile(`(?i)^(\d*|true|bad.?request|forbidden|access denied|.*(blocked|rejected))$`)
 )
@@ -59,7 +62,7 @@ func newRejection(call string, status int, body Claims) *rejection {
 	}
 	code := first("error", "error.code", "error.type", "errorCode", "code")
 	words := code + " " + first("error_description", "error.message", "errorSummary", "message", "detail")
-	r := &rejection{call: call, status: status}
+	r := &rejection{call: call, status: status, exchangeIsOff: offWords.MatchString(words)}
 	if code != "" {
 		r.code = standardCode(code)
 	}
@@ -122,6 +125,11 @@ func blamed(err error) culprit {
 		return r.blames
 	}
 	return unclear
+}
+
+func hasCode(err error, code string) bool {
+	r, ok := errors.AsType[*rejection](err)
+	return ok && r.code == code
 }
 
 var standardCodes = []string{

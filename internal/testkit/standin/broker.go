@@ -65,6 +65,8 @@ type Rules struct {
 	RefreshSize  int
 	// RefreshParams are also needed to get one.
 	RefreshParams map[string]string
+	// RefreshNeedsScope turns down a refresh that names none, and leaves its token unspent.
+	RefreshNeedsScope bool
 	// RevokesAll makes one revocation end all of the user's logins.
 	RevokesAll bool
 	// KeepRefreshToken turns rotation off.

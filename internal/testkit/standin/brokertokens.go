@@ -120,8 +120,12 @@ func (b *Broker) token(w http.ResponseWriter, r *http.Request) {
 		b.clientToken(w, form)
 		return
 	case "refresh_token":
-		b.tally.Refreshes++
 		g, ok := b.tokens.Get(form.Get("refresh_token"))
+		if b.rules.RefreshNeedsScope && form.Get("scope") == "" {
+			b.refuse(w, http.StatusBadRequest, "invalid_request")
+			return
+		}
+		b.tally.Refreshes++
 		if g.live() && slices.Contains(b.rules.RemovedUsers, g.login.user.ID) {
 			b.refuse(w, http.StatusInternalServerError, "invalid_request")
 			return

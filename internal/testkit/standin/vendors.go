@@ -68,7 +68,7 @@ func NewEntra(redirectURI string) *Broker {
 		return user
 	}
 	return vendor("Entra", issuerOf("organizations"), redirectURI, func(r *Rules) {
-		r.RefreshScope = "offline_access"
+		r.RefreshScope, r.RefreshNeedsScope = "offline_access", true
 		r.Users = []User{member("user", HomeTenant, "staff"), member("roleless", HomeTenant), member("stranger", OtherTenant, "staff")}
 		r.RefusesUserinfo = func(request url.Values) bool { return strings.Contains(request.Get("scope"), "api://") }
 		r.Edit = func(document string, fields Object) {
