@@ -6,10 +6,10 @@ import (
 	"math"
 	"net/http"
 	"strconv"
-	"time"
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/static"
 )
 
 type asset struct {
@@ -90,6 +90,6 @@ func (p *Pages) ServeAsset(w http.ResponseWriter, r *http.Request, name string) 
 	header.Set("X-Content-Type-Options", "nosniff")
 	// A logo can be an SVG with scripts in it.
 	header.Set("Content-Security-Policy", "default-src 'none'; style-src 'unsafe-inline'; sandbox")
-	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(found.content))
+	static.Send(w, r, bytes.NewReader(found.content))
 	return true
 }

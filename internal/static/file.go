@@ -2,8 +2,6 @@ package static
 
 import (
 	"cmp"
-	"fmt"
-	"hash/crc32"
 	"io"
 	"mime"
 	"net/http"
@@ -14,9 +12,6 @@ import (
 	"strings"
 	"time"
 )
-
-// maxSummed is the largest file whose ETag comes from its content.
-const maxSummed = 4 << 20
 
 // File is an open file of the app.
 type File struct {
@@ -41,25 +36,26 @@ func (f *File) Describe(header http.Header) {
 
 // Send answers with the file, a range of it, or 304.
 func (f *File) Send(w http.ResponseWriter, r *http.Request) {
-	http.ServeContent(w, r, "", time.Time{}, f.content)
+	Send(w, r, f.content)
+}
+
+// Send is http.ServeContent, which leaves a file's cache headers on the 412 for a failed precondition.
+func Send(w http.ResponseWriter, r *http.Request, content io.ReadSeeker) {
+	http.ServeContent(uncachedErrors{w}, r, "", time.Time{}, content)
+}
+
+type uncachedErrors struct{ http.ResponseWriter }
+
+func (w uncachedErrors) WriteHeader(status int) {
+	if status >= http.StatusBadRequest {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Del("Content-Encoding")
+	}
+	w.ResponseWriter.WriteHeader(status)
 }
 
 // Close closes the file.
 func (f *File) Close() error { return f.content.Close() }
-
-// etagOf prefers content to time: replicas differ in their files' times, and reproducible builds do not differ at all.
-func etagOf(file *os.File) (string, error) {
-	info, err := file.Stat()
-	if err != nil {
-		return "", err
-	}
-	if info.Size() > maxSummed {
-		return fmt.Sprintf(`"%x-%x"`, info.Size(), info.ModTime().UnixNano()), nil
-	}
-	sum := crc32.NewIEEE()
-	_, err = io.Copy(sum, io.NewSectionReader(file, 0, info.Size()))
-	return fmt.Sprintf(`"%x-%x"`, info.Size(), sum.Sum32()), err
-}
 
 var bundled = regexp.MustCompile(`^(?:assets|static)/.*[.-]([\w-]{8}|[0-9a-f]{16,32})(?:\.chunk)?\.(?:m?js|css|woff2?|wasm)$`)
 
