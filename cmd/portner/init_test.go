@@ -137,7 +137,7 @@ func TestInitKeepsTextAsText(t *testing.T) {
 func TestInitFitsTheProvider(t *testing.T) {
 	for _, c := range []struct{ tokenAuth, listed, scopes string }{
 		{config.AuthBasic, "openid email phone offline_access profile", "[profile email offline_access]"},
-		{config.AuthPost, "openid email", "[email]"},
+		{config.AuthPost, "openid email groups", "[email groups]"},
 		{config.AuthBasic, "openid", "[]"},
 		{config.AuthNone, "", "[profile email]"},
 	} {

@@ -124,7 +124,7 @@ func Run(ctx context.Context, cfg *config.Config, options Options, out io.Writer
 			run(&reports[i+1], oneLine(institutionProbe(site, clients, options.Institution)))
 			continue
 		}
-		reports[i+1] = slices.Concat(facts(site), ruleWarnings(site), starWarnings(site))
+		reports[i+1] = slices.Concat(facts(site), ruleWarnings(site), starWarnings(site), openApps(site), claimLines(site))
 		run(&reports[i+1], probes(site, clients)...)
 	}
 	_ = group.Wait() // A probe's failure is its line.

@@ -14,6 +14,7 @@ import (
 
 type diagnoser interface {
 	Diagnose(context.Context) (oidc.Diagnosis, error)
+	ListedScopes(context.Context) ([]string, error)
 }
 
 func diagnose(ctx context.Context, login providers.Provider) (oidc.Diagnosis, error) {
@@ -74,6 +75,8 @@ func providerProbe(site *config.Site, p config.Provider, clients *pool.Pool) pro
 			lines = append(lines, line{warning, p.ID, "it lists offline_access, without which most give no refresh token, so sessions end with their first token",
 				"add offline_access to " + key + ".scopes, or set session_lifetime"})
 		}
+		listed, _ := login.(diagnoser).ListedScopes(ctx) // Discovery has just answered.
+		lines = append(lines, scopeLines(site, p, listed)...)
 		if p.BearerAudience != "" && !found.HasIntrospection {
 			lines = append(lines, line{warning, p.ID, "accept_bearer has nowhere to introspect, so only tokens that are JWTs get in", "set " + key + ".introspection_url"})
 		}

@@ -3,7 +3,7 @@ package check
 import (
 	"cmp"
 	"maps"
-	"net/url"
+	"net/http"
 	"path"
 	"slices"
 	"strings"
@@ -59,7 +59,7 @@ func obstacle(site *config.Site, rule config.Rule, id, kind string) string {
 func starWarnings(site *config.Site) (lines []line) {
 	for _, rule := range site.Rules {
 		folder, starred := strings.CutSuffix(strings.TrimSuffix(rule.Path, "/"), "/*")
-		if folder = cmp.Or(folder, "/"); !starred || rule.Public {
+		if folder = cmp.Or(folder, "/"); !starred || rule.Public || rule.Exact {
 			continue
 		}
 		hasOwnRule := slices.ContainsFunc(site.AllRules(), func(other config.Rule) bool { return strings.EqualFold(path.Clean(other.Path), folder) })
@@ -70,40 +70,12 @@ func starWarnings(site *config.Site) (lines []line) {
 	return lines
 }
 
-// pathLines says which rule decides a path.
-func pathLines(site *config.Site, target *url.URL) (lines []line) {
-	if _, fits := rules.Paths(target); !fits {
-		return []line{{status: info, topic: "no rule", text: "it is beyond the limit on a path, so everyone gets 414"}}
-	}
-	deciding := rules.New(site).Deciding(target)
-	if len(deciding) == 0 {
-		return []line{{status: info, topic: "no rule", text: "anyone gets in"}}
-	}
-	for _, rule := range deciding {
-		lines = append(lines, line{status: info, topic: "rule " + rule.Path, text: describe(rule.Rule) + " (" + rule.Place + ")"})
-	}
-	if len(lines) > 1 {
-		lines = append(lines, line{status: info, text: "the path can be read or reached in several ways, so it must pass all of these"})
+// openApps finds those that no rule protects, which under a gateway is easily taken for granted.
+func openApps(site *config.Site) (lines []line) {
+	for _, app := range site.Apps {
+		if len(rules.New(site).Deciding(rules.Target(app.Path+"/any"), http.MethodGet)) == 0 {
+			lines = append(lines, line{warning, "app " + app.Name, "has no rule, so anyone gets in", "add {path: " + app.Path + ", access: login} to rules, or access: public"})
+		}
 	}
 	return lines
-}
-
-func describe(rule config.Rule) string {
-	if rule.Public {
-		return "anyone gets in"
-	}
-	needs := []string{"needs a login"}
-	if len(rule.Providers) > 0 {
-		needs[0] += " with " + strings.Join(rule.Providers, " or ")
-	}
-	for _, claim := range slices.Sorted(maps.Keys(rule.Require)) {
-		needs = append(needs, claim+" "+strings.Join(rule.Require[claim], " or "))
-	}
-	if len(rule.ACR) > 0 {
-		needs = append(needs, "acr "+strings.Join(rule.ACR, " or "))
-	}
-	if rule.MaxAge > 0 {
-		needs = append(needs, "made within "+rule.MaxAge.String())
-	}
-	return strings.Join(needs, ", ")
 }

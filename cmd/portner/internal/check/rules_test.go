@@ -44,27 +44,14 @@ rules:
 
 func TestARuleThatProtectsNothingFails(t *testing.T) {
 	const provider = "\nproviders: {staff: {type: oidc, issuer: 'https://id.test', client_id: app}}"
-	report := func(rules string, options Options) (string, error) {
-		file := filepath.Join(t.TempDir(), "portner.yaml")
-		journey.Equal(t, "writing", os.WriteFile(file, []byte("base_url: https://app.test\nsession_secret: a-secret-of-at-least-32-characters\nrules: "+rules+provider), 0o600), nil)
-		cfg, err := config.Load(config.Source{File: file})
-		if err != nil {
-			t.Fatal(err)
-		}
-		var out strings.Builder
-		err = Run(t.Context(), cfg, options, &out)
-		return strings.Join(strings.Fields(out.String()), " "), err
-	}
-	text, err := report("[{path: '/shops/:id/admin', access: login}]", Options{Offline: true})
-	journey.Equal(t, "another router's pattern", err, ErrFailed)
+	text := reportOn(t, "rules: [{path: '/shops/:id/admin', access: login}]"+provider, Options{Offline: true})
 	journey.Contains(t, text, "FAIL rules", "portner.yaml:3", "write /shops/*/admin")
 
-	const starred = "[{path: /admin/*, access: login}, {path: /books/*, access: login}, {path: /books, access: public}]"
-	text, err = report(starred, Options{Offline: true})
-	journey.Equal(t, "ours", err, nil)
+	const starred = "rules: [{path: /admin/*, access: login}, {path: /books/*, access: login}, {path: /books, access: public}]" + provider
+	text = reportOn(t, starred, Options{Offline: true})
 	journey.Contains(t, text, "warn rule /admin/* does not cover /admin itself")
-	journey.Lacks(t, text, "/books")
+	journey.Lacks(t, text, "/books", "FAIL")
 
-	text, _ = report(starred, Options{Path: &url.URL{Path: "/_next/image", RawQuery: "url=/admin/a.png"}})
+	text = reportOn(t, starred, Options{Path: &url.URL{Path: "/_next/image", RawQuery: "url=/admin/a.png"}})
 	journey.Contains(t, text, "rule /admin/* needs a login")
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/portner/portner/providers/oidc"
 )
 
-const offlineAccess = "offline_access"
+const groups, offlineAccess = "groups", "offline_access"
 
 // usualScopes are asked of a provider that does not say which it has.
 var usualScopes = []string{"profile", "email"}
@@ -29,6 +29,9 @@ type inspectable interface {
 
 // AsksOfflineAccess reports whether that is one of the scopes.
 func (p *plan) AsksOfflineAccess() bool { return slices.Contains(p.Provider.Scopes, offlineAccess) }
+
+// AsksGroups reports whether that is one of the scopes.
+func (p *plan) AsksGroups() bool { return slices.Contains(p.Provider.Scopes, groups) }
 
 // IsKeycloak reports whether the provider is one that should not be asked for offline_access.
 func (p *plan) IsKeycloak() bool { return check.IsKeycloak(p.Provider.Issuer) }
@@ -53,7 +56,7 @@ func (p *plan) fitProvider(ctx context.Context) error {
 	}
 	wanted := slices.Clone(usualScopes)
 	if !p.IsKeycloak() {
-		wanted = append(wanted, offlineAccess)
+		wanted = append(wanted, groups, offlineAccess) // Keycloak lists scopes that a client may not ask for.
 	}
 	p.Provider.Scopes = slices.DeleteFunc(wanted, func(scope string) bool { return !slices.Contains(listed, scope) })
 	if len(listed) == 0 {
