@@ -2,6 +2,7 @@ package api
 
 import (
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,18 +32,33 @@ func directivesIn(values []string) []string {
 // A browser would show that again at Back, with no request, to the next person at the computer.
 func mayShowUser(r *http.Request, v *middleware.Visit, status int, header http.Header) bool {
 	// A 304 has no type to go by. For a page it still counts, since Back restores what its scripts have drawn.
-	if v.Active == nil || status == http.StatusNotModified && !strings.HasPrefix(r.Header.Get("Accept"), "text/html") {
+	if v.Active == nil || status == http.StatusNotModified && !middleware.AsksForHTML(r) {
 		return false
 	}
 	return !isAsset(v, header) && !isForSharedCaches(header)
 }
 
-var assetTypes = []string{"image/", "font/", "audio/", "video/", "text/css", "text/javascript", "application/javascript", "application/wasm"}
+var (
+	codeTypes  = []string{"text/css", "text/javascript", "application/javascript", "application/x-javascript", "application/wasm", "font/", "application/font"}
+	codeFile   = regexp.MustCompile(`\.(m?js|css|wasm|woff2?|[ot]tf)$`)
+	mediaTypes = []string{"image/", "audio/", "video/"}
+)
+
+func hasType(header http.Header, prefixes ...string) bool {
+	kind := strings.ToLower(header.Get("Content-Type"))
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(kind, prefix) })
+}
 
 func isAsset(v *middleware.Visit, header http.Header) bool {
-	kind := strings.ToLower(header.Get("Content-Type"))
-	return v.ForAsset() && !strings.HasPrefix(kind, "text/html") ||
-		slices.ContainsFunc(assetTypes, func(prefix string) bool { return strings.HasPrefix(kind, prefix) })
+	return v.ForAsset() && !hasType(header, "text/html") || hasType(header, codeTypes...) || hasType(header, mediaTypes...)
+}
+
+// isCode reports whether an answer is a script, a style or a font. A 304 has no type, so there the request must tell.
+func isCode(r *http.Request, status int, header http.Header) bool {
+	if status != http.StatusNotModified || header["Content-Type"] != nil {
+		return hasType(header, codeTypes...)
+	}
+	return slices.Contains([]string{"script", "style", "font"}, r.Header.Get("Sec-Fetch-Dest")) || codeFile.MatchString(r.URL.Path) && !middleware.AsksForHTML(r)
 }
 
 // isForSharedCaches reports whether the frontend says that the answer is the same for everyone.
@@ -64,25 +80,27 @@ func isForSharedCaches(header http.Header) bool {
 	return shared
 }
 
-// makePrivate is for an answer that is one user's. The browser may not keep it
-// either, for the next person to find, unless it is a build's immutable file.
-func makePrivate(header http.Header) {
-	if header["Cache-Control"] == nil {
-		dropCacheHeaders(header)
-		header["Cache-Control"] = []string{"private, no-store"}
-		return
-	}
+// makePrivate is for an answer that is one user's. The browser may not keep it either, for the
+// next person to find, unless it is immutable, or code that the app lets it keep.
+func makePrivate(r *http.Request, status int, header http.Header) {
 	asked := directivesIn(header["Cache-Control"])
-	immutable := slices.Contains(asked, "immutable") && !slices.Contains(asked, "no-store") && !slices.Contains(asked, "no-cache")
-	directives := []string{"private"}
-	if !immutable {
-		directives = append(directives, "no-store")
+	has := func(directive string) bool { return slices.Contains(asked, directive) }
+	code, maxAge := isCode(r, status, header), slices.IndexFunc(asked, func(directive string) bool { return strings.HasPrefix(directive, "max-age=") })
+	validated := header["Etag"] != nil || header["Last-Modified"] != nil
+
+	value := "private, no-store"
+	switch {
+	case has("no-store"):
+	case maxAge >= 0 && !has("no-cache") && has("immutable"):
+		value = "private, " + asked[maxAge] + ", immutable"
+	case maxAge >= 0 && !has("no-cache") && code:
+		value = "private, " + asked[maxAge]
+	case code && validated:
+		value = "private, no-cache"
 	}
-	for _, directive := range asked {
-		if directive == "no-transform" || immutable && (directive == "immutable" || strings.HasPrefix(directive, "max-age=")) {
-			directives = append(directives, directive)
-		}
+	if has("no-transform") {
+		value += ", no-transform"
 	}
 	dropCacheHeaders(header)
-	header.Set("Cache-Control", strings.Join(directives, ", "))
+	header["Cache-Control"] = []string{value}
 }

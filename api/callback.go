@@ -50,6 +50,9 @@ func (h *Handlers) Callback(c echo.Context) error {
 	})
 	// Keycloak's way of saying "start again" to a login page that was left open.
 	expired := c.QueryParam("error") != "" && c.QueryParam("error_description") == "authentication_expired"
+	if link := h.Links.take(c.QueryParam("state")); !found {
+		attempt.ReturnTo = link
+	}
 
 	switch {
 	case v.Active != nil && (expired || !found): // Another tab has logged in, or this is the Back button.
@@ -59,6 +62,8 @@ func (h *Handlers) Callback(c echo.Context) error {
 		return h.begin(c, p, again)
 	case found:
 		err = h.Logins.Finish(ctx, &v.Visit, p, attempt, c.QueryParams())
+	case attempt.ReturnTo != "" && c.QueryParam("error") == "":
+		return h.followLink(c, p, attempt.ReturnTo)
 	default:
 		err = errNoAttempt
 		h.Logins.Record(ctx, &v.Visit, p, providers.Identity{}, err)

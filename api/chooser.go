@@ -20,10 +20,10 @@ func (h *Handlers) Chooser(c echo.Context) error {
 	if v.Active != nil {
 		return middleware.Redirect(c, h.landing(v, returnTo))
 	}
-	if h.skipsChooser(v) {
+	if h.skipsChooser(v) && !officeProgram.MatchString(c.Request().UserAgent()) {
 		return middleware.Redirect(c, h.Site.URL(loginPath(c, h.Site.Providers[0], returnTo)))
 	}
-	page := web.Chooser{HasWayBack: len(h.Site.Rules.For("/")) == 0}
+	page := web.Chooser{HasWayBack: len(h.Site.Rules.For("/", http.MethodGet)) == 0}
 	for _, p := range h.Site.Providers {
 		page.Choices = append(page.Choices, choice(c, p, returnTo))
 	}

@@ -54,6 +54,10 @@ func (h *Handlers) answerError(c echo.Context, err error) error {
 	if failure.Internal != nil {
 		page.Reference = v.ID()
 	}
+	if errors.Is(err, middleware.ErrForbidden) {
+		user := v.User()
+		page.Reference, page.User = v.ID(), cmp.Or(user.Text("email"), user.Text("name"), user.Text("username"), user.Meta.Subject)
+	}
 	if r.Method == http.MethodGet && (page.Reason == "busy" || page.Reason == "down") {
 		page.RetryURL = h.Site.URL(r.URL.RequestURI())
 	}

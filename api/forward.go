@@ -1,13 +1,17 @@
 package api
 
 import (
+	"cmp"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/cached"
+	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
 	"github.com/portner/portner/middleware"
 )
@@ -20,10 +24,13 @@ const sendBackPause = time.Minute
 
 // BlankIdentity gives the answer each header that a proxy copies. For one that
 // is missing, Caddy would give the frontend a placeholder.
-func BlankIdentity(next echo.HandlerFunc) echo.HandlerFunc {
+func (h *Handlers) BlankIdentity(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		for _, name := range []string{"Type", "Subject", "Name", "Email", "Identity", "Private"} {
 			c.Response().Header().Set("X-Portner-"+name, "")
+		}
+		for _, header := range h.Site.Headers {
+			c.Response().Header().Set(header.Name, "")
 		}
 		return next(c)
 	}
@@ -60,17 +67,48 @@ func (h *Handlers) SendBack(next echo.HandlerFunc) echo.HandlerFunc {
 // Forward lets the request through, and says who it is from.
 func (h *Handlers) Forward(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
+	if err := h.tellProxy(c, v.OriginalURI != "", !h.hasOwnFrontend(r)); err != nil {
+		return err
+	}
 	v.SetIdentity(header)
 	if v.Protected {
 		header.Set("X-Portner-Private", "1")
 	}
-	// A script can name a URI as well as a proxy can, but a site with its own frontend needs no proxy to ask.
-	ownFrontend := h.Site.Upstream != nil || h.Site.StaticDir != ""
-	if r.Header.Get(relayHeader) != "" {
+	if relays(r) {
 		header.Set("X-Portner-Cookie", v.CookieHeader())
-	} else if v.OriginalURI == "" || ownFrontend && middleware.ScriptMayRead(r) {
+	} else if !h.mayBeProxy(r, v.OriginalURI != "") {
 		header.Set("X-Portner-Identity", "")
 	}
 	header.Set("Cache-Control", "no-store")
 	return c.NoContent(http.StatusOK)
+}
+
+// mayBeProxy is false where the request names no path, or a browser says that it is a script's at a site that needs no proxy.
+func (h *Handlers) mayBeProxy(r *http.Request, namesPath bool) bool {
+	return namesPath && (!h.hasOwnFrontend(r) || !middleware.ScriptMayRead(r))
+}
+
+func (h *Handlers) hasOwnFrontend(r *http.Request) bool {
+	return h.Site.Upstream != nil || h.Site.StaticDir != "" || len(h.Site.Apps) > 0 && !h.Proxies.Sent(r)
+}
+
+// tellProxy answers with the setting headers, as far as no script can be the one who asks. Older browsers do
+// not mark a script's request, so a token or a fixed value, which may be a secret, is left out unless withSecrets.
+func (h *Handlers) tellProxy(c echo.Context, namesPath, withSecrets bool) error {
+	r, wanted := c.Request(), h.Site.Headers
+	if !relays(r) {
+		wanted = slices.DeleteFunc(slices.Clone(wanted), func(header config.Header) bool {
+			return !h.mayBeProxy(r, namesPath) || !withSecrets && (header.HasToken() || len(header.Placeholders) == 0)
+		})
+	}
+	own, err := h.ownHeaders(middleware.VisitOf(c), wanted)
+	maps.Copy(c.Response().Header(), own)
+	return err
+}
+
+// Refused is asked by nginx for the answer that /auth/verify could give only as a status.
+// A visitor who has got this far is no longer refused, and asks again.
+func (h *Handlers) Refused(c echo.Context) error {
+	c.Response().Header().Set("Cache-Control", "no-store")
+	return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(escapeBytes(cmp.Or(middleware.VisitOf(c).OriginalURI, "/"), "")))
 }

@@ -23,6 +23,9 @@ type Handlers struct {
 	Tokens   *apitoken.Source
 	Pages    *web.Pages
 	Proxies  middleware.Proxies
+	Links    Links
+	// HeaderNames is what the function of that name returns.
+	HeaderNames map[string]string
 
 	headerSize headerSizeWarning
 }

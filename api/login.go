@@ -38,7 +38,7 @@ func (h *Handlers) provider(c echo.Context) (*lifecycle.Provider, error) {
 func (h *Handlers) StepUpFirst(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		s, returnTo := middleware.VisitOf(c).Active, localTarget(c.QueryParam("returnTo"))
-		if s != nil && returnTo != "" && h.Site.Rules.ForURL(rules.Target(returnTo)).Judge(s) == rules.StepUp {
+		if s != nil && returnTo != "" && h.Site.Rules.ForURL(rules.Target(returnTo), http.MethodGet).Judge(s) == rules.StepUp {
 			return middleware.Redirect(c, h.Site.URL(loginPath(c, h.Site.Provider(s.Type), returnTo)))
 		}
 		return next(c)
@@ -52,7 +52,11 @@ func (h *Handlers) Login(c echo.Context) error {
 		return err
 	}
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
-	demands := h.Site.Rules.ForURL(rules.Target(cmp.Or(c.QueryParam(ForParam), returnTo)))
+	methods := h.Site.Rules.MethodsOf(nil, c.QueryParams()[middleware.MethodParam]...)
+	if methods == nil {
+		methods = []string{http.MethodGet}
+	}
+	demands := h.Site.Rules.ForURL(rules.Target(cmp.Or(c.QueryParam(ForParam), returnTo)), methods...)
 	again := c.QueryParams().Has(againParam) && h.Site.SendsTokenOf(p.ID) && !p.Adopts() && !v.FromAnotherSite()
 	if s := v.Active; s != nil && !again && (s.Type != p.ID || p.Adopts() || demands.Judge(s) != rules.StepUp) {
 		return middleware.Redirect(c, h.landing(v, returnTo))
@@ -60,7 +64,10 @@ func (h *Handlers) Login(c echo.Context) error {
 	if !h.reachedAtBaseURL(c.Request()) && !c.QueryParams().Has(movedParam) {
 		// The attempt's cookie must be set where the callback will come.
 		query := loginParams(c, p)
-		query[movedParam], query[ForParam], query[againParam] = []string{"1"}, c.QueryParams()[ForParam], c.QueryParams()[againParam]
+		query.Set(movedParam, "1")
+		for _, name := range []string{ForParam, middleware.MethodParam, againParam} {
+			query[name] = c.QueryParams()[name]
+		}
 		if returnTo = cmp.Or(returnTo, takeAppReturnTo(v)); returnTo != "" {
 			query.Set("returnTo", returnTo)
 		}
@@ -68,10 +75,18 @@ func (h *Handlers) Login(c echo.Context) error {
 	}
 	attempt := session.NewAttempt(p.ID, returnTo)
 	attempt.Params = loginParams(c, p).Encode()
-	if level, _ := demands.Level(); demands.Accept(p.ID) {
+	if h.Site.SkipChooser && !middleware.OpensPage(c.Request()) {
+		h.Links.remember(attempt)
+	}
+	return h.begin(c, p, aimingAt(demands, attempt))
+}
+
+// aimingAt has an attempt ask for the level that the demands need.
+func aimingAt(demands rules.Demands, attempt session.Attempt) session.Attempt {
+	if level, _ := demands.Level(); demands.Accept(attempt.Provider) {
 		attempt.ACR, attempt.MaxAge = strings.Join(level.ACR, " "), level.MaxAge
 	}
-	return h.begin(c, p, attempt)
+	return attempt
 }
 
 // reachedAtBaseURL believes anyone's forwarded headers: all they can cause is a redirect to it.

@@ -41,7 +41,7 @@ func (h *Handlers) holdActionRedirect(r *http.Request, v *middleware.Visit, answ
 			demands = append(demands, h.Site.Rules.All()...)
 		}
 		for _, page := range pages {
-			demands = append(demands, h.Site.Rules.ForURL(page)...)
+			demands = append(demands, h.Site.Rules.ForURL(page, http.MethodGet)...)
 		}
 	}
 	if len(demands) > 0 && (v.User() == nil || demands.Judge(v.User()) != rules.Allow) {

@@ -112,6 +112,7 @@ paths:
         - $ref: "#/components/parameters/Provider"
         - $ref: "#/components/parameters/ReturnTo"
         - {name: for, in: query, description: "The path whose rules the login must meet, if not returnTo.", schema: {type: string}}
+        - {name: for_method, in: query, description: "The method whose rules the login must meet, if not GET.", schema: {type: string}}
         - {name: again, in: query, description: "From a service's loginUrl: log in even if there is a session.", schema: {type: string}}
       responses:
         "200": {$ref: "#/components/responses/NextRouter"}
@@ -208,6 +209,7 @@ paths:
       description: For a frontend that fetches its own pages. It refreshes nothing, and does not count as use.
       parameters:
         - {name: for, in: query, required: true, description: The path and query., schema: {type: string}}
+        - {name: for_method, in: query, description: "The method. With none, the rules for every method hold.", schema: {type: string}}
       responses:
         "204":
           description: The path is public, or the visitor is admitted.
@@ -217,6 +219,16 @@ paths:
         "401": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
+  /auth/refused:
+    get:
+      summary: For nginx, with any method, the whole answer to a request that /auth/verify has refused
+      description: It takes the headers of /auth/forward, and says nothing of the user to a proxy.
+      responses:
+        "302": {$ref: "#/components/responses/Redirect"}
+        "307": {description: "The visitor is admitted by now, and should ask again."}
+        "401": {$ref: "#/components/responses/Error"}
+        "403": {description: "A rule keeps the user out. A page, or JSON for a script."}
+        "503": {description: "A page, or JSON for a script."}
   /auth/verify:
     get:
       summary: Forward auth, with any method
@@ -224,6 +236,7 @@ paths:
         - {name: X-Forwarded-Uri, in: header, description: The original path and query., schema: {type: string}}
         - {name: X-Original-URI, in: header, description: "The same. The rules for each that is named hold.", schema: {type: string}}
         - {name: X-Original-URL, in: header, description: "The same, as a whole URL.", schema: {type: string}}
+        - {name: X-Forwarded-Method, in: header, description: "The original method, or X-Original-Method. With none, the rules for every method hold.", schema: {type: string}}
         - name: Sec-Portner-Relay
           in: header
           description: Asks for X-Portner-Identity and X-Portner-Cookie, and for X-Portner-Set-Cookie-1, -2, ... in place of Set-Cookie.

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -39,6 +40,9 @@ func newPatientWriter(w http.ResponseWriter, r *http.Request) *patientWriter {
 }
 
 func (w *patientWriter) WriteHeader(status int) {
+	if status == http.StatusContinue {
+		return // The server says so itself, when the app's consent makes the transport read the body.
+	}
 	w.extend()
 	defer w.lift()
 	w.ResponseWriter.WriteHeader(status)
@@ -64,6 +68,9 @@ type patientBody struct {
 	io.ReadCloser
 	patience
 
+	// active is set when the user has sent data.
+	active atomic.Bool
+
 	mu   sync.Mutex
 	left bool
 }
@@ -71,6 +78,9 @@ type patientBody struct {
 func (b *patientBody) Read(data []byte) (int, error) {
 	b.setDeadline(time.Now().Add(maxStall))
 	n, err := b.ReadCloser.Read(data)
+	if n > 0 {
+		b.active.Store(true)
+	}
 	if err != nil {
 		b.leave() // Past the body's end, a deadline would cut off the answer instead.
 	} else if b.http2 {

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/portner/portner/internal/rules"
 )
 
 // A CORS preflight never has credentials, so one reaches a protected path with no
@@ -13,8 +15,7 @@ import (
 func barePreflight(out *http.Request) {
 	out.Body, out.ContentLength, out.TransferEncoding = nil, 0, nil
 	for name := range out.Header {
-		lower := strings.ReplaceAll(strings.ToLower(name), "_", "-")
-		if slices.Contains([]string{"upgrade", "connection", "x-http-method-override", "x-http-method", "x-method-override"}, lower) {
+		if name == "Upgrade" || name == "Connection" || rules.OverridesMethod(name) {
 			delete(out.Header, name)
 		}
 	}

@@ -9,13 +9,13 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"net/url"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/server"
 	"github.com/portner/portner/internal/tracing"
 	"github.com/portner/portner/middleware"
 )
@@ -32,15 +32,16 @@ var silence = log.New(io.Discard, "", 0)
 func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, prepare func(*http.Request), finish func(answer *http.Response)) error {
 	defer span.End()
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
-	if !v.HeadersOnly {
-		ctx, stop := v.Watch(r.Context())
-		defer stop()
-		r = r.WithContext(ctx)
-	}
 	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
 	w := newPatientWriter(response.Writer, r)
 	upload := &patientBody{patience: w.patience}
 	defer upload.leave()
+	cut := func() {}
+	if !v.HeadersOnly {
+		ctx, stop := v.Watch(r.Context(), &upload.active)
+		defer stop()
+		r, cut = r.WithContext(ctx), stop
+	}
 	var failure error
 	var ownHeaders http.Header // The proxy clears them after a 103.
 	if len(w.Header()) > 0 {
@@ -54,9 +55,11 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 				// Or net/http would close the upload as soon as the answer begins. HTTP/2 never does.
 				_ = w.control.EnableFullDuplex()
 				upload.ReadCloser, p.Out.Body = p.Out.Body, upload
+				// On a connection that it may use again, the transport would fetch and send a body that the app has turned down.
+				p.Out.Close = p.Out.Header["Expect"] != nil
 			}
 			for name := range p.Out.Header {
-				if isOursToSet(name) {
+				if h.isOursToSet(name) {
 					delete(p.Out.Header, name)
 				}
 			}
@@ -68,6 +71,10 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 			maps.Copy(w.Header(), ownHeaders)
 			v.Save(w)
 			finish(answer)
+			countMessages(answer, &upload.active)
+			if isEndless(r, answer) {
+				server.CloseAtShutdown(r.Context(), cut)
+			}
 			response.Status = answer.StatusCode
 			return nil
 		},
@@ -95,6 +102,12 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 	return echo.ErrBadGateway.WithInternal(failure)
 }
 
+// isEndless reports whether an answer goes on until one side hangs up. One to a POST is the result of something, and ends.
+func isEndless(r *http.Request, answer *http.Response) bool {
+	return answer.StatusCode == http.StatusSwitchingProtocols ||
+		answer.ContentLength < 0 && r.Method == http.MethodGet && hasType(answer.Header, "text/event-stream", "multipart/x-mixed-replace")
+}
+
 // below returns the URL of an escaped path under base, with the request's query untouched.
 func below(base *url.URL, escapedPath string, r *http.Request) *url.URL {
 	target := *base
@@ -110,17 +123,6 @@ func escapedPath(r *http.Request) string {
 		return r.URL.EscapedPath()
 	}
 	return escapeBytes(r.URL.RawPath, "\"#<>?\\^`{|}")
-}
-
-// isOursToSet matches the headers that those behind us believe, also in the
-// spelling with _ that CGI-style servers take for the same.
-func isOursToSet(name string) bool {
-	name = strings.ReplaceAll(strings.ToLower(name), "_", "-")
-	switch name {
-	case "x-middleware-subrequest", "forwarded", "x-real-ip", "true-client-ip", "cf-connecting-ip", "x-original-url", "x-original-uri", "x-rewrite-url":
-		return true
-	}
-	return strings.HasPrefix(name, "x-portner-") || strings.HasPrefix(name, "x-forwarded-")
 }
 
 const bufferSize = 32 << 10

@@ -23,7 +23,6 @@ const (
 var (
 	errServiceTimeout = errors.New("the service took too long")
 	errCrossOrigin    = echo.NewHTTPError(http.StatusForbidden, "cross_origin")
-	errBadPath        = echo.NewHTTPError(http.StatusBadRequest, "invalid_path")
 )
 
 // Service passes a request on to a configured API, with a bearer token.
@@ -39,7 +38,7 @@ func (h *Handlers) Service(c echo.Context) error {
 	case v.CrossOriginWrite(), socket && fromAnotherOrigin(r, h.Site.URL("")):
 		return errCrossOrigin
 	case rules.Climbs(r.URL.Path):
-		return errBadPath
+		return middleware.ErrBadPath
 	}
 	authorization, err := authorize(c)
 	if err != nil {
@@ -53,7 +52,8 @@ func (h *Handlers) Service(c echo.Context) error {
 	c.SetRequest(r.WithContext(ctx))
 
 	span := h.Site.Outside.Tracer.Service(ctx, v.Service.Name, r.Method, v.Service.URL)
-	return h.proxy(c, below(v.Service.URL, v.Service.Rest, r), span, func(out *http.Request) {
+	target := below(v.Service.URL, v.Service.Rest, r)
+	return h.proxy(c, target, span, func(out *http.Request) {
 		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer"} {
 			out.Header.Del(name)
 		}
@@ -71,8 +71,9 @@ func (h *Handlers) Service(c echo.Context) error {
 			limit.Reset(serviceBodyTimeout)
 		}
 		if answer.StatusCode == http.StatusUnauthorized {
-			h.Tokens.Doubt(v.Active, v.Service.Name)
+			h.Tokens.Doubt(v.User(), v.Service.Name)
 		}
+		mapServiceAddresses(answer.Header, v.Service.URL, target, strings.TrimSuffix(escapedPath(r), v.Service.Rest))
 		confine(answer.Header)
 		if !v.Jar.Changed() {
 			answer.Header.Set("Cache-Control", "private, no-store")

@@ -25,7 +25,7 @@ func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
 	if err := h.Access.IdentifyForService(c); err != nil {
 		return "", err
 	}
-	token, err := h.Tokens.Token(c.Request().Context(), &v.Visit, v.User(), v.Service.Name)
+	token, err := h.Tokens.Token(c.Request().Context(), v.User(), v.Service.Name)
 	switch _, refused := errors.AsType[*providers.Refusal](err); {
 	case err == nil:
 		return asBearer(token), nil

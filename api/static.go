@@ -56,9 +56,9 @@ func (h *Handlers) Static(c echo.Context) error {
 
 	v, header := middleware.VisitOf(c), c.Response().Header()
 	if file.Describe(header); v.Protected {
-		makePrivate(header)
+		makePrivate(r, http.StatusOK, header)
 	} else if mayShowUser(r, v, http.StatusOK, header) { // The file is the same for all, but Back restores what its scripts have drawn.
-		makePrivate(header)
+		makePrivate(r, http.StatusOK, header)
 		markPage(r, v, header)
 	}
 	w := newPatientWriter(c.Response(), r)

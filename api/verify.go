@@ -15,6 +15,8 @@ import (
 // can read. Scripts cannot send a header that starts with Sec-, so they get neither.
 const relayHeader = "Sec-Portner-Relay"
 
+func relays(r *http.Request) bool { return r.Header.Get(relayHeader) != "" }
+
 // Verify is forward auth: 200 with the identity, 401, or 403 for a user whom a rule keeps out.
 func (h *Handlers) Verify(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
@@ -22,12 +24,15 @@ func (h *Handlers) Verify(c echo.Context) error {
 		header.Set("X-Portner-Private", "1")
 	}
 	err := h.Access.Admit(c, localTarget(v.ForwardedURI()))
+	if err == nil || !v.Protected { // nginx passes a 401 for a public path on to the frontend.
+		err = cmp.Or(h.tellProxy(c, v.NamesPath(), false), err)
+	}
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")
 	if err != nil && v.Protected {
 		header.Set("X-Portner-Login", cmp.Or(v.LoginURL, h.Site.LoginURL(localTarget(v.ForwardedURI()))))
 	}
-	if r.Header.Get(relayHeader) != "" {
+	if relays(r) {
 		header.Set("X-Portner-Cookie", v.CookieHeader())
 		v.Save(c.Response())
 		// nginx reads only the first of several headers with one name.

@@ -171,6 +171,23 @@ func TestARefusedExchangeEndsNoSession(t *testing.T) {
 	})
 }
 
+func TestAnExchangeThatIsNotEnabledIsNoRefusalOfTheUser(t *testing.T) {
+	eachOnce(t, map[string]func(*standin.Broker){
+		"Keycloak's words": func(b *standin.Broker) {
+			edit(b, "error", set("error_description", "Standard token exchange is not enabled for the requested client"))
+		},
+		"the standard code": func(b *standin.Broker) { edit(b, "error", set("error", "unsupported_grant_type")) },
+		"discovery": func(b *standin.Broker) {
+			edit(b, "discovery", set("grant_types_supported", []string{"authorization_code"}))
+		},
+	}, func(t *testing.T, r *rig, say func(*standin.Broker)) {
+		broker, _ := r.withAPIs()
+		say(broker)
+		failsWith(t, r.loggedIn(staff, "guest").Get("/salaries"), http.StatusServiceUnavailable, "no_token")
+		contains(t, r.log.String(), "token exchange is not enabled")
+	})
+}
+
 func TestAFetchedTokenIsReplacedInTime(t *testing.T) {
 	type stated struct {
 		expiresIn any
@@ -216,9 +233,14 @@ func TestServicesForACallerWithABearerToken(t *testing.T) {
 			equal(t, "identity", fmt.Sprint(claims["sub"], " ", claims["name"]), "native "+name)
 		}
 		equal(t, "the client's", payloadOf(t, tokenAt(t, b, "/members", as("")...))["sub"], "portner")
+		issued := fmt.Sprint(r.sealed(r.loggedIn(staff, "staff"))["access_token"])
+		equal(t, "the caller's own", tokenAt(t, b, "/user", "Authorization", "Bearer "+issued), issued)
+		equal(t, "one in exchange", payloadOf(t, tokenAt(t, b, "/read", "Authorization", "Bearer "+issued))["aud"], "orders")
+		for _, path := range []string{"/user", "/read", "/identity"} {
+			failsWith(t, b.Get(path, "Authorization", "Bearer junk"), http.StatusUnauthorized, "invalid_token")
+		}
+		r.restart("PORTNER_SERVICE_USER_PROVIDER=unilogin")
 		failsWith(t, b.Get("/user", as("")...), http.StatusUnauthorized, "login_required")
-		failsWith(t, b.Get("/read", as("")...), http.StatusUnauthorized, "login_required")
-		failsWith(t, b.Get("/identity", "Authorization", "Bearer junk"), http.StatusUnauthorized, "invalid_token")
 	})
 }
 

@@ -1,6 +1,8 @@
 package bff
 
 import (
+	"fmt"
+	"maps"
 	"net/http"
 	"testing"
 	"time"
@@ -100,4 +102,32 @@ func TestWhoeverTheHookRefusesCannotUseATokenInstead(t *testing.T) {
 		time.Sleep(time.Minute)
 		equal(t, "status", r.asBearer(token).Status, http.StatusUnauthorized)
 	}, withHook...)
+}
+
+func TestAMachinesTokenCountsAsItsClient(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		broker := r.withRules(`rules: [{path: /, access: login}, {path: /orders, require: {scope: "orders:read"}}, {path: /own, require: {sub: billing}}]`, "accept_bearer: {audience: portner}")
+		as := func(path string, claims standin.Object) *journey.Page {
+			maps.Copy(claims, standin.Object{"iss": broker.Rules().Issuer, "aud": "portner", "exp": time.Now().Unix() + 60})
+			return r.browser().Get(path, "Authorization", "Bearer "+broker.Rules().Sign(claims))
+		}
+		equal(t, "subject", seen(t, as("/", standin.Object{"client_id": "billing"})).Header.Get("X-Portner-Subject"), "client%3Abilling")
+		for _, c := range []struct {
+			path   string
+			claims standin.Object
+			want   int
+		}{
+			{"/orders", standin.Object{"client_id": "billing", "scope": "stock orders:read"}, http.StatusOK},
+			{"/orders", standin.Object{"client_id": "billing", "scope": "stock orders:readonly"}, http.StatusForbidden},
+			{"/own", standin.Object{"client_id": "billing"}, http.StatusForbidden},
+			{"/own", standin.Object{"sub": "billing", "scope": "a"}, http.StatusOK},
+			{"/", standin.Object{"sub": "client:billing", "client_id": "app", "scope": "a"}, http.StatusUnauthorized},
+			{"/", standin.Object{"username": "ann", "client_id": "billing"}, http.StatusUnauthorized},
+		} {
+			equal(t, fmt.Sprint(c.path, c.claims), as(c.path, c.claims).Status, c.want)
+		}
+		edit(broker, "id_token", set("sub", "client:billing"))
+		edit(broker, "userinfo", set("sub", "client:billing"))
+		equal(t, "a user of that name", r.browser().Login(staff, "staff").URL.Path, ownErrorPage)
+	}, withFrontend)
 }

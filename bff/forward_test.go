@@ -48,7 +48,7 @@ func TestForwardAuthRefusesAsTheProxyDoes(t *testing.T) {
 							if page.Status == http.StatusOK {
 								return "admitted"
 							}
-							return fmt.Sprint(page.Status, page.Location(), page.Header["Content-Type"], page.Header["Www-Authenticate"], page.Body)
+							return fmt.Sprint(page.Status, page.Location(), page.Header["Content-Type"], page.Header["Www-Authenticate"], strings.Replace(page.Body, page.Header.Get("X-Request-Id"), "", 1))
 						}
 						equal(t, fmt.Sprint(who, " ", method, " ", path, headers), answer(r.behindProxy(b)), answer(b.Copy()))
 					}

@@ -25,7 +25,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		foreground, limited = middleware.OnlyForeground, throttle.Limit
 		shortFor            = middleware.ShortPath(api.ForParam)
 
-		upkeep   = lifecycle.Upkeep{Refresh: lifecycle.NewRefresh(h.Site), Logout: h.Logouts}
+		upkeep   = lifecycle.Upkeep{Logout: h.Logouts}
 		use      = middleware.Upkeep(upkeep, lifecycle.Use)
 		renew    = middleware.Upkeep(upkeep, lifecycle.Renew)
 		poll     = middleware.Upkeep(upkeep, lifecycle.Poll)
@@ -69,8 +69,9 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
 		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), poll}, h.Allowed},
-		{"/auth/verify", steps{h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
-		{"/auth/forward", steps{h.Access.ClassifyOriginal, api.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
+		{"/auth/verify", steps{h.NoLookalikes, h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
+		{"/auth/forward", steps{h.NoLookalikes, h.Access.ClassifyOriginal, h.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
+		{"/auth/refused", steps{h.Access.ClassifyOriginal, libraryToken, use, require}, h.Refused},
 		{"/auth/client.js", steps{read}, h.Asset},
 		{"/auth/guard.js", steps{read}, h.Asset},
 		{"/auth/assets/forget.css", steps{read}, h.Forget},
@@ -83,6 +84,10 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		if own := toService(api.ServiceByPath(name)); service.Path != "" {
 			routes = append(routes, route{service.Path, own, h.Service}, route{service.Path + "/*", own, h.Service})
 		}
+	}
+	for _, app := range h.Site.Apps {
+		own := steps{classify, libraryToken, use, h.Access.RequireOrPreflight, api.MarkPage}
+		routes = append(routes, route{app.Path, own, h.App(app)}, route{app.Path + "/*", own, h.App(app)})
 	}
 
 	always := steps{middleware.Open(h.Site), middleware.Trace(h.Site.Outside.Tracer, cfg.TrustedProxies)}

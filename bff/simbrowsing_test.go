@@ -15,6 +15,9 @@ import (
 
 const asset, identityAPI, exchangeAPI, refreshRoute = "/logo.png", "/ap-service/identity/x", "/ap-service/orders/x", "/auth/refresh"
 
+// Below /admin, any login may read the one, and anyone may have the other.
+const adminShelf, adminHelp = "/admin/shelf", "/admin/help"
+
 // look is a request that is told only if it shows a fault, and whose cookies go nowhere.
 func (w *simWorld) look(b *simBrowser, replica int, path string) {
 	told := len(w.story)
@@ -66,11 +69,13 @@ func (w *simWorld) read(v *visit, answer trip) {
 
 // browse sends a request, and returns the step that takes its answer.
 func (w *simWorld) browse(b *simBrowser, replica int, path string) func(fate) {
-	method := http.MethodGet
+	method, target := http.MethodGet, path
 	if path == refreshRoute {
 		method = http.MethodPost
+	} else if named, rest, ok := strings.Cut(path, " "); ok {
+		method, target = named, rest
 	}
-	v, must, wait := w.newVisit(b, replica, path), b.current, w.send(b, replica, method, path, "")
+	v, must, wait := w.newVisit(b, replica, path), b.current, w.send(b, replica, method, target, "")
 	return func(how fate) {
 		answer := wait()
 		if path == refreshRoute && answer.Status == http.StatusServiceUnavailable { // It says nothing of who asked.

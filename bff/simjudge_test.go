@@ -127,7 +127,7 @@ func (m *model) admitted(l *login, v visit) (must, may bool) {
 		return l.mfa, l.mfa
 	case "/recent":
 		return l.timed && !passed(l.began.Add(10*time.Minute-time.Second)), l.timed && !v.asked.After(l.began.Add(10*time.Minute))
-	case "/admin":
+	case "/admin", "PUT " + adminShelf, adminHelp + "/more":
 		must, may = m.inGroup(l, v.adminGroup)
 		// A session keeps only what the rules asked for, so a new rule may send a member to log in again.
 		return must && (!l.olderThanRule || v.forbidden || v.adminGroup == ""), may

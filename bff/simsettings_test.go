@@ -41,13 +41,14 @@ func (w *simWorld) writeSettings() {
 	type object = standin.Object
 	rules := []object{{"path": "/pay", "acr": "mfa"}, {"path": "/recent", "max_age": "10m"}}
 	if w.adminGroup != "" {
-		rules = append(rules, object{"path": "/admin", "require": object{"groups": w.adminGroup}})
+		rules = append(rules, object{"path": "/admin", "require": object{"groups": w.adminGroup}},
+			object{"path": adminShelf, "methods": "GET", "access": "login"}, object{"path": adminHelp, "exact": true, "access": "public"})
 	}
 	services := object{"loans": object{"url": "https://echo.test", "require_login": true}, "identity": object{"url": "https://echo.test", "token": "identity"}}
 	all := object{
 		"access_log": false, "admin_token": adminToken, "upstream": frontend, "identity_token": true, "session_secret": w.secrets[0],
 		"idle_timeout": w.idle.String(), "max_session_age": w.maxAge.String(), "browser_session": w.withBrowser,
-		"protected_paths": profilePage, "rules": rules, "services": services,
+		"protected_paths": profilePage, "rules": rules, "services": services, "headers": object{"Remote-User": "{sub}"},
 	}
 	if len(w.secrets) > 1 {
 		all["old_session_secrets"] = w.secrets[1:]

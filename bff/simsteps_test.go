@@ -23,7 +23,7 @@ var actions = []action{
 	{"overlap a refresh", 5, (*simWorld).overlapRefresh},
 	{"demand a refresh", 5, (*simWorld).demandRefresh},
 	{"meet a rule", 6, func(w *simWorld, b *simBrowser, s step) {
-		w.browse(b, s.replica, []string{"/admin", "/pay", "/recent"}[s.pick%3])(s.answer)
+		w.browse(b, s.replica, []string{"/admin", "/pay", "/recent", adminShelf, "PUT " + adminShelf, adminHelp, adminHelp + "/more"}[s.pick%7])(s.answer)
 	}},
 	{"step up", 3, (*simWorld).stepUp},
 	{"demote", 2, (*simWorld).demote},

@@ -67,7 +67,8 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 
 		handlers := newHandlers(&lifecycle.Site{
 			Site: site, Providers: logins, Log: log.With("site", site.Name), Outside: client,
-			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared, share), Rules: rules.New(site), Identity: identity.New(site, share),
+			Store: session.NewStore(site, seals), Ledger: ledger.New(site, g.shared, share),
+			Rules: rules.New(site), ForHeaders: site.HeaderClaims(), Identity: identity.New(site, share),
 			Audit:      lifecycle.Audit{Site: site, Metrics: g.metrics},
 			Background: lifecycle.Background{WaitGroup: &g.background, Closing: g.closing},
 			Current:    g.currentSite(site.URL("")),
@@ -94,9 +95,12 @@ func (g *Gateway) currentSite(baseURL string) func() *lifecycle.Site {
 func newHandlers(site *lifecycle.Site) *api.Handlers {
 	login, logout := &lifecycle.Login{Site: site}, &lifecycle.Logout{Site: site}
 	adopter := adoption.New(site, login, logout)
-	site.Adoption = adopter
+	site.Adoption, site.Refresh = adopter, lifecycle.NewRefresh(site)
 	site.NoteClients()
-	return &api.Handlers{Site: site, Logins: login, Logouts: logout, Adoption: adopter, Tokens: apitoken.New(site), Access: middleware.NewAccess(site)}
+	return &api.Handlers{
+		Site: site, Logins: login, Logouts: logout, Adoption: adopter, Tokens: apitoken.New(site), Access: middleware.NewAccess(site),
+		Links: api.NewLinks(), HeaderNames: api.HeaderNames(site.Site),
+	}
 }
 
 func (g *Gateway) logins(site *config.Site, shared *pool.Pool, client *outside.Client) (logins []*lifecycle.Provider) {

@@ -18,9 +18,9 @@ import (
 var (
 	ErrLoginRequired = echo.NewHTTPError(http.StatusUnauthorized, "login_required")
 	errStepUp        = echo.NewHTTPError(http.StatusUnauthorized, "step_up_required")
-	errForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
+	ErrForbidden     = echo.NewHTTPError(http.StatusForbidden, "forbidden")
 	errInvalidToken  = echo.NewHTTPError(http.StatusUnauthorized, "invalid_token")
-	errNoPath        = echo.NewHTTPError(http.StatusBadRequest, "invalid_path")
+	ErrBadPath       = echo.NewHTTPError(http.StatusBadRequest, "invalid_path")
 	ErrUnavailable   = echo.NewHTTPError(http.StatusServiceUnavailable, "unavailable")
 )
 
@@ -36,20 +36,31 @@ func NewAccess(site *lifecycle.Site) *Access { return &Access{site, lifecycle.Ne
 // Classify finds the rules for the request's path, and whether it is an asset.
 func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		a.classify(VisitOf(c), c.Request().URL)
+		v := VisitOf(c)
+		a.readMethods(v, c.Request().Method)
+		a.classify(v, c.Request().URL)
 		return next(c)
 	}
 }
 
-// ClassifyAsked is Classify for the path and query in a request's parameter.
+// ClassifyAsked is Classify for the path and query in a request's parameter, and the method in MethodParam.
 func (a *Access) ClassifyAsked(param string) echo.MiddlewareFunc {
 	return step(func(c echo.Context, next echo.HandlerFunc) error {
 		if !strings.HasPrefix(c.QueryParam(param), "/") {
-			return errNoPath
+			return ErrBadPath
 		}
+		a.readMethods(VisitOf(c), c.QueryParams()[MethodParam]...)
 		a.classify(VisitOf(c), rules.Target(c.QueryParam(param)))
 		return next(c)
 	})
+}
+
+// MethodParam names the method of a request that the rules are asked about.
+const MethodParam = "for_method"
+
+// readMethods comes before classify. A request that was sent with no known method may have any.
+func (a *Access) readMethods(v *Visit, sent ...string) {
+	v.methods = a.site.Rules.MethodsOf(v.request.Header, sent...)
 }
 
 // classify adds a path's demands to those that the visit has.
@@ -60,7 +71,7 @@ func (a *Access) classify(v *Visit, target *url.URL) {
 			v.path += "?" + target.RawQuery
 		}
 	}
-	v.Demands = append(a.site.Rules.ForURL(target), v.Demands...)
+	v.Demands = append(a.site.Rules.ForURL(target, v.methods...), v.Demands...)
 	v.Protected = len(v.Demands) > 0
 	v.asset = !v.Protected && isStaticAsset(v.request.Method, target.Path)
 }
@@ -117,11 +128,12 @@ func (a *Access) Admit(c echo.Context, target string) error {
 	case verdict == rules.Undecided:
 		return ErrUnavailable
 	case verdict == rules.Forbid || a.site.Provider(v.User().Type).Adopts():
-		return errForbidden
+		a.site.Audit.Forbidden(v.Log(), v.User(), v.Demands.Objection(v.User()))
+		return ErrForbidden
 	case v.Active == nil:
 		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
 	default:
-		query := url.Values{"for": {v.path}}
+		query := url.Values{"for": {v.path}, MethodParam: v.methods}
 		if !v.WantsJSON() || isAction(v.request) {
 			query.Set("returnTo", v.wayBack(target))
 		}

@@ -38,13 +38,14 @@ func isPreflight(r *http.Request) bool {
 // isWebSocket also knows one whose Upgrade a proxy has kept to itself.
 func isWebSocket(r *http.Request) bool { return has(r, "Upgrade") || has(r, "Sec-Websocket-Version") }
 
-func asksForHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
+// AsksForHTML is true of a page, also where the browser sends no Fetch Metadata.
+func AsksForHTML(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Accept"), "text/html") }
 
 // isNavigation also knows one that a service worker has fetched with options
 // of its own. That changes its mode, but leaves its Accept.
 func isNavigation(r *http.Request) bool {
 	mode := r.Header.Get("Sec-Fetch-Mode")
-	return mode == "navigate" || mode == "same-origin" && asksForHTML(r)
+	return mode == "navigate" || mode == "same-origin" && AsksForHTML(r)
 }
 
 func isBackground(r *http.Request) bool {
@@ -54,7 +55,7 @@ func isBackground(r *http.Request) bool {
 // OpensPage reports whether a browser says that the answer will be a tab's next page.
 func OpensPage(r *http.Request) bool {
 	destination := r.Header.Get("Sec-Fetch-Dest") // Through a service worker it is "empty".
-	return isNavigation(r) && asksForHTML(r) && (destination == "document" || destination == "empty")
+	return isNavigation(r) && AsksForHTML(r) && (destination == "document" || destination == "empty")
 }
 
 // IsScript reports whether a page or a redirect to one would be of no use as the answer.

@@ -28,7 +28,13 @@ func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 		if len(uris) == 0 && len(a.site.Site.Rules) == 0 {
 			uris = []string{"/"}
 		}
-		a.classifyEach(VisitOf(c), uris)
+		r, v := c.Request(), VisitOf(c)
+		methods := forwardedMethods(r)
+		if len(methods) > 0 && has(r, "X-Forwarded-Uri") {
+			methods = append(methods, r.Method) // An earlier nginx.conf asks with the visitor's method, and passes on their headers.
+		}
+		a.readMethods(v, methods...)
+		a.classifyEach(v, uris)
 		return next(c)
 	}
 }
@@ -43,6 +49,7 @@ func (a *Access) ClassifyOriginal(next echo.HandlerFunc) echo.HandlerFunc {
 			return echo.ErrRequestURITooLong
 		}
 		target := originalURL(&original, uris)
+		a.readMethods(v, forwardedMethods(&original)...)
 		original.Method = forwardedMethod(&original)
 		original.URL = cmp.Or(target, &url.URL{Path: "/"})
 		c.SetRequest(&original)
@@ -73,8 +80,15 @@ func (a *Access) classifyEach(v *Visit, uris []string) {
 	}
 }
 
-func forwardedMethod(r *http.Request) string {
-	return cmp.Or(r.Header.Get("X-Forwarded-Method"), r.Header.Get("X-Original-Method"), r.Method)
+func forwardedMethod(r *http.Request) string { return cmp.Or(append(forwardedMethods(r), r.Method)...) }
+
+// forwardedMethods returns none for a GET that names none, since most proxies ask with GET whatever the visitor used.
+func forwardedMethods(r *http.Request) []string {
+	methods := slices.Concat(r.Header["X-Forwarded-Method"], r.Header["X-Original-Method"])
+	if r.Method != http.MethodGet {
+		methods = append(methods, r.Method)
+	}
+	return methods
 }
 
 func forwardedURIs(r *http.Request) []string {
@@ -98,6 +112,9 @@ func beyondLimits(uris []string) bool {
 
 // ForwardedURI is the path and query that a proxy asks about.
 func (v *Visit) ForwardedURI() string { return cmp.Or(append(forwardedURIs(v.request), "/")...) }
+
+// NamesPath reports whether the request says what a proxy asks about.
+func (v *Visit) NamesPath() bool { return len(forwardedURIs(v.request)) > 0 }
 
 // OriginalHosts returns the hosts that X-Original-URL names.
 func OriginalHosts(r *http.Request) (hosts []string) {

@@ -16,7 +16,7 @@ type Service struct {
 
 // IdentifyForService finds the user where the service's own settings need one, with or without a rule.
 func (a *Access) IdentifyForService(c echo.Context) error {
-	if v := VisitOf(c); v.User() == nil && (v.Service.RequireLogin || v.Service.Token == config.TokenIdentity) {
+	if v := VisitOf(c); v.User() == nil && v.Service.NeedsUser() {
 		return a.authenticate(c)
 	}
 	return nil
@@ -27,7 +27,8 @@ func (a *Access) ClassifyService(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		v := VisitOf(c)
 		v.path = config.ServicePrefix + v.Service.Name + v.Service.Rest
-		v.Demands = a.site.Rules.ForService(v.Service.Name, v.Service.Rest)
+		a.readMethods(v, c.Request().Method)
+		v.Demands = a.site.Rules.ForService(v.Service.Name, v.Service.Rest, v.methods...)
 		v.Protected = len(v.Demands) > 0
 		return next(c)
 	}

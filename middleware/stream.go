@@ -3,23 +3,25 @@ package middleware
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/rules"
 )
 
-// Watch returns a context that is cancelled once the visitor would no longer be let in.
-func (v *Visit) Watch(ctx context.Context) (watched context.Context, stop func()) {
-	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt}.Watch(ctx)
+// Watch returns a context that is cancelled once the visitor would no longer be let in. Whoever sets active counts that as use.
+func (v *Visit) Watch(ctx context.Context, active *atomic.Bool) (watched context.Context, stop func()) {
+	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt, InUse: active}.Watch(ctx)
 }
 
 // demandsAt classifies the request again, under other settings.
 func (v *Visit) demandsAt(site *lifecycle.Site) (_ rules.Demands, served bool) {
+	methods := site.Rules.MethodsOf(v.request.Header, v.request.Method)
 	if v.Service == nil {
-		return site.Rules.ForURL(v.request.URL), true
+		served = v.App == "" || slices.ContainsFunc(site.Apps, func(app config.App) bool { return app.Name == v.App })
+		return site.Rules.ForURL(v.request.URL, methods...), served
 	}
 	service, exists := site.Services[v.Service.Name]
-	needsLogin := service.RequireLogin || slices.Contains([]string{config.TokenUser, config.TokenExchange, config.TokenIdentity}, service.Token)
-	return site.Rules.ForService(v.Service.Name, v.Service.Rest), exists && (v.User() != nil || !needsLogin)
+	return site.Rules.ForService(v.Service.Name, v.Service.Rest, methods...), exists && (v.User() != nil || !service.NeedsUser())
 }

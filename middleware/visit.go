@@ -31,6 +31,8 @@ type Visit struct {
 	LibraryToken string
 	// Service is nil unless the request is for one.
 	Service *Service
+	// App is empty unless the request is for one of the site's further apps.
+	App string
 	// OriginalURI is the path and query that /auth/forward is asked about, if they are known.
 	OriginalURI string
 
@@ -38,6 +40,8 @@ type Visit struct {
 	stored  *sessions.Session
 	// path is the one that the rules were asked about.
 	path string
+	// methods are those that it may be read as having. None is any, or that no rule cares.
+	methods []string
 	// asset is an unprotected static file, for which no cookie is worth changing.
 	asset bool
 	// bearer is who bearerToken stands for.
@@ -118,7 +122,7 @@ func (v *Visit) Save(w http.ResponseWriter) {
 	}
 }
 
-// SetIdentity writes who the visitor is into the headers for the frontend.
+// SetIdentity writes who the visitor is into the headers for the frontend, or for the visit's app.
 func (v *Visit) SetIdentity(header http.Header) {
 	user := v.User()
 	if user == nil {
@@ -135,7 +139,7 @@ func (v *Visit) SetIdentity(header http.Header) {
 	set("X-Portner-Name", user.Text("name"))
 	set("X-Portner-Email", user.Text("email"))
 	if v.Site.IdentityToken && !user.Meta.MoreUser { // A token that lacked claims would say that the user has none.
-		if token, err := v.Site.Identity.Token(user, v.Site.URL("")); err != nil {
+		if token, err := v.Site.Identity.Token(user, cmp.Or(v.App, v.Site.URL(""))); err != nil {
 			v.Log().Error("the frontend gets no identity token", "error", err)
 		} else {
 			header["X-Portner-Identity"] = []string{token}

@@ -52,7 +52,7 @@ func (o *opened) size() int {
 	const fixed = 900
 	f := &o.facts
 	texts := len(f.PatronToken) + len(f.LibraryToken) + len(f.Meta.Subject) + len(f.Meta.ProviderSession) +
-		len(f.Meta.Sources) + len(f.Meta.Grants) + len(f.Meta.Chosen) + len(f.Meta.FromUserinfo)
+		len(f.Meta.Sources) + len(f.Meta.Grants) + len(f.Meta.Chosen) + len(f.Meta.FromUserinfo) + len(f.Meta.HeaderClaims)
 	if f.Pupil != nil {
 		texts += 24 * len(f.Pupil.Institutions)
 	}

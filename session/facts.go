@@ -31,7 +31,7 @@ func (f *Facts) Key() string { return f.Meta.ID + " " + f.Meta.Subject }
 func (f *Facts) TakenOver() bool { return f.Meta.Started == 0 }
 
 // Partial reports whether these are the facts of a short cookie alone, which the ledger has not
-// completed. They lack the grants, and some of the user's fields if Meta.MoreUser is set.
+// completed. They lack the grants, the headers' claims, and some of the user's fields if Meta.MoreUser is set.
 func (f *Facts) Partial() bool { return f.Meta.Short != 0 }
 
 // With returns a copy with a change to its Meta.
@@ -74,10 +74,11 @@ func (t *Tokens) Set() TokenSet { return TokenSet{t.Access, t.Refresh, t.ID} }
 
 // Claims is the part of a session that follows the provider's claims.
 type Claims struct {
-	User   map[string]any `json:"user"`
-	Grants string         `json:"grants,omitempty"`
-	Asked  string         `json:"asked,omitempty"`
-	Chosen string         `json:"chosen,omitempty"`
+	User         map[string]any `json:"user"`
+	Grants       string         `json:"grants,omitempty"`
+	Asked        string         `json:"asked,omitempty"`
+	Chosen       string         `json:"chosen,omitempty"`
+	HeaderClaims string         `json:"header_claims,omitempty"`
 }
 
 // WithTokens returns a copy that holds the given generation of tokens.
@@ -90,9 +91,9 @@ func (f *Facts) WithTokens(tokens Tokens, generation int64) *Facts {
 	next.Renewable, next.hasTokens, next.exposed = tokens.Refresh != "", held != TokenSet{}, f.exposed || tokens.Exposed
 	next.Meta.Short, next.Meta.MoreUser, next.Meta.Unsaved, next.Meta.Entry = 0, false, false, nil
 	// Tokens that do not vouch for a grant leave none: it may have been lost since this cookie was written.
-	next.Meta.Grants, next.Meta.Asked, next.Meta.FromUserinfo = "", "", tokens.FromUserinfo
+	next.Meta.Grants, next.Meta.Asked, next.Meta.HeaderClaims, next.Meta.FromUserinfo = "", "", "", tokens.FromUserinfo
 	if c := tokens.Claims; c != nil {
-		next.User, next.Meta.Grants, next.Meta.Asked = c.User, c.Grants, c.Asked
+		next.User, next.Meta.Grants, next.Meta.Asked, next.Meta.HeaderClaims = c.User, c.Grants, c.Asked, c.HeaderClaims
 		next.Meta.Chosen = cmp.Or(c.Chosen, f.Meta.Chosen) // Earlier releases wrote none.
 	}
 	// JavaScript dates have millisecond precision.
@@ -108,6 +109,7 @@ func (f *Facts) ForLedger() (Tokens, error) {
 	return Tokens{
 		Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID, Exposed: f.exposed,
 		Issued: time.UnixMilli(f.Meta.Issued).UTC(), Expires: f.Expires, RefreshExpires: f.RefreshExpires, Moved: f.Meta.Moved, FixedEnd: f.Meta.FixedEnd,
-		FromUserinfo: f.Meta.FromUserinfo, Claims: &Claims{User: f.User, Grants: f.Meta.Grants, Asked: f.Meta.Asked, Chosen: f.Meta.Chosen},
+		FromUserinfo: f.Meta.FromUserinfo,
+		Claims:       &Claims{User: f.User, Grants: f.Meta.Grants, Asked: f.Meta.Asked, Chosen: f.Meta.Chosen, HeaderClaims: f.Meta.HeaderClaims},
 	}, err
 }

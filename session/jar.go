@@ -30,6 +30,17 @@ func (j *Jar) Foreign(wanted func(name string) bool) []http.Cookie {
 	return foreign
 }
 
+// ForeignHeader is Foreign as a Cookie header, with each cookie as the browser wrote it.
+func (j *Jar) ForeignHeader(wanted func(name string) bool) string {
+	var foreign []string
+	for _, sent := range j.sent {
+		if wanted(sent.name) && !j.names.isOwn(sent.name) {
+			foreign = append(foreign, sent.raw)
+		}
+	}
+	return strings.Join(foreign, "; ")
+}
+
 // Changed reports whether the response will set a cookie.
 func (j *Jar) Changed() bool { return len(j.changes) > 0 }
 

@@ -91,6 +91,8 @@ type Meta struct {
 	// Asked is a digest of all that the rules named then.
 	Grants string `json:"grants,omitempty"`
 	Asked  string `json:"asked,omitempty"`
+	// HeaderClaims has the claims that the setting headers names, as package headers writes them.
+	HeaderClaims string `json:"header_claims,omitempty"`
 	// Chosen names the fields of the user that the setting claims put there, one on each line.
 	Chosen string `json:"chosen,omitempty"`
 	// FromUserinfo names the claims that userinfo was the last to give, one on each line.

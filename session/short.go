@@ -29,6 +29,7 @@ type entrySummary struct {
 	Grants       string `json:"grants,omitempty"`
 	Asked        string `json:"asked,omitempty"`
 	FromUserinfo string `json:"from_userinfo,omitempty"`
+	HeaderClaims string `json:"header_claims,omitempty"`
 }
 
 // SpeaksForEntry reports whether a short cookie can be completed without opening its entry.
@@ -38,13 +39,13 @@ func (f *Facts) SpeaksForEntry() bool { return f.Meta.Entry != nil }
 func (f *Facts) Completed(vault Vault) *Facts {
 	whole, entry := f.In(vault), f.Meta.Entry
 	whole.Meta.Short, whole.Meta.Entry, whole.Renewable, whole.exposed = 0, nil, entry.Renewable, entry.Exposed
-	whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo = entry.Grants, entry.Asked, entry.FromUserinfo
+	whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo, whole.Meta.HeaderClaims = entry.Grants, entry.Asked, entry.FromUserinfo, entry.HeaderClaims
 	return whole
 }
 
 // NeedsLedger reports whether a short cookie would lose anything of a new session. Of a patron's, it seldom does.
 func (s *Store) NeedsLedger(fresh *Facts) bool {
-	return fresh.HasTokens() || fresh.Meta.Grants != "" || s.shortened(fresh).Meta.MoreUser
+	return fresh.HasTokens() || fresh.Meta.Grants != "" || fresh.Meta.HeaderClaims != "" || s.shortened(fresh).Meta.MoreUser
 }
 
 // shortens reports whether a session is to be written in the short form.
@@ -60,7 +61,7 @@ func (s *Store) shortened(whole *Facts) *Session {
 		return short
 	}
 	short.User, short.Placeholder = map[string]any{}, placeholder
-	short.Meta.Grants, short.Meta.Asked, short.Meta.Chosen, short.Meta.FromUserinfo = "", "", "", ""
+	short.Meta.Grants, short.Meta.Asked, short.Meta.Chosen, short.Meta.FromUserinfo, short.Meta.HeaderClaims = "", "", "", "", ""
 	short.Meta.Site, short.Meta.Short, short.Meta.MoreUser = s.site.Name, shortVersion, true
 	short.Meta.Generation, short.Meta.Unsaved = whole.Meta.Generation-1, whole.Keeping() == KeptInMemory
 
@@ -78,7 +79,7 @@ func (s *Store) shortened(whole *Facts) *Session {
 	}
 	short.Meta.MoreUser = len(short.User) < len(whole.User)
 
-	entry := &entrySummary{whole.Renewable, whole.exposed, whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo}
+	entry := &entrySummary{whole.Renewable, whole.exposed, whole.Meta.Grants, whole.Meta.Asked, whole.Meta.FromUserinfo, whole.Meta.HeaderClaims}
 	if !short.Meta.MoreUser && whole.Keeping() == KeptSafe && len(`,"entry":`)+jsonSize(entry) <= room {
 		short.Meta.Entry = entry
 	}

@@ -77,6 +77,8 @@ type Problem struct {
 	// Reason chooses the words; one with none of its own reads as a refusal.
 	Reason    string
 	Reference string
+	// User, if set, names who is logged in.
+	User string
 	// RetryURL, if set, tries the same again. ChooseURL leads to the chooser.
 	RetryURL, ChooseURL string
 }

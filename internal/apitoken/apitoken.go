@@ -41,12 +41,12 @@ func New(site *lifecycle.Site) *Source {
 
 // Token returns the token for the named service, which is empty for config.TokenNone.
 // user is the visit's session, or who its bearer token stands for, or nil.
-func (s *Source) Token(ctx context.Context, v *lifecycle.Visit, user *session.Facts, name string) (string, error) {
+func (s *Source) Token(ctx context.Context, user *session.Facts, name string) (string, error) {
 	switch service := s.site.Services[name]; service.Token {
 	case config.TokenUser:
-		return s.accessToken(v.Active, service.Provider)
+		return s.accessToken(user, service.Provider)
 	case config.TokenExchange:
-		return s.exchange(ctx, v.Active, name)
+		return s.exchange(ctx, user, name)
 	case config.TokenClient:
 		return s.clientToken(ctx, name)
 	case config.TokenIdentity:
@@ -65,6 +65,11 @@ func (s *Source) accessToken(current *session.Facts, provider string) (string, e
 	if current == nil || current.Type != provider {
 		return "", ErrLogin
 	}
+	return s.AccessToken(current)
+}
+
+// AccessToken returns a user's own token, unless it has expired.
+func (s *Source) AccessToken(current *session.Facts) (string, error) {
 	token, err := tokenOf(current)
 	switch {
 	case errors.Is(err, session.ErrLost):
@@ -72,7 +77,7 @@ func (s *Source) accessToken(current *session.Facts, provider string) (string, e
 	case err != nil:
 		return "", errOutOfReach
 	case token == "":
-		return "", fmt.Errorf("the provider %s gave the session no access token", provider)
+		return "", fmt.Errorf("the provider %s gave the session no access token", current.Type)
 	case time.Now().Before(current.Expires):
 		return token, nil
 	}

@@ -61,7 +61,8 @@ func (s *Source) exchange(ctx context.Context, current *session.Facts, name stri
 	token, err := s.get(ctx, entry, service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
 		return from.ExchangeToken(ctx, subjectToken, service.Audience, service.Scopes)
 	})
-	if errors.Is(err, providers.ErrEnded) || s.site.Ledger.Lookup(current).Revoked() { // A logout may have come meanwhile.
+	isSession := current.Meta.ID != ""                                                              // A bearer token's user has none.
+	if errors.Is(err, providers.ErrEnded) || isSession && s.site.Ledger.Lookup(current).Revoked() { // A logout may have come meanwhile.
 		return "", ErrLogin
 	}
 	return token, err

@@ -48,3 +48,10 @@ func (c *Sized[K, V]) Add(key K, value V, bytes int) {
 		c.entries.RemoveOldest()
 	}
 }
+
+// Remove forgets key.
+func (c *Sized[K, V]) Remove(key K) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.entries.Remove(key)
+}

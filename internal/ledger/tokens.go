@@ -36,7 +36,7 @@ func (e *entryFacts) belongsTo(s *session.Facts) bool {
 func (e *entryFacts) size() int {
 	const fixed = 400
 	if c := e.Claims; c != nil {
-		return fixed + len(e.FromUserinfo) + len(c.Grants) + len(c.Chosen) + claims.Size(c.User)
+		return fixed + len(e.FromUserinfo) + len(c.Grants) + len(c.Chosen) + len(c.HeaderClaims) + claims.Size(c.User)
 	}
 	return fixed
 }

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/internal/telemetry"
 	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
@@ -48,7 +49,7 @@ func (a Audit) Login(log *slog.Logger, p *Provider, who providers.Identity, err 
 	level, details := slog.LevelInfo, []any{"audit", true, "provider", p.ID, "result", result, "user", a.pseudonym(p.ID, who)}
 	switch result {
 	case "refused":
-		details = append(details, "reason", reason)
+		details = append(details, "reason", reason, "cause", err)
 	case "failed", "unavailable":
 		level, details = slog.LevelWarn, append(details, "error", err)
 	}
@@ -59,6 +60,16 @@ func (a Audit) Login(log *slog.Logger, p *Provider, who providers.Identity, err 
 func (a Audit) Logout(log *slog.Logger, provider string, who providers.Identity, reason Reason) {
 	a.Metrics.Logouts.WithLabelValues(a.Site.Name, provider, string(reason)).Inc()
 	log.Info("logout", "audit", true, "provider", provider, "reason", reason, "user", a.pseudonym(provider, who))
+}
+
+// Forbidden records that a rule has kept a user out.
+func (a Audit) Forbidden(log *slog.Logger, user *session.Facts, why rules.Objection) {
+	details := []any{"audit", true, "provider", user.Type, "rule", why.Rule.Path, "place", why.Rule.Place, "cause", why.Cause}
+	if why.Claim != "" {
+		details = append(details, "claim", why.Claim)
+	}
+	who := providers.Identity{Subject: user.Meta.Subject, SessionID: user.Meta.ProviderSession}
+	log.Info("forbidden", append(details, "user", a.pseudonym(user.Type, who))...)
 }
 
 func (a Audit) refresh(log *slog.Logger, s *session.Facts, err error) {

@@ -94,6 +94,15 @@ func (s *Site) revokeTokens(ctx context.Context, log *slog.Logger, p *Provider, 
 	})
 }
 
+func (b Background) closing() bool {
+	select {
+	case <-b.Closing:
+		return true
+	default:
+		return false
+	}
+}
+
 // sleep reports false if the gateway began to close meanwhile.
 func (b Background) sleep(pause time.Duration) bool {
 	select {

@@ -47,6 +47,7 @@ func (b *Bearer) Verify(ctx context.Context, v *Visit, token string) (s *session
 			err = b.askHook(ctx, p, who)
 		}
 		if err == nil {
+			who.Tokens.Access = token // For a service or a header that passes it on.
 			return b.site.newSession(p, who, session.Meta{}), nil
 		}
 		v.Log().Info("a bearer token was not accepted", "provider", p.ID, "error", err)

@@ -49,7 +49,16 @@ func (site *Site) newSession(p *Provider, who providers.Identity, meta session.M
 	}
 	s = s.WithTokens(tokens, 0)
 	site.Rules.AtLogin(s, who.Claims)
+	s.Meta.HeaderClaims = site.ForHeaders.AtLogin(claimsOf(who))
 	return s
+}
+
+// claimsOf makes do with the address, for a provider in Go that has no claims.
+func claimsOf(who providers.Identity) map[string]any {
+	if who.Claims == nil {
+		return map[string]any{claims.Email: who.Email}
+	}
+	return who.Claims
 }
 
 func (p *Provider) chosenNames() string { return strings.Join(p.Claims, "\n") }
@@ -77,6 +86,7 @@ func (site *Site) claimsAfter(s *session.Facts, read map[string]any) *session.Cl
 	}
 	maps.Copy(after.User, p.chosen(read))
 	after.Grants, after.Asked = site.Rules.AtRefresh(s, read)
+	after.HeaderClaims = site.ForHeaders.AtRefresh(s.Meta.HeaderClaims, read)
 	return after
 }
 

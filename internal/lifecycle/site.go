@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/headers"
 	"github.com/portner/portner/internal/identity"
 	"github.com/portner/portner/internal/ledger"
 	"github.com/portner/portner/internal/outside"
@@ -67,7 +68,9 @@ type Site struct {
 	Store      *session.Store
 	Ledger     *ledger.Ledger
 	Rules      *rules.Set
+	ForHeaders headers.Claims
 	Identity   *identity.Signer
+	Refresh    *Refresh
 	Adoption   Adoption
 	Audit      Audit
 	Log        *slog.Logger

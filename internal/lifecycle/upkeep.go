@@ -23,10 +23,7 @@ const (
 )
 
 // Upkeep is what each request does to its session.
-type Upkeep struct {
-	Refresh *Refresh
-	Logout  *Logout
-}
+type Upkeep struct{ Logout *Logout }
 
 // Run learns the visit's state, acts on it, and sets v.Active and the cookies to match.
 func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
@@ -50,9 +47,9 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	switch {
 	case state.Status != Active && state.Status != Overdue:
 	case mode == Renew:
-		state, v.Fresh = u.Refresh.demand(ctx, v, state.Newest)
+		state, v.Fresh = v.Site.Refresh.demand(ctx, v, state.Newest)
 	case state.Status == Overdue || v.Site.due(state.Newest):
-		state = u.Refresh.await(ctx, v, state.Newest)
+		state = v.Site.Refresh.await(ctx, v, state.Newest)
 	default:
 		state.Newest = v.Site.Ledger.Settle(state.Newest)
 	}

@@ -3,10 +3,12 @@ package lifecycle
 import (
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/portner/portner/internal/rules"
+	"github.com/portner/portner/providers"
 	"github.com/portner/portner/session"
 )
 
@@ -101,4 +103,14 @@ func (v *Visit) CookieHeader() string {
 		s = v.Cookies.WithoutRefreshToken(s)
 	}
 	return v.Cookies.Header(s, v.Site.Adoption.Hidden(v))
+}
+
+// ForeignCookies returns the Cookie header for a further app, which has nothing that could log anyone in here.
+func (v *Visit) ForeignCookies() string {
+	return v.Jar.ForeignHeader(func(name string) bool {
+		return !slices.ContainsFunc(v.Site.Providers, func(p *Provider) bool {
+			adopter, adopts := p.Provider.(providers.Adopter)
+			return adopts && adopter.Recognises(name)
+		})
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/portner/portner/internal/rules"
@@ -24,6 +25,8 @@ type Stream struct {
 	BearerToken string
 	// DemandsAt says what a site's settings ask of the request, and whether they can serve it at all.
 	DemandsAt func(*Site) (demands rules.Demands, served bool)
+	// InUse is set whenever the user sends data, and cleared here.
+	InUse *atomic.Bool
 
 	opened time.Time
 	// secret is one that the browser's session is sealed with. Once the settings
@@ -32,14 +35,14 @@ type Stream struct {
 }
 
 // Watch returns a context that is cancelled, with ErrAccessEnded as its cause, once the
-// current settings would not let the stream in. Watching is no use of the session, and refreshes nothing.
+// current settings would not let the stream in. Only InUse keeps the session alive.
 func (s Stream) Watch(ctx context.Context) (watched context.Context, stop func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	s.opened, s.secret = time.Now(), s.Site.Secrets[0]
 	// Most requests are over before this has cost a goroutine.
 	first := time.AfterFunc(watchEvery, func() {
 		defer cancel(ErrAccessEnded)
-		for ticks := time.Tick(watchEvery); s.followReload(ctx) && s.followSession() && s.allowed(); {
+		for ticks := time.Tick(watchEvery); s.followReload(ctx) && s.followSession(ctx) && s.allowed(); {
 			select {
 			case <-ctx.Done():
 				return
@@ -69,7 +72,7 @@ func (s *Stream) followReload(ctx context.Context) bool {
 }
 
 // followSession brings the session up to date, and reports whether it still counts.
-func (s *Stream) followSession() bool {
+func (s *Stream) followSession(ctx context.Context) bool {
 	if s.Active == nil {
 		return true
 	}
@@ -78,7 +81,25 @@ func (s *Stream) followSession() bool {
 		s.secret = s.Site.Secrets[0] // The request that renewed it has sealed the cookie anew.
 	}
 	s.User = state.Newest
-	return state.Status == Active && slices.Contains(s.Site.Secrets, s.secret)
+	if state.Status != Active || !slices.Contains(s.Site.Secrets, s.secret) {
+		return false
+	}
+	if s.InUse.Swap(false) {
+		s.use(ctx, state)
+	}
+	return true
+}
+
+// use does for the session what a request would. The browser's next request finds the new tokens in the ledger.
+func (s *Stream) use(ctx context.Context, state State) {
+	if s.Site.Background.closing() {
+		return
+	}
+	s.Site.recordUse(state.Record, Use)
+	// Under an old secret, a refresh would look to followSession as if the browser's cookie had been sealed anew.
+	if s.Site.due(s.User) && s.secret == s.Site.Secrets[0] {
+		s.Site.Refresh.join(ctx, s.Visit, s.User, false) // To wait for it would put off the next check.
+	}
 }
 
 func (s *Stream) allowed() bool {

@@ -33,7 +33,7 @@ func newServer(handler http.Handler, log *slog.Logger) *http.Server {
 }
 
 func run(ctx context.Context, server *http.Server, serve func() error, log *slog.Logger) error {
-	stopped := make(chan error, 1)
+	stopped, streams := make(chan error, 1), trackStreams(server)
 	go func() { stopped <- serve() }()
 	select {
 	case err := <-stopped:
@@ -43,9 +43,10 @@ func run(ctx context.Context, server *http.Server, serve func() error, log *slog
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
+	go streams.closeWhenAlone(ctx)
 	err := server.Shutdown(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
-		log.Warn("closing streams that outlasted the shutdown")
+		log.Warn("closing requests that outlasted the shutdown")
 		return server.Close()
 	}
 	return err

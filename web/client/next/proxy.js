@@ -18,6 +18,7 @@ async function verdictOn(request) {
   const question = atPortner(site, "/auth/allowed");
   const { pathname, search } = new URL(request.url);
   question.searchParams.set("for", pathname + search);
+  question.searchParams.set("for_method", request.method);
   const headers = new Headers({ "x-forwarded-host": site.host });
   for (const name of ["cookie", "authorization"]) {
     const value = request.headers.get(name);
