@@ -39,7 +39,7 @@ func exampleOf(t testing.TB, language string) string {
 
 func eachProxy(t *testing.T, test func(t *testing.T, run proxy)) {
 	t.Parallel()
-	for name, run := range map[string]proxy{"shipped Caddyfile": shippedCaddy(t), "plain Caddyfile": caddy(exampleOf(t, "caddyfile")), "Traefik": traefik} {
+	for name, run := range map[string]proxy{"shipped Caddyfile": shippedCaddy(t), "plain Caddyfile": caddy(exampleOf(t, "caddyfile")), "Traefik": traefik(exampleOf(t, "yml"))} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(t, run)
@@ -47,15 +47,17 @@ func eachProxy(t *testing.T, test func(t *testing.T, run proxy)) {
 	}
 }
 
-// traefik runs the manual's example, on loopback and with no certificates.
-func traefik(t testing.TB, address string, gateway *process, frontend *httptest.Server) *process {
-	routes := strings.NewReplacer("app.example.org", "127.0.0.1", "127.0.0.1:8080", gateway.address, "127.0.0.1:3000", frontend.Listener.Addr().String()).Replace(exampleOf(t, "yml"))
-	server := start(t, address, command(nil, "traefik", "--global.checknewversion=false", "--entrypoints.web.address="+address,
-		"--entrypoints.web.transport.lifecycle.gracetimeout=1s", "--providers.file.filename="+write(t, "routes.yml", routes)))
-	// It listens before it has read the routes.
-	b := journey.NewBrowser(t, transport, "http://"+address)
-	eventually(t, "Traefik's routes", func() bool { return b.Get("/auth/providers").Status == http.StatusOK })
-	return server
+// traefik runs a file of routes with its three addresses set, on loopback and with no certificates.
+func traefik(routes string) proxy {
+	return func(t testing.TB, address string, gateway *process, frontend *httptest.Server) *process {
+		routes := strings.NewReplacer("app.example.org", "127.0.0.1", "127.0.0.1:8080", gateway.address, "127.0.0.1:3000", frontend.Listener.Addr().String()).Replace(routes)
+		server := start(t, address, command(nil, "traefik", "--global.checknewversion=false", "--entrypoints.web.address="+address,
+			"--entrypoints.web.transport.lifecycle.gracetimeout=1s", "--providers.file.filename="+write(t, "routes.yml", routes)))
+		// It listens before it has read the routes.
+		b := journey.NewBrowser(t, transport, "http://"+address)
+		eventually(t, "Traefik's routes", func() bool { return b.Get("/auth/providers").Status == http.StatusOK })
+		return server
+	}
 }
 
 // behind starts a site whose frontend answers with the request that it got.
@@ -172,7 +174,7 @@ func TestWhichPublicAnswersABrowserMayKeep(t *testing.T) {
 		}
 	}))
 	t.Cleanup(frontend.Close)
-	for name, run := range map[string]proxy{"Portner": nil, "Caddy": shippedCaddy(t), "nginx": shippedNginx} {
+	for name, run := range map[string]proxy{"Portner": nil, "Caddy": shippedCaddy(t), "nginx": nginx(read(t, "../deploy/nginx.conf"))} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := newWorld(t)

@@ -26,14 +26,19 @@ func nginxArgs(t testing.TB, servers string) []string {
 		"daemon off; master_process off; pid "+dir+"/pid; events {} http { access_log off; "+temporary+"\n"+servers+"\n}")}
 }
 
-// deployedNginx is deploy/nginx.conf with its three addresses set.
-func deployedNginx(t testing.TB, address, gateway string, frontend *httptest.Server) string {
-	return strings.NewReplacer("127.0.0.1:8000", address, "127.0.0.1:8080", gateway, "127.0.0.1:3000", frontend.Listener.Addr().String()).
-		Replace(read(t, "../deploy/nginx.conf"))
+func withAddresses(conf, address, gateway string, frontend *httptest.Server) string {
+	return strings.NewReplacer("127.0.0.1:8000", address, "127.0.0.1:8080", gateway, "127.0.0.1:3000", frontend.Listener.Addr().String()).Replace(conf)
 }
 
-func shippedNginx(t testing.TB, address string, gateway *process, frontend *httptest.Server) *process {
-	return start(t, address, command(nil, nginxArgs(t, deployedNginx(t, address, gateway.address, frontend))...))
+// deployedNginx is deploy/nginx.conf with its three addresses set.
+func deployedNginx(t testing.TB, address, gateway string, frontend *httptest.Server) string {
+	return withAddresses(read(t, "../deploy/nginx.conf"), address, gateway, frontend)
+}
+
+func nginx(conf string) proxy {
+	return func(t testing.TB, address string, gateway *process, frontend *httptest.Server) *process {
+		return start(t, address, command(nil, nginxArgs(t, withAddresses(conf, address, gateway.address, frontend))...))
+	}
 }
 
 func TestTheNginxConfig(t *testing.T) {

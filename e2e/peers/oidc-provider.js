@@ -1,12 +1,13 @@
 // npm's oidc-provider, with the clients in $CLIENTS and a login page of two links.
 // With $HEAD, that page begins with it, and a logout asks nothing. $REFRESH_SECONDS is told as Keycloak tells it.
+// With $SSO, a user who is logged in is asked nothing for another client.
 import { generateKeyPairSync } from "node:crypto";
 import { createServer } from "node:http";
 import Provider from "oidc-provider";
 
 const issuer = new URL(process.env.ISSUER);
 const key = (type, options) => generateKeyPairSync(type, options).privateKey.export({ format: "jwk" });
-const { HEAD, ACCESS_SECONDS, REFRESH_SECONDS } = process.env;
+const { HEAD, ACCESS_SECONDS, REFRESH_SECONDS, SSO } = process.env;
 
 function logoutSource(ctx, form) {
   ctx.body = `${form}<input type="hidden" form="op.logoutForm" name="logout" value="yes"><script>document.forms[0].submit()</script>`;
@@ -48,12 +49,12 @@ for (const event of ["grant.error", "authorization.error", "server_error", "back
 }
 
 async function interact(request, response) {
-  const accountId = new URL(request.url, issuer).searchParams.get("as");
+  const { params, session } = await provider.interactionDetails(request, response);
+  const accountId = new URL(request.url, issuer).searchParams.get("as") ?? (SSO && session?.accountId);
   if (!accountId) {
     response.setHeader("Content-Type", "text/html");
     return response.end(`${HEAD ?? ""}<a id="user" href="${request.url}?as=user-1">Log in</a> <a id="other" href="${request.url}?as=user-2">Another</a>`);
   }
-  const { params } = await provider.interactionDetails(request, response);
   const grant = new provider.Grant({ accountId, clientId: params.client_id });
   grant.addOIDCScope(params.scope);
   await provider.interactionFinished(request, response, { login: { accountId }, consent: { grantId: await grant.save() } });
