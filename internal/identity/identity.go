@@ -3,12 +3,6 @@
 package identity
 
 import (
-	"crypto"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/hkdf"
-	"crypto/sha256"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -62,15 +56,8 @@ func New(site *config.Site, cacheBytes int) *Signer {
 
 // deriveKey gives every replica the same key. Receivers hold on to it, so this must not change.
 func deriveKey(secret, site string) jose.JSONWebKey {
-	for try := 0; ; try++ { // One number in four billion is too large for the curve.
-		scalar, _ := hkdf.Key(sha256.New, []byte(secret), nil, fmt.Sprintf("portner\x00%s\x00identity token\x00%d", site, try), 32)
-		if private, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), scalar); err == nil {
-			key := jose.JSONWebKey{Key: private, Algorithm: string(jose.ES256), Use: "sig"}
-			thumbprint, _ := key.Thumbprint(crypto.SHA256) // It fails only for other kinds of key.
-			key.KeyID = base64.RawURLEncoding.EncodeToString(thumbprint)
-			return key
-		}
-	}
+	private := digest.PrivateKey(secret, "portner\x00"+site+"\x00identity token")
+	return jose.JSONWebKey{Key: private, Algorithm: string(jose.ES256), Use: "sig", KeyID: digest.Thumbprint(private.Public())}
 }
 
 // Keys returns the public keys.
