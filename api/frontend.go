@@ -35,7 +35,7 @@ func (h *Handlers) toApp(c echo.Context, app config.App, cookieHeader func() str
 		return err
 	}
 	span := h.Site.Outside.Tracer.Frontend(r.Context(), r.Method, app.URL)
-	return h.proxy(c, below(app.URL, escapedPath(r), r), span, func(out *http.Request) {
+	return h.proxy(c, h.Site.Outside.Transport, below(app.URL, escapedPath(r), r), span, func(out *http.Request) {
 		h.setForwarded(out, r, app)
 		v.SetIdentity(out.Header)
 		for _, header := range app.Headers {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/apitoken"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/headers"
 	"github.com/portner/portner/middleware"
@@ -23,7 +24,7 @@ func (h *Handlers) ownHeaders(v *middleware.Visit, wanted []config.Header) (http
 	if len(wanted) == 0 {
 		return nil, nil
 	}
-	user, token, err := v.User(), "", error(nil)
+	user, token, err := v.User(), apitoken.Token{}, error(nil)
 	if user != nil && slices.ContainsFunc(wanted, config.Header.HasToken) {
 		// An asset causes no refresh, so an expired token is no sign of an outage there.
 		if token, err = h.Tokens.AccessToken(user); errors.Is(err, providers.ErrUnavailable) && !v.ForAsset() {
@@ -35,7 +36,7 @@ func (h *Handlers) ownHeaders(v *middleware.Visit, wanted []config.Header) (http
 	}
 	own := http.Header{}
 	for _, header := range wanted {
-		if value := headers.Value(header, user, token); value != "" {
+		if value := headers.Value(header, user, token.Value); value != "" {
 			own[header.Name] = []string{value}
 		}
 	}

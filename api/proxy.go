@@ -14,6 +14,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/dpop"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/server"
 	"github.com/portner/portner/internal/tracing"
@@ -29,7 +30,7 @@ var silence = log.New(io.Discard, "", 0)
 // proxy passes the request on to target, and ends its span. prepare edits
 // the request, and finish the answer, once Portner's cookies are saved.
 // The exchange is cut if the visitor would no longer be let in.
-func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, prepare func(*http.Request), finish func(answer *http.Response)) error {
+func (h *Handlers) proxy(c echo.Context, transport http.RoundTripper, target *url.URL, span *tracing.Span, prepare func(*http.Request), finish func(answer *http.Response)) error {
 	defer span.End()
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
@@ -48,7 +49,7 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		ownHeaders = maps.Clone(w.Header())
 	}
 	proxy := httputil.ReverseProxy{
-		Transport: h.Site.Outside.Transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
+		Transport: transport, BufferPool: &buffers, FlushInterval: flushInterval, ErrorLog: silence,
 		Rewrite: func(p *httputil.ProxyRequest) {
 			p.Out.URL, p.Out.Host, p.Out.Trailer = target, "", nil
 			if p.Out.Body != nil {
@@ -98,6 +99,8 @@ func (h *Handlers) proxy(c echo.Context, target *url.URL, span *tracing.Span, pr
 		return middleware.ErrLoginRequired
 	case errors.Is(r.Context().Err(), context.Canceled) && !errors.Is(cause, errServiceTimeout):
 		return middleware.ClientGone(c)
+	case errors.Is(failure, dpop.ErrChallenged): // The service's own 401 would have a script log its user in again.
+		return middleware.ErrUnavailable.WithInternal(failure)
 	}
 	return echo.ErrBadGateway.WithInternal(failure)
 }

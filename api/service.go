@@ -25,13 +25,10 @@ var (
 	errCrossOrigin    = echo.NewHTTPError(http.StatusForbidden, "cross_origin")
 )
 
-// Service passes a request on to a configured API, with a bearer token.
+// Service passes a request on to a configured API, with a token.
 func (h *Handlers) Service(c echo.Context) error {
 	r, v := c.Request(), middleware.VisitOf(c)
-	authorize, socket := libraryAuthorization, false
-	if v.Service.Token != "" {
-		authorize, socket = h.chosenAuthorization, strings.EqualFold(r.Header.Get("Upgrade"), "websocket")
-	}
+	socket := v.Service.Token != "" && strings.EqualFold(r.Header.Get("Upgrade"), "websocket")
 	switch {
 	case r.Method == http.MethodTrace || r.Method == http.MethodConnect: // TRACE would echo the token.
 		return echo.ErrMethodNotAllowed
@@ -40,7 +37,7 @@ func (h *Handlers) Service(c echo.Context) error {
 	case rules.Climbs(r.URL.Path):
 		return middleware.ErrBadPath
 	}
-	authorization, err := authorize(c)
+	shown, err := h.credentialsFor(c)
 	if err != nil {
 		return err
 	}
@@ -53,16 +50,16 @@ func (h *Handlers) Service(c echo.Context) error {
 
 	span := h.Site.Outside.Tracer.Service(ctx, v.Service.Name, r.Method, v.Service.URL)
 	target := below(v.Service.URL, v.Service.Rest, r)
-	return h.proxy(c, target, span, func(out *http.Request) {
-		for _, name := range []string{"Cookie", "Authorization", "Origin", "Referer"} {
+	return h.proxy(c, shown.transport, target, span, func(out *http.Request) {
+		for _, name := range []string{"Cookie", "Authorization", "DPoP", "Origin", "Referer"} {
 			out.Header.Del(name)
 		}
 		if !socket { // No other upgrade has had its origin checked.
 			out.Header.Del("Connection")
 			out.Header.Del("Upgrade")
 		}
-		if authorization != "" {
-			out.Header.Set("Authorization", authorization)
+		if shown.authorization != "" {
+			out.Header.Set("Authorization", shown.authorization)
 		}
 	}, func(answer *http.Response) {
 		if answer.StatusCode == http.StatusSwitchingProtocols {

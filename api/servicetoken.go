@@ -19,26 +19,42 @@ var (
 	errTokenRefused   = echo.NewHTTPError(http.StatusForbidden, "token_refused")
 )
 
-// chosenAuthorization is for a service whose settings say which token it gets.
-func (h *Handlers) chosenAuthorization(c echo.Context) (string, error) {
+// credentials is what a service is shown, and the way there.
+type credentials struct {
+	authorization string
+	transport     http.RoundTripper
+}
+
+func (h *Handlers) credentialsFor(c echo.Context) (credentials, error) {
+	service := middleware.VisitOf(c).Service
+	if service.Token == "" {
+		authorization, err := libraryAuthorization(c)
+		return credentials{authorization, h.Site.Outside.Transport}, err
+	}
+	token, err := h.chosenToken(c)
+	return credentials{asBearer(token.Value), h.Tokens.Transport(service.Name, token)}, err
+}
+
+// chosenToken is for a service whose settings say which token it gets.
+func (h *Handlers) chosenToken(c echo.Context) (none apitoken.Token, _ error) {
 	v := middleware.VisitOf(c)
 	if err := h.Access.IdentifyForService(c); err != nil {
-		return "", err
+		return none, err
 	}
 	token, err := h.Tokens.Token(c.Request().Context(), v.User(), v.Service.Name)
 	switch _, refused := errors.AsType[*providers.Refusal](err); {
 	case err == nil:
-		return asBearer(token), nil
+		return token, nil
 	case errors.Is(err, apitoken.ErrLogin):
 		if v.Active != nil { // The chooser would send them straight back.
 			v.LoginURL = h.Site.URL("/auth/login/" + v.Service.Provider + "?" + againParam + "=1")
 		}
-		return "", middleware.ErrLoginRequired
+		return none, middleware.ErrLoginRequired
 	case refused:
 		v.Log().Info("the provider refused a token for a service", "service", v.Service.Name, "error", err)
-		return "", errTokenRefused
+		return none, errTokenRefused
 	}
-	return "", errNoToken.WithInternal(err)
+	return none, errNoToken.WithInternal(err)
 }
 
 // libraryAuthorization is for any other: the caller's own, else the patron's token or the library's.

@@ -124,7 +124,7 @@ func TestSignedUserinfo(t *testing.T) {
 			return base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + strings.Split(r.Sign(c), ".")[1] + "."
 		}, "algorithm not supported"},
 		"null for claims": {func(r standin.Rules, _ standin.Object) string { return r.Sign(nil) }, "neither JSON nor a signed JWT"},
-		"encrypted":       {func(r standin.Rules, c standin.Object) string { return r.Sign(c) + ".a.b" }, "turn its encryption off"},
+		"encrypted":       {func(r standin.Rules, c standin.Object) string { return r.Sign(c) + ".a.b" }, "set decryption_key"},
 	}, func(t *testing.T, r *rig, c answer) {
 		broker := r.withStaff("require: {groups: desk}")
 		rules := broker.Rules()

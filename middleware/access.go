@@ -3,8 +3,10 @@ package middleware
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/labstack/echo/v4"
@@ -131,7 +133,7 @@ func (a *Access) Admit(c echo.Context, target string) error {
 		a.site.Audit.Forbidden(v.Log(), v.User(), v.Demands.Objection(v.User()))
 		return ErrForbidden
 	case v.Active == nil:
-		c.Response().Header().Set("WWW-Authenticate", `Bearer error="insufficient_user_authentication"`) // RFC 9470
+		c.Response().Header().Set("WWW-Authenticate", stepUpChallenge(v.Demands))
 	default:
 		query := url.Values{"for": {v.path}, MethodParam: v.methods}
 		if !v.WantsJSON() || isAction(v.request) {
@@ -140,6 +142,19 @@ func (a *Access) Admit(c echo.Context, target string) error {
 		v.LoginURL = a.site.URL("/auth/login/" + v.Active.Type + "?" + query.Encode())
 	}
 	return errStepUp
+}
+
+// stepUpChallenge tells a bearer token's client what to ask its provider for (RFC 9470, section 3).
+func stepUpChallenge(demands rules.Demands) string {
+	challenge := `Bearer error="insufficient_user_authentication"`
+	level, _ := demands.Level()
+	if len(level.ACR) > 0 {
+		challenge += ", acr_values=" + strconv.Quote(strings.Join(level.ACR, " "))
+	}
+	if level.MaxAge > 0 {
+		challenge += fmt.Sprintf(`, max_age="%d"`, int(level.MaxAge.Seconds()))
+	}
+	return challenge
 }
 
 // authenticate fails unless the visitor has a session or an accepted bearer token.

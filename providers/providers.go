@@ -37,6 +37,8 @@ type Attempt struct {
 	MaxAge    time.Duration
 	// Params is a query with the visitor's values for the provider's login_params. Where Begin sets one too, its own wins.
 	Params string
+	// ProofKey is a secret of this attempt, for a provider that binds its tokens to a key.
+	ProofKey string
 }
 
 // Callback is the browser's return from the provider.
@@ -70,6 +72,8 @@ type Identity struct {
 type Tokens struct {
 	Access, Refresh, ID     string
 	Expires, RefreshExpires time.Time
+	// ProofKey, if set, is what Access is bound to by DPoP. Only the built-in providers set it.
+	ProofKey string
 }
 
 // A provider fails in three ways: a *Refusal, ErrEnded or ErrUnavailable. Any

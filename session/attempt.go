@@ -49,6 +49,9 @@ func (a Attempt) Nonce() string { return a.derive("nonce")[:48] }
 // Verifier is the PKCE verifier. STIL asks for the longest allowed, 128 characters.
 func (a Attempt) Verifier() string { return a.derive("verifier") }
 
+// ProofKey is the key for DPoP. Unlike the verifier, it is never sent to anyone.
+func (a Attempt) ProofKey() string { return a.derive("proof key")[:64] }
+
 func (a Attempt) derive(purpose string) string {
 	sum := sha512.Sum512([]byte(purpose + "\x00" + a.Seed))
 	return hex.EncodeToString(sum[:])

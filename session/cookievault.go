@@ -41,7 +41,7 @@ func (sc *sessionCookie) Open() (TokenSet, error) {
 	if err != nil {
 		return TokenSet{}, ErrLost
 	}
-	return TokenSet{Access: document.AccessToken, Refresh: document.RefreshToken}, nil
+	return document.tokenSet(), nil
 }
 
 type sealedIDToken struct {

@@ -35,7 +35,7 @@ func (s *Session) WithTokens(tokens Tokens, generation int64) *Session {
 
 // Tokens returns all that WithTokens would need to make s of a short cookie.
 func (s *Session) Tokens() Tokens {
-	tokens, _ := new(s.facts()).In(Held{TokenSet: TokenSet{s.AccessToken, s.RefreshToken, s.IDToken}}).ForLedger() // Held never fails.
+	tokens, _ := new(s.facts()).In(Held{TokenSet: s.tokenSet()}).ForLedger() // Held never fails.
 	return tokens
 }
 

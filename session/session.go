@@ -51,6 +51,7 @@ type Session struct {
 	Public
 	AccessToken  string `json:"access_token,omitempty"`
 	RefreshToken string `json:"refresh_token,omitempty"`
+	ProofKey     string `json:"dpop_key,omitempty"`
 	Meta         Meta   `json:"portner"`
 	// Placeholder is in a short cookie for the first release, which takes it for a refresh token, and so
 	// looks for the tokens to revoke at a logout. Go ignores the key's case; a frontend's JavaScript does not.
@@ -123,8 +124,12 @@ func (s *Session) facts() Facts {
 	return f
 }
 
+func (s *Session) tokenSet() TokenSet {
+	return TokenSet{s.AccessToken, s.RefreshToken, s.IDToken, s.ProofKey}
+}
+
 func (f *Facts) document(tokens TokenSet) *Session {
-	s := &Session{Public: f.Public, Meta: f.Meta, AccessToken: tokens.Access, RefreshToken: tokens.Refresh, IDToken: tokens.ID}
+	s := &Session{Public: f.Public, Meta: f.Meta, AccessToken: tokens.Access, RefreshToken: tokens.Refresh, IDToken: tokens.ID, ProofKey: tokens.ProofKey}
 	if f.exposed {
 		s.ExposedToken = tokens.Access
 	}

@@ -3,7 +3,11 @@ package session
 import "errors"
 
 // TokenSet is a session's tokens. Only a refresh, a logout, a service and a script that may have them ask for it.
-type TokenSet struct{ Access, Refresh, ID string }
+type TokenSet struct {
+	Access, Refresh, ID string
+	// ProofKey is empty unless they are bound by DPoP.
+	ProofKey string
+}
 
 // Vault is where a session's tokens are: its cookies, the ledger, or memory while a request is using them.
 type Vault interface {

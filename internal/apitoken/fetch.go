@@ -26,8 +26,8 @@ const (
 
 // issuer is a provider that has tokens for APIs. The settings let no other be asked.
 type issuer interface {
-	// ExchangeToken fails with ErrEnded if subjectToken is no longer good, and with a *Refusal if it is.
-	ExchangeToken(ctx context.Context, subjectToken, audience string, scopes []string) (providers.Tokens, error)
+	// ExchangeToken fails with ErrEnded if subject is no longer good, and with a *Refusal if it is.
+	ExchangeToken(ctx context.Context, subject providers.Tokens, audience string, scopes []string) (providers.Tokens, error)
 	ClientToken(ctx context.Context, audience string, scopes []string) (providers.Tokens, error)
 }
 
@@ -38,37 +38,37 @@ type key struct {
 	subject [16]byte
 }
 
-func exchangeKey(current *session.Facts, accessToken, name string) key {
-	return key{name, digest.Sum(current.Key(), accessToken)}
+func exchangeKey(current *session.Facts, accessToken Token, name string) key {
+	return key{name, digest.Sum(current.Key(), accessToken.Value)}
 }
 
 // fetched is a token, or the provider's definite no.
 type fetched struct {
-	token         string
+	token         Token
 	came, expires time.Time
 	refusal       error
 }
 
 // exchange finds a token only by way of a live access token, so none is used
 // after a logout or a refresh, however long the provider lets it last.
-func (s *Source) exchange(ctx context.Context, current *session.Facts, name string) (string, error) {
+func (s *Source) exchange(ctx context.Context, current *session.Facts, name string) (Token, error) {
 	service := s.site.Services[name]
 	subjectToken, err := s.accessToken(current, service.Provider)
 	if err != nil {
-		return "", err
+		return Token{}, err
 	}
 	entry := s.exchanged.At(exchangeKey(current, subjectToken, name))
 	token, err := s.get(ctx, entry, service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
-		return from.ExchangeToken(ctx, subjectToken, service.Audience, service.Scopes)
+		return from.ExchangeToken(ctx, providers.Tokens{Access: subjectToken.Value, ProofKey: subjectToken.ProofKey}, service.Audience, service.Scopes)
 	})
 	isSession := current.Meta.ID != ""                                                              // A bearer token's user has none.
 	if errors.Is(err, providers.ErrEnded) || isSession && s.site.Ledger.Lookup(current).Revoked() { // A logout may have come meanwhile.
-		return "", ErrLogin
+		return Token{}, ErrLogin
 	}
 	return token, err
 }
 
-func (s *Source) clientToken(ctx context.Context, name string) (string, error) {
+func (s *Source) clientToken(ctx context.Context, name string) (Token, error) {
 	service := s.site.Services[name]
 	return s.get(ctx, s.own.At(key{service: name}), service.Provider, func(ctx context.Context, from issuer) (providers.Tokens, error) {
 		return from.ClientToken(ctx, service.Audience, service.Scopes)
@@ -79,7 +79,7 @@ func (s *Source) clientToken(ctx context.Context, name string) (string, error) {
 // revoked the token or changed its keys, so the next request fetches a new one.
 func (s *Source) Doubt(current *session.Facts, name string) {
 	forget := func(from cached.Map[key, fetched], k key) {
-		if last := from.At(k).Last(); last.token != "" && time.Since(last.came) > trustedFor {
+		if last := from.At(k).Last(); last.token.Value != "" && time.Since(last.came) > trustedFor {
 			from.Forget(k)
 		}
 	}
@@ -92,19 +92,19 @@ func (s *Source) Doubt(current *session.Facts, name string) {
 	}
 }
 
-func (s *Source) get(ctx context.Context, entry *cached.Value[fetched], provider string, ask func(context.Context, issuer) (providers.Tokens, error)) (string, error) {
+func (s *Source) get(ctx context.Context, entry *cached.Value[fetched], provider string, ask func(context.Context, issuer) (providers.Tokens, error)) (Token, error) {
 	from, ok := s.site.Provider(provider).Provider.(issuer)
 	if !ok {
-		return "", fmt.Errorf("the provider %s has no tokens for APIs", provider)
+		return Token{}, fmt.Errorf("the provider %s has no tokens for APIs", provider)
 	}
 	found, err := entry.Get(ctx, func(ctx context.Context) (cached.Answer[fetched], error) { return toKeep(ask(ctx, from)) })
 	switch {
 	case err != nil:
-		return "", err
+		return Token{}, err
 	case found.refusal != nil:
-		return "", found.refusal
+		return Token{}, found.refusal
 	case !time.Now().Before(found.expires):
-		return "", errors.New("the provider's token expired as soon as it came")
+		return Token{}, errors.New("the provider's token expired as soon as it came")
 	}
 	return found.token, nil
 }
@@ -120,5 +120,5 @@ func toKeep(issued providers.Tokens, err error) (cached.Answer[fetched], error) 
 	life := time.Until(issued.Expires)
 	lead := min(renewLead, life/3)
 	// The last of its life is left for the way to the service.
-	return cached.Answer[fetched]{Value: fetched{token: issued.Access, came: time.Now(), expires: issued.Expires}, Fresh: life - lead, Stale: lead * 9 / 10}, err
+	return cached.Answer[fetched]{Value: fetched{token: Token{issued.Access, issued.ProofKey}, came: time.Now(), expires: issued.Expires}, Fresh: life - lead, Stale: lead * 9 / 10}, err
 }

@@ -3,6 +3,7 @@ package config
 import (
 	"crypto"
 	"crypto/ecdsa"
+	"crypto/ed25519"
 	"crypto/rsa"
 	"crypto/x509"
 	"encoding/base64"
@@ -28,7 +29,7 @@ func pemContent(text, labelSuffix string) []byte {
 	return nil
 }
 
-// privateKey reads an RSA or EC key as PKCS#1, PKCS#8 or SEC 1.
+// privateKey reads an RSA, EC or Ed25519 key as PKCS#1, PKCS#8 or SEC 1.
 func (s scope) privateKey(key string) crypto.Signer {
 	text := s.text(key)
 	der := pemContent(text, "PRIVATE KEY")
@@ -40,6 +41,7 @@ func (s scope) privateKey(key string) crypto.Signer {
 		parsed, err = x509.ParseECPrivateKey(der)
 	}
 	rsaKey, _ := parsed.(*rsa.PrivateKey)
+	edKey, _ := parsed.(ed25519.PrivateKey)
 	ecKey, _ := parsed.(*ecdsa.PrivateKey)
 	switch {
 	case text == "":
@@ -51,8 +53,10 @@ func (s scope) privateKey(key string) crypto.Signer {
 		return rsaKey
 	case ecKey != nil && ecKey.Params().BitSize >= 256:
 		return ecKey
+	case edKey != nil:
+		return edKey
 	default:
-		s.fail(key, "the key must be RSA of 2048 bits or more, or EC on P-256, P-384 or P-521")
+		s.fail(key, "the key must be RSA of 2048 bits or more, EC on P-256, P-384 or P-521, or Ed25519")
 	}
 	return nil
 }

@@ -84,13 +84,14 @@ type Provider struct {
 	LogoutTemplate string
 
 	// For OpenID Connect.
-	Issuer, DiscoveryURL     string
-	InternalURL              string
-	IDTokenAlgs, ClaimsFrom  []string
-	PAR                      bool
-	BearerAudience           string
-	IntrospectionURL         string
-	FormPost, SkipRevocation bool
+	Issuer, DiscoveryURL            string
+	InternalURL                     string
+	IDTokenAlgs, ClaimsFrom         []string
+	PAR, DPoP, SignedRequest, FAPI2 bool
+	DecryptionKey                   crypto.Signer
+	BearerAudience                  string
+	IntrospectionURL                string
+	FormPost, SkipRevocation        bool
 	// Tenants are in lower case, or just AnyTenant.
 	Tenants                   []string
 	ServiceLevel, environment string
@@ -136,7 +137,7 @@ func (p *Provider) settingsOfType() []setting {
 
 func (s scope) provider(p *Provider) {
 	// Left blank, each of these would quietly weaken the login.
-	for _, key := range []string{"client_secret", "private_key", "require", "tenants", "claims_from"} {
+	for _, key := range []string{"client_secret", "private_key", "require", "tenants", "claims_from", "dpop", "signed_request", "decryption_key", "profile"} {
 		if blank := s.owner.empty[key]; blank != nil {
 			s.problems.at(blank, "has no value; give it one, or remove the key")
 		}
@@ -148,6 +149,7 @@ func (s scope) provider(p *Provider) {
 	switch p.Type {
 	case TypeOIDC:
 		s.require("it is the provider's URL", "issuer")
+		checkHardening(s, p)
 		if slices.Contains(p.IDTokenAlgs, "HS256") && len(p.ClientSecret) < minSecretLength {
 			s.fail("id_token_algs", "HS256 needs a client_secret of %d characters or more", minSecretLength)
 		}

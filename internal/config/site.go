@@ -36,6 +36,7 @@ func (s scope) site() *Site {
 	s.checkRules(site)
 	s.checkFrontend(site)
 	checkApps(s, site)
+	checkBoundHeaders(s, site)
 	if site.BaseURL != nil {
 		site.Name = site.BaseURL.Host
 	}

@@ -64,7 +64,7 @@ func (l *Login) Begin(ctx context.Context, v *Visit, p *Provider, attempt sessio
 func (l *Login) forProvider(a session.Attempt) providers.Attempt {
 	return providers.Attempt{
 		RedirectURI: l.Site.CallbackURL(a.Provider), State: a.State(), Nonce: a.Nonce(), Verifier: a.Verifier(),
-		Began: time.UnixMilli(a.Began), ACRValues: a.ACR, MaxAge: a.MaxAge, Params: a.Params,
+		Began: time.UnixMilli(a.Began), ACRValues: a.ACR, MaxAge: a.MaxAge, Params: a.Params, ProofKey: a.ProofKey(),
 	}
 }
 

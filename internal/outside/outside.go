@@ -53,9 +53,18 @@ type Request struct {
 	Timeout time.Duration
 }
 
+// Method is POST for a request with a Body, and else GET.
+func (r Request) Method() string {
+	if r.Body != nil {
+		return http.MethodPost
+	}
+	return http.MethodGet
+}
+
 // Answer is a response below 500, read whole.
 type Answer struct {
 	Status int
+	Header http.Header
 	Body   []byte
 	name   string
 }
@@ -141,10 +150,7 @@ func (c *Client) do(ctx context.Context, req Request) (Answer, error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(req.Timeout, defaultTimeout))
 	defer cancel()
 
-	method := http.MethodGet
-	if req.Body != nil {
-		method = http.MethodPost
-	}
+	method := req.Method()
 	r, err := http.NewRequestWithContext(ctx, method, req.URL, bytes.NewReader(req.Body))
 	if err != nil {
 		return Answer{}, errors.New("not a valid URL")
@@ -177,7 +183,7 @@ func (c *Client) do(ctx context.Context, req Request) (Answer, error) {
 		span.Failed(err)
 		return Answer{}, err
 	}
-	answer := Answer{Status: response.StatusCode, Body: body, name: req.Name}
+	answer := Answer{Status: response.StatusCode, Header: response.Header, Body: body, name: req.Name}
 	if answer.Status >= http.StatusInternalServerError {
 		return Answer{}, &ServerError{Answer: answer, host: r.URL.Host}
 	}

@@ -20,20 +20,22 @@ func (p *flow) ClientToken(ctx context.Context, audience string, scopes []string
 	if err != nil {
 		return providers.Tokens{}, err
 	}
-	return p.requestTokens(ctx, found, call{name: "client_credentials", url: found.Token, params: grantFor(oidc.GrantTypeClientCredentials, audience, scopes)})
+	return p.requestTokens(ctx, found, call{name: "client_credentials", url: found.Token,
+		params: grantFor(oidc.GrantTypeClientCredentials, audience, scopes), proofKey: p.proofKeyAfter(providers.Tokens{}),
+	})
 }
 
 // ExchangeToken trades a user's access token for one that is meant for an API (RFC 8693).
-func (p *flow) ExchangeToken(ctx context.Context, subjectToken, audience string, scopes []string) (providers.Tokens, error) {
+func (p *flow) ExchangeToken(ctx context.Context, subject providers.Tokens, audience string, scopes []string) (providers.Tokens, error) {
 	found, err := p.endpoints(ctx)
 	if err != nil {
 		return providers.Tokens{}, err
 	}
 	params := grantFor(oidc.GrantTypeTokenExchange, audience, scopes)
-	params.Set("subject_token", subjectToken)
+	params.Set("subject_token", subject.Access)
 	params.Set("subject_token_type", string(oidc.AccessTokenType))
 	params.Set("requested_token_type", string(oidc.AccessTokenType))
-	tokens, err := p.requestTokens(ctx, found, call{name: "token_exchange", url: found.Token, params: params})
+	tokens, err := p.requestTokens(ctx, found, call{name: "token_exchange", url: found.Token, params: params, proofKey: p.proofKeyAfter(subject)})
 	no, rejected := errors.AsType[*rejection](err)
 	grants := claims.Values(found.Grants)
 	switch {
@@ -41,7 +43,7 @@ func (p *flow) ExchangeToken(ctx context.Context, subjectToken, audience string,
 	case no.exchangeIsOff, no.code == "unsupported_grant_type", grants != nil && !slices.Contains(grants, string(oidc.GrantTypeTokenExchange)):
 		err = fmt.Errorf("%w: %w", err, errExchangeIsOff)
 	case no.blames == theGrant && no.code != "invalid_target":
-		err = fmt.Errorf("%w: %w", p.whyNoExchange(ctx, found, subjectToken), err)
+		err = fmt.Errorf("%w: %w", p.whyNoExchange(ctx, found, subject), err)
 	}
 	return tokens, err
 }
@@ -50,11 +52,11 @@ var errExchangeIsOff = errors.New("token exchange is not enabled for this client
 
 // whyNoExchange asks userinfo, since RFC 8693 has one code for a dead token and
 // for a user who may not. A new login mends only the first.
-func (p *flow) whyNoExchange(ctx context.Context, found metadata, subjectToken string) error {
+func (p *flow) whyNoExchange(ctx context.Context, found metadata, subject providers.Tokens) error {
 	if found.Userinfo == "" {
 		return providers.ErrEnded
 	}
-	switch _, err := p.userinfo(ctx, found, subjectToken); {
+	switch _, err := p.userinfo(ctx, found, subject); {
 	case err == nil:
 		return &providers.Refusal{Reason: "exchange"}
 	case errors.Is(err, providers.ErrUnavailable):

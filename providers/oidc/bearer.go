@@ -67,7 +67,7 @@ func (p bearer) judge(ctx context.Context, raw string) (providers.Identity, erro
 		claims, err = p.verifyOpaque(ctx, found, raw)
 	}
 	if err == nil {
-		err = cmp.Or(p.checkAudience(claims), p.checkTenant(claims))
+		err = cmp.Or(p.checkAudience(claims), p.checkTenant(claims), checkUnbound(claims))
 	}
 	if err != nil {
 		return providers.Identity{}, err
@@ -98,7 +98,7 @@ func (p bearer) withUserinfo(ctx context.Context, found metadata, own Claims, ra
 	if !slices.Contains(sources, config.FromUserinfo) || !first && len(without(p.followed(), own.has)) == 0 {
 		return own, nil
 	}
-	userinfo, err := p.userinfoOf(ctx, found, own.Text("sub"), raw)
+	userinfo, err := p.userinfoOf(ctx, found, own.Text("sub"), providers.Tokens{Access: raw})
 	switch {
 	case errors.Is(err, providers.ErrUnavailable), err != nil && len(sources) == 1:
 		return nil, err
@@ -108,6 +108,14 @@ func (p bearer) withUserinfo(ctx context.Context, found metadata, own Claims, ra
 		return own.ofTheLogin().over(userinfo).over(own), nil
 	}
 	return own.over(userinfo), nil // A token that userinfo refuses goes by its own claims.
+}
+
+// checkUnbound refuses a token that is worth something only beside a proof (RFC 9449, section 7.2; RFC 8705, section 3).
+func checkUnbound(claims Claims) error {
+	if confirmation, _ := claims["cnf"].(map[string]any); len(confirmation) > 0 {
+		return errors.New("it is bound to a key, and has come as a plain bearer token")
+	}
+	return nil
 }
 
 func (p bearer) checkAudience(claims Claims) error {
@@ -122,7 +130,7 @@ func (p bearer) checkAudience(claims Claims) error {
 }
 
 func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
-	presented, err := p.verifyPresented(ctx, raw, config.DefaultAlgs())
+	presented, err := p.verifyPresented(ctx, raw, p.PublicAlgs())
 	switch {
 	case err != nil:
 		return nil, err

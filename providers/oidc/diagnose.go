@@ -5,6 +5,9 @@ import (
 	"context"
 	"errors"
 	"slices"
+
+	"github.com/portner/portner/internal/claims"
+	"github.com/portner/portner/internal/dpop"
 )
 
 // Diagnosis is what can be learnt of a provider without a user.
@@ -16,6 +19,9 @@ type Diagnosis struct {
 	// Unanswered is why the token endpoint told nothing of them, if it did not.
 	Unanswered                           error
 	ListsOfflineAccess, HasIntrospection bool
+	// What discovery says that the provider has, and what it demands.
+	HasPAR, HasDPoP, SendsIssuer                  bool
+	DemandsPAR, DemandsDPoP, DemandsSignedRequest bool
 }
 
 // Diagnose reads discovery and the keys, where there are such, and tries the client's credentials.
@@ -33,6 +39,11 @@ func (p *flow) Diagnose(ctx context.Context) (d Diagnosis, err error) {
 	}
 	d.ListsOfflineAccess = slices.Contains(Claims{"scopes": found.Scopes}.Values("scopes"), "offline_access")
 	d.HasIntrospection = found.Introspection != ""
+	if p.Issuer != nil {
+		listed := p.Issuer.metadata.Last() // As it came, without what the settings add.
+		d.HasPAR, d.HasDPoP, d.SendsIssuer = listed.PAR != "", slices.Contains(claims.Values(listed.ProofAlgs), string(dpop.Algorithm)), listed.SendsIssuer
+		d.DemandsPAR, d.DemandsDPoP, d.DemandsSignedRequest = listed.RequiresPAR, listed.RequiresDPoP == true, listed.RequiresSigning == true
+	}
 	if err := p.tryCredentials(ctx, found); blamed(err) == theClient {
 		d.Credentials = err
 	} else if blamed(err) == unclear {

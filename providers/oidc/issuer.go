@@ -45,6 +45,11 @@ type metadata struct {
 	PAR              string `json:"pushed_authorization_request_endpoint"`
 	Scopes           any    `json:"scopes_supported"`
 	Grants           any    `json:"grant_types_supported"`
+	AssertionAlgs    any    `json:"token_endpoint_auth_signing_alg_values_supported"`
+	RequestAlgs      any    `json:"request_object_signing_alg_values_supported"`
+	ProofAlgs        any    `json:"dpop_signing_alg_values_supported"`
+	RequiresDPoP     any    `json:"dpop_bound_access_tokens_required"`
+	RequiresSigning  any    `json:"require_signed_request_object"`
 	RequiresPAR      bool   `json:"require_pushed_authorization_requests"`
 	SendsIssuer      bool   `json:"authorization_response_iss_parameter_supported"`
 }

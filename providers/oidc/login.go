@@ -15,6 +15,7 @@ import (
 
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
+	"github.com/portner/portner/internal/dpop"
 	"github.com/portner/portner/providers"
 )
 
@@ -48,17 +49,30 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 		params.Set("max_age", strconv.Itoa(int(attempt.MaxAge.Seconds())))
 	}
 	passOn(params, attempt.Params, found.Authorization)
-	if p.PAR || found.RequiresPAR {
-		pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params})
-		if err != nil {
+	key := p.proofKeyAt(attempt)
+	if key != "" {
+		params.Set("dpop_jkt", dpop.Key(key).Thumbprint()) // RFC 9449, section 10: the code is bound too.
+	}
+	if p.SignedRequest {
+		if params, err = p.signedRequest(found, params); err != nil {
 			return "", err
 		}
-		if pushed.Text("request_uri") == "" {
-			return "", errors.New("pushed request: the answer has no request_uri")
+	}
+	if p.PAR || found.RequiresPAR {
+		if params, err = p.push(ctx, found, params, key); err != nil {
+			return "", err
 		}
-		params = url.Values{"client_id": {p.ClientID}, "request_uri": {pushed.Text("request_uri")}}
 	}
 	return withQuery(found.Authorization, params), nil
+}
+
+// push sends the request by the back channel, and returns what stands for it (RFC 9126, sections 2 and 4).
+func (p *flow) push(ctx context.Context, found metadata, params url.Values, proofKey string) (url.Values, error) {
+	pushed, err := p.post(ctx, found, call{name: "pushed request", url: found.PAR, params: params, proofKey: proofKey})
+	if err == nil && pushed.Text("request_uri") == "" {
+		err = errors.New("pushed request: the answer has no request_uri")
+	}
+	return url.Values{"client_id": {p.ClientID}, "request_uri": {pushed.Text("request_uri")}}, err
 }
 
 // passOn adds the visitor's parameters, but none that is set already, also in the endpoint's own query. Some servers ignore case.
@@ -89,7 +103,7 @@ func (p *flow) Finish(ctx context.Context, callback providers.Callback) (provide
 	if err := checkCallback(found, callback.Query); err != nil {
 		return providers.Identity{}, err
 	}
-	tokens, err := p.requestTokens(ctx, found, call{name: "token", url: found.Token, params: url.Values{
+	tokens, err := p.requestTokens(ctx, found, call{name: "token", url: found.Token, proofKey: p.proofKeyAt(callback.Attempt), params: url.Values{
 		"grant_type":    {string(oidc.GrantTypeCode)},
 		"code":          {callback.Query.Get("code")},
 		"redirect_uri":  {callback.Attempt.RedirectURI},
@@ -131,10 +145,13 @@ func checkCallback(found metadata, query url.Values) error {
 	return nil
 }
 
-func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Login, attempt providers.Attempt) error {
+func (p *flow) identifyByIDToken(ctx context.Context, found metadata, login *Login, attempt providers.Attempt) (err error) {
 	tokens := login.Identity.Tokens
 	if tokens.ID == "" {
 		return errors.New("token: the answer has no ID token")
+	}
+	if tokens.ID, err = p.openIDToken(tokens.ID); err != nil {
+		return err
 	}
 	id, err := p.verifyIDToken(ctx, found, tokens.ID, tokens.Access)
 	if err != nil {
@@ -192,7 +209,7 @@ func (p *flow) addIntrospection(ctx context.Context, found metadata, login *Logi
 func (p *flow) identifyByUserinfo(ctx context.Context, found metadata, login *Login) error {
 	tokens := login.Identity.Tokens
 	tokens.ID = "" // There is no key to verify it with.
-	claims, err := p.userinfo(ctx, found, tokens.Access)
+	claims, err := p.userinfo(ctx, found, tokens)
 	if err != nil {
 		return err
 	}

@@ -112,6 +112,10 @@ func (p openID) IsIssuer(issuer string) bool {
 }
 
 func (p openID) VerifyLogoutToken(ctx context.Context, raw string) (providers.LogoutNotice, error) {
+	raw, err := p.decrypt(raw)
+	if err != nil {
+		return providers.LogoutNotice{}, fmt.Errorf("logout token: %w", err)
+	}
 	presented, err := p.verifyPresented(ctx, raw, p.IDTokenAlgs)
 	if err == nil {
 		err = cmp.Or(oidc.CheckAudience(presented, p.ClientID), checkLogoutClaims(presented))

@@ -8,8 +8,11 @@ import (
 	"strings"
 	"sync/atomic"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/dpop"
 	"github.com/portner/portner/internal/outside"
 	"github.com/portner/portner/providers"
 )
@@ -46,6 +49,8 @@ type flow struct {
 	// credentialsRefused holds refreshes back: Glewlwyd spends a token that comes with a wrong secret.
 	credentialsRefused atomic.Bool
 	refreshNeedsScope  atomic.Bool
+	// proofServers has one for each endpoint, since userinfo may have nonces of its own.
+	proofServers *lru.Cache[string, *dpop.Server]
 }
 
 var (
@@ -59,7 +64,7 @@ var (
 // New returns a provider with just the abilities that its options give it.
 func New(options Options) providers.Provider {
 	if options.Issuer == nil {
-		return &flow{Options: options}
+		return newFlow(options)
 	}
 	if options.Type == config.TypeLoginGov {
 		options = withLoginGov(options)
@@ -68,13 +73,18 @@ func New(options Options) providers.Provider {
 		options.Scopes = append([]string{"openid"}, options.Scopes...)
 	}
 	if len(options.IDTokenAlgs) == 0 {
-		options.IDTokenAlgs = config.DefaultAlgs()
+		options.IDTokenAlgs = options.PublicAlgs()
 	}
-	provider := openID{&flow{Options: options}}
+	provider := openID{newFlow(options)}
 	if options.BearerAudience == "" {
 		return provider
 	}
 	return bearer{provider, cached.NewMap[[16]byte, verdict](maxVerdicts)}
+}
+
+func newFlow(options Options) *flow {
+	const maxEndpoints = 8
+	return &flow{Options: options, proofServers: cached.NewLRU[string, *dpop.Server](maxEndpoints)}
 }
 
 func (p *flow) endpoints(ctx context.Context) (metadata, error) {
@@ -85,6 +95,6 @@ func (p *flow) endpoints(ctx context.Context) (metadata, error) {
 	if err == nil && len(p.Tenants) == 0 && strings.Contains(found.Issuer, tenantPlaceholder) {
 		err = errNoTenants
 	}
-	found.Introspection = cmp.Or(p.IntrospectionURL, found.Introspection)
+	found.Introspection, found.SendsIssuer = cmp.Or(p.IntrospectionURL, found.Introspection), found.SendsIssuer || p.FAPI2
 	return found, err
 }

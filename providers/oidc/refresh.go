@@ -35,14 +35,16 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 			return providers.Identity{}, err
 		}
 	}
-	tokens, err := p.spend(ctx, found, identity.Tokens.Refresh)
-	if err != nil {
+	tokens, err := p.spend(ctx, found, identity.Tokens)
+	if errors.Is(err, errUnbound) { // The old refresh token is spent, and the new tokens may not be used.
+		return providers.Identity{Tokens: tokens}, fmt.Errorf("%w: %w", providers.ErrEnded, err)
+	} else if err != nil {
 		return providers.Identity{}, p.refreshError(ctx, found, err)
 	}
 
 	login := &Login{Identity: identity}
 	login.Identity.Tokens, login.Identity.Claims = tokens, map[string]any{}
-	if login.IDToken, err = p.refreshedIDToken(ctx, found, login.Identity); login.IDToken == nil {
+	if login.IDToken, err = p.refreshedIDToken(ctx, found, &login.Identity); login.IDToken == nil {
 		login.Identity.Tokens.ID, login.Identity.Unreviewed = "", p.Issuer != nil && tokens.ID != ""
 	}
 	if err == nil {
@@ -56,16 +58,17 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 
 // spend trades a refresh token for new tokens. RFC 6749, section 6, makes scope optional, and it is left
 // out since a user may have granted less. But Entra calls that an invalid request, so then it is tried.
-func (p *flow) spend(ctx context.Context, found metadata, refreshToken string) (providers.Tokens, error) {
+func (p *flow) spend(ctx context.Context, found metadata, earlier providers.Tokens) (providers.Tokens, error) {
+	proofKey := p.proofKeyAfter(earlier)
 	ask := func(withScope bool) (providers.Tokens, error) {
-		params := url.Values{"refresh_token": {refreshToken}}
+		params := url.Values{"refresh_token": {earlier.Refresh}}
 		if !p.RefreshTokenOnly {
 			params.Set("grant_type", string(oidc.GrantTypeRefreshToken))
 		}
 		if withScope {
 			params.Set("scope", strings.Join(p.Scopes, " "))
 		}
-		return p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly})
+		return p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly, proofKey: proofKey})
 	}
 	withScope := p.refreshNeedsScope.Load()
 	tokens, err := ask(withScope)
@@ -98,7 +101,7 @@ func (p *flow) refreshError(ctx context.Context, found metadata, err error) erro
 // tryCredentials sends a code that nobody has issued, and returns the provider's
 // objection. If that is to the code, the provider is there and knows our client.
 func (p *flow) tryCredentials(ctx context.Context, found metadata) error {
-	_, err := p.post(ctx, found, call{name: "credentials", url: found.Token, params: url.Values{
+	_, err := p.post(ctx, found, call{name: "credentials", url: found.Token, proofKey: p.proofKeyAfter(providers.Tokens{}), params: url.Values{
 		"grant_type": {string(oidc.GrantTypeCode)}, "code": {rand.Text()}, "redirect_uri": {p.RedirectURI}, "code_verifier": {rand.Text() + rand.Text()},
 	}})
 	p.credentialsRefused.Store(blamed(err) == theClient)
@@ -106,8 +109,12 @@ func (p *flow) tryCredentials(ctx context.Context, found metadata) error {
 }
 
 // refreshedIDToken returns no claims where there is no new ID token to go by.
-func (p *flow) refreshedIDToken(ctx context.Context, found metadata, who providers.Identity) (Claims, error) {
+func (p *flow) refreshedIDToken(ctx context.Context, found metadata, who *providers.Identity) (_ Claims, err error) {
 	if p.Issuer == nil || who.Tokens.ID == "" {
+		return nil, nil
+	}
+	if who.Tokens.ID, err = p.openIDToken(who.Tokens.ID); err != nil { // As when the key is being changed, which says nothing of the user.
+		p.Log.Warn("nothing is taken from a refresh's ID token", "provider", p.ID, "error", err)
 		return nil, nil
 	}
 	if unverified, _, err := parse(who.Tokens.ID); err == nil && !sameUser(who.Subject, unverified.Subject) {

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/portner/portner/internal/outside"
 )
@@ -22,6 +23,8 @@ type rejection struct {
 	mayBeRefusal bool
 	// exchangeIsOff means that it says so of token exchange, for our client or for all.
 	exchangeIsOff bool
+	// hint names the setting that its words point to, if any.
+	hint string
 }
 
 // culprit is what a rejection says is wrong.
@@ -63,6 +66,11 @@ func newRejection(call string, status int, body Claims) *rejection {
 	code := first("error", "error.code", "error.type", "errorCode", "code")
 	words := code + " " + first("error_description", "error.message", "errorSummary", "message", "detail")
 	r := &rejection{call: call, status: status, exchangeIsOff: offWords.MatchString(words)}
+	if lower := strings.ToLower(words); strings.Contains(lower, "dpop") {
+		r.hint = "; see the setting dpop"
+	} else if strings.Contains(lower, "request object") {
+		r.hint = "; see the setting signed_request"
+	}
 	if code != "" {
 		r.code = standardCode(code)
 	}
@@ -115,9 +123,9 @@ func markPossibleRefusal(err error) error {
 
 func (r *rejection) Error() string {
 	if r.code == "" {
-		return fmt.Sprintf("%s: answered %d", r.call, r.status)
+		return fmt.Sprintf("%s: answered %d%s", r.call, r.status, r.hint)
 	}
-	return fmt.Sprintf("%s: answered %d: %s", r.call, r.status, r.code)
+	return fmt.Sprintf("%s: answered %d: %s%s", r.call, r.status, r.code, r.hint)
 }
 
 func blamed(err error) culprit {
@@ -136,6 +144,7 @@ var standardCodes = []string{
 	"invalid_grant", "invalid_request", "invalid_client", "invalid_scope", "invalid_token", "insufficient_scope", "invalid_target",
 	"unauthorized_client", "unsupported_grant_type", "unsupported_response_type", "unsupported_token_type",
 	"access_denied", "server_error", "temporarily_unavailable", "login_required", "consent_required", "interaction_required",
+	"invalid_request_object", "invalid_dpop_proof", "use_dpop_nonce",
 }
 
 func standardCode(code string) string {

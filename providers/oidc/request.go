@@ -3,8 +3,6 @@ package oidc
 import (
 	"bytes"
 	"context"
-	"crypto/ecdsa"
-	"crypto/rand"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
@@ -12,8 +10,6 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/go-jose/go-jose/v4"
-	"github.com/go-jose/go-jose/v4/jwt"
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/portner/portner/internal/config"
@@ -27,6 +23,8 @@ type call struct {
 	timeout   time.Duration
 	// anonymous leaves the client's credentials out.
 	anonymous bool
+	// proofKey, if set, has the call come with a DPoP proof.
+	proofKey string
 }
 
 // post sends params with the client's credentials, and reads the answer.
@@ -38,29 +36,35 @@ func (p *flow) post(ctx context.Context, found metadata, c call) (Claims, error)
 	return claimsIn(c.name, answer)
 }
 
-func (p *flow) send(ctx context.Context, found metadata, c call) (answer outside.Answer, err error) {
+func (p *flow) send(ctx context.Context, found metadata, c call) (outside.Answer, error) {
 	if c.url == "" {
-		return answer, fmt.Errorf("%s: the provider has no such endpoint", c.name)
+		return outside.Answer{}, fmt.Errorf("%s: the provider has no such endpoint", c.name)
 	}
-	header := http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	return p.do(ctx, c.proofKey, "", func() (outside.Request, error) {
+		request, err := p.request(ctx, found, c)
+		if err != nil {
+			return request, fmt.Errorf("%s: %w", c.name, err)
+		}
+		return request, nil
+	})
+}
+
+func (p *flow) request(ctx context.Context, found metadata, c call) (request outside.Request, err error) {
+	request = outside.Request{Name: c.name, URL: c.url, Header: http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}, Timeout: c.timeout}
 	if !c.anonymous {
-		if err := p.authenticate(ctx, found, header, c); err != nil {
-			return answer, fmt.Errorf("%s: %w", c.name, err)
+		if err := p.authenticate(ctx, found, request.Header, c); err != nil {
+			return request, err
 		}
 	}
-	body := []byte(c.params.Encode())
-	if p.JSONRequests {
+	if request.Body = []byte(c.params.Encode()); p.JSONRequests {
 		fields := map[string]string{}
 		for name := range c.params {
 			fields[name] = c.params.Get(name)
 		}
-		if body, err = json.Marshal(fields); err != nil {
-			return answer, fmt.Errorf("%s: %w", c.name, err)
-		}
-		header.Set("Content-Type", "application/json")
+		request.Header.Set("Content-Type", "application/json")
+		request.Body, err = json.Marshal(fields)
 	}
-	answer, err = p.Client.Do(ctx, outside.Request{Name: c.name, URL: c.url, Header: header, Body: body, Timeout: c.timeout})
-	return answer, unavailable(err)
+	return request, err
 }
 
 func claimsIn(call string, answer outside.Answer) (claims Claims, err error) {
@@ -93,9 +97,7 @@ func (p *flow) authenticate(ctx context.Context, found metadata, header http.Hea
 	case config.AuthPost:
 		params.Set("client_secret", secret)
 	case config.AuthPrivateKey:
-		assertion, err := p.assertion(map[string]string{
-			config.AudienceTokenEndpoint: found.Token, config.AudienceEndpoint: c.url, config.AudienceIssuer: found.Issuer,
-		}[p.AssertionAudience])
+		assertion, err := p.assertion(found, c.url)
 		if err != nil {
 			return fmt.Errorf("signing the client assertion: %w", err)
 		}
@@ -104,21 +106,4 @@ func (p *flow) authenticate(ctx context.Context, found metadata, header http.Hea
 	}
 	params.Set("client_id", p.ClientID)
 	return nil
-}
-
-// assertion is private_key_jwt. The library's has a fixed audience and no jti.
-func (p *flow) assertion(audience string) (string, error) {
-	alg := jose.RS256
-	if key, ok := p.PrivateKey.(*ecdsa.PrivateKey); ok {
-		alg = map[int]jose.SignatureAlgorithm{256: jose.ES256, 384: jose.ES384, 521: jose.ES512}[key.Params().BitSize]
-	}
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: alg, Key: jose.JSONWebKey{Key: p.PrivateKey, KeyID: p.KeyID}}, nil)
-	if err != nil {
-		return "", err
-	}
-	now := time.Now()
-	return jwt.Signed(signer).Claims(jwt.Claims{
-		Issuer: p.ClientID, Subject: p.ClientID, Audience: jwt.Audience{audience}, ID: rand.Text() + rand.Text(),
-		IssuedAt: jwt.NewNumericDate(now), Expiry: jwt.NewNumericDate(now.Add(5 * time.Minute)),
-	}).Serialize()
 }

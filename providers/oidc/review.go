@@ -90,7 +90,7 @@ func (p *flow) readSources(ctx context.Context, found metadata, login *Login, ea
 			}
 			r.takeToken(access, claimsOf(earlier.Access))
 		case source == config.FromUserinfo:
-			switch userinfo, err := p.userinfoAtRefresh(ctx, found, r.who.Subject, r.who.Tokens.Access); {
+			switch userinfo, err := p.userinfoAtRefresh(ctx, found, r.who.Subject, r.who.Tokens); {
 			case errors.Is(err, errNotForUserinfo):
 				r.refused = err
 			case err != nil:

@@ -42,7 +42,7 @@ func (p *flow) claimsAtLogin(ctx context.Context, found metadata, login *Login) 
 		case config.FromAccessToken:
 			said, err = p.accessTokenClaims(ctx, who)
 		case config.FromUserinfo:
-			userinfo, err = p.userinfoOf(ctx, found, who.Subject, who.Tokens.Access)
+			userinfo, err = p.userinfoOf(ctx, found, who.Subject, who.Tokens)
 			if said = userinfo; errors.Is(err, errNotForUserinfo) && !p.Strict && len(sources) > 1 {
 				err = nil
 			} else if found.Userinfo == "" && len(sources) == 1 {
@@ -63,7 +63,7 @@ func (p *flow) accessTokenClaims(ctx context.Context, who providers.Identity) (C
 	if _, _, err := parse(who.Tokens.Access); err != nil {
 		return nil, errors.New("access token: it is not a signed JWT; take access_token out of claims_from")
 	}
-	access, err := p.verifyIssued(ctx, who.Tokens.Access, slices.Concat(config.DefaultAlgs(), p.IDTokenAlgs), p.loginKeys())
+	access, err := p.verifyIssued(ctx, who.Tokens.Access, slices.Concat(p.PublicAlgs(), p.IDTokenAlgs), p.loginKeys())
 	switch {
 	case err != nil:
 	case access.Subject == "":

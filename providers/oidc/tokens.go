@@ -29,5 +29,8 @@ func (p *flow) requestTokens(ctx context.Context, found metadata, c call) (provi
 	if tokens.Access == "" {
 		return tokens, fmt.Errorf("%s: the answer has no access token", c.name)
 	}
+	if err := p.bind(&tokens, answer, c.proofKey); err != nil {
+		return tokens, fmt.Errorf("%s: %w", c.name, err)
+	}
 	return tokens, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 
 	"github.com/portner/portner/internal/outside"
+	"github.com/portner/portner/providers"
 )
 
 // errNotForUserinfo is what Entra and AD FS say to a token that is meant for an API.
@@ -26,11 +27,11 @@ func (p *flow) subjectOf(userinfo Claims) string {
 }
 
 // userinfoOf returns no claims where there is no such endpoint.
-func (p *flow) userinfoOf(ctx context.Context, found metadata, subject, accessToken string) (Claims, error) {
+func (p *flow) userinfoOf(ctx context.Context, found metadata, subject string, tokens providers.Tokens) (Claims, error) {
 	if found.Userinfo == "" {
 		return nil, nil
 	}
-	userinfo, err := p.userinfo(ctx, found, accessToken)
+	userinfo, err := p.userinfo(ctx, found, tokens)
 	if err != nil {
 		return nil, err
 	}
@@ -42,11 +43,11 @@ func (p *flow) userinfoOf(ctx context.Context, found metadata, subject, accessTo
 
 // userinfoAtRefresh is userinfoOf for a session, which may be of plain OAuth 2. An answer
 // that names nobody is a fault, and must not end the session as another user's would.
-func (p *flow) userinfoAtRefresh(ctx context.Context, found metadata, subject, accessToken string) (Claims, error) {
+func (p *flow) userinfoAtRefresh(ctx context.Context, found metadata, subject string, tokens providers.Tokens) (Claims, error) {
 	if found.Userinfo == "" {
 		return nil, nil
 	}
-	userinfo, err := p.userinfo(ctx, found, accessToken)
+	userinfo, err := p.userinfo(ctx, found, tokens)
 	switch named := p.subjectOf(userinfo); {
 	case err != nil:
 		return nil, err
@@ -58,18 +59,20 @@ func (p *flow) userinfoAtRefresh(ctx context.Context, found metadata, subject, a
 	return userinfo, nil
 }
 
-func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string) (Claims, error) {
-	answer, err := p.Client.Do(ctx, outside.Request{Name: "userinfo", URL: found.Userinfo, Header: http.Header{
-		// Always "Bearer": some providers say "bearer", and then do not accept it.
-		"Authorization": {"Bearer " + accessToken}, "Accept": {"application/json, application/jwt"},
-	}})
+func (p *flow) userinfo(ctx context.Context, found metadata, tokens providers.Tokens) (Claims, error) {
+	answer, err := p.do(ctx, tokens.ProofKey, tokens.Access, func() (outside.Request, error) {
+		return outside.Request{Name: "userinfo", URL: found.Userinfo, Header: http.Header{
+			// Not the token_type as it came: some providers say "bearer", and then do not accept it.
+			"Authorization": {"Bearer " + tokens.Access}, "Accept": {"application/json, application/jwt"},
+		}}, nil
+	})
 	switch body := strings.TrimSpace(string(answer.Body)); {
 	case err != nil:
-		return nil, unavailable(err)
+		return nil, err
 	case answer.Status == http.StatusUnauthorized || answer.Status == http.StatusForbidden:
 		return nil, fmt.Errorf("%w: %w", answer.Unexpected(), errNotForUserinfo)
 	case answer.Status == http.StatusOK && strings.HasPrefix(body, "ey"):
-		claims, err := p.verifyUserinfo(ctx, found, body)
+		claims, err := p.userinfoJWT(ctx, found, body)
 		if err != nil {
 			return nil, fmt.Errorf("userinfo: %w", err)
 		}
@@ -78,12 +81,24 @@ func (p *flow) userinfo(ctx context.Context, found metadata, accessToken string)
 	return claimsIn("userinfo", answer)
 }
 
+// userinfoJWT reads one that is signed, encrypted or both (OpenID Connect Core, section 5.3.2).
+func (p *flow) userinfoJWT(ctx context.Context, found metadata, raw string) (claims Claims, err error) {
+	if raw, err = p.decrypt(raw); err != nil {
+		return nil, err
+	}
+	if strings.HasPrefix(strings.TrimSpace(raw), "{") {
+		err = outside.Answer{Body: []byte(raw)}.Decode(&claims)
+		return claims, err
+	}
+	return p.verifyUserinfo(ctx, found, raw)
+}
+
 // verifyUserinfo reads one that is a signed JWT. Its iss, aud and exp are optional.
 func (p *flow) verifyUserinfo(ctx context.Context, found metadata, raw string) (Claims, error) {
 	signed, payload, err := parse(raw)
 	switch {
 	case err != nil:
-		return nil, errors.New("it is neither JSON nor a signed JWT; turn its encryption off")
+		return nil, errors.New("it is neither JSON nor a signed JWT")
 	case p.Issuer == nil:
 		return nil, errors.New("it is a JWT, and only type: oidc has keys to verify it with")
 	case signed.Issuer != "" && !found.mayHaveIssued(signed.Issuer):

@@ -76,7 +76,7 @@ func providerProbe(site *config.Site, p config.Provider, clients *pool.Pool) pro
 				"add offline_access to " + key + ".scopes, or set session_lifetime"})
 		}
 		listed, _ := login.(diagnoser).ListedScopes(ctx) // Discovery has just answered.
-		lines = append(lines, scopeLines(site, p, listed)...)
+		lines = append(lines, slices.Concat(scopeLines(site, p, listed), demandLines(p, found))...)
 		if p.BearerAudience != "" && !found.HasIntrospection {
 			lines = append(lines, line{warning, p.ID, "accept_bearer has nowhere to introspect, so only tokens that are JWTs get in", "set " + key + ".introspection_url"})
 		}

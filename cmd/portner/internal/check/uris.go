@@ -27,6 +27,9 @@ func uris(site *config.Site) (lines []line) {
 		if p.Type == config.TypeOIDC {
 			register("back-channel URI", site.URL("/auth/backchannel-logout/"+p.ID))
 		}
+		if keys := publicKeys(p); keys != "" {
+			register(p.ID+" public keys", keys)
+		}
 	}
 	return lines
 }
