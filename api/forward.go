@@ -67,7 +67,7 @@ func (h *Handlers) SendBack(next echo.HandlerFunc) echo.HandlerFunc {
 // Forward lets the request through, and says who it is from.
 func (h *Handlers) Forward(c echo.Context) error {
 	r, v, header := c.Request(), middleware.VisitOf(c), c.Response().Header()
-	if err := h.tellProxy(c, v.OriginalURI != "", !h.hasOwnFrontend(r)); err != nil {
+	if err := h.tellProxy(c, v.OriginalURI != "", true); err != nil {
 		return err
 	}
 	v.SetIdentity(header)
@@ -92,23 +92,21 @@ func (h *Handlers) hasOwnFrontend(r *http.Request) bool {
 	return h.Site.Upstream != nil || h.Site.StaticDir != "" || len(h.Site.Apps) > 0 && !h.Proxies.Sent(r)
 }
 
-// tellProxy answers with the setting headers, as far as no script can be the one who asks. Older browsers do
-// not mark a script's request, so a token or a fixed value, which may be a secret, is left out unless withSecrets.
-func (h *Handlers) tellProxy(c echo.Context, namesPath, withSecrets bool) error {
-	r, wanted := c.Request(), h.Site.Headers
-	if !relays(r) {
-		wanted = slices.DeleteFunc(slices.Clone(wanted), func(header config.Header) bool {
-			return !h.mayBeProxy(r, namesPath) || !withSecrets && (header.HasToken() || len(header.Placeholders) == 0)
-		})
-	}
+// tellProxy answers with the setting headers, as far as a proxy is likely to be the one who asks. At a site with its own
+// frontend anyone can ask, so there no secret is told. Elsewhere it takes sure, since older browsers do not mark a script's request.
+func (h *Handlers) tellProxy(c echo.Context, namesPath, sure bool) error {
+	r := c.Request()
+	wanted := slices.DeleteFunc(slices.Clone(h.Site.Headers), func(header config.Header) bool {
+		return !relays(r) && !h.mayBeProxy(r, namesPath) || header.MayBeSecret() && (!sure || h.hasOwnFrontend(r))
+	})
 	own, err := h.ownHeaders(middleware.VisitOf(c), wanted)
 	maps.Copy(c.Response().Header(), own)
 	return err
 }
 
-// Refused is asked by nginx for the answer that /auth/verify could give only as a status.
+// Refusal is asked by nginx for the answer that /auth/verify could give only as a status.
 // A visitor who has got this far is no longer refused, and asks again.
-func (h *Handlers) Refused(c echo.Context) error {
+func (h *Handlers) Refusal(c echo.Context) error {
 	c.Response().Header().Set("Cache-Control", "no-store")
 	return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(escapeBytes(cmp.Or(middleware.VisitOf(c).OriginalURI, "/"), "")))
 }

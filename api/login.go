@@ -53,7 +53,7 @@ func (h *Handlers) Login(c echo.Context) error {
 	}
 	v, returnTo := middleware.VisitOf(c), localTarget(c.QueryParam("returnTo"))
 	methods := h.Site.Rules.MethodsOf(nil, c.QueryParams()[middleware.MethodParam]...)
-	if methods == nil {
+	if !c.QueryParams().Has(ForParam) {
 		methods = []string{http.MethodGet}
 	}
 	demands := h.Site.Rules.ForURL(rules.Target(cmp.Or(c.QueryParam(ForParam), returnTo)), methods...)

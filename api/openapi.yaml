@@ -112,7 +112,7 @@ paths:
         - $ref: "#/components/parameters/Provider"
         - $ref: "#/components/parameters/ReturnTo"
         - {name: for, in: query, description: "The path whose rules the login must meet, if not returnTo.", schema: {type: string}}
-        - {name: for_method, in: query, description: "The method whose rules the login must meet, if not GET.", schema: {type: string}}
+        - {name: for_method, in: query, description: "The method that goes with for. With none, the rules for every method hold.", schema: {type: string}}
         - {name: again, in: query, description: "From a service's loginUrl: log in even if there is a session.", schema: {type: string}}
       responses:
         "200": {$ref: "#/components/responses/NextRouter"}
@@ -219,7 +219,7 @@ paths:
         "401": {$ref: "#/components/responses/Error"}
         "403": {$ref: "#/components/responses/Error"}
         "503": {$ref: "#/components/responses/Error"}
-  /auth/refused:
+  /auth/verify/refusal:
     get:
       summary: For nginx, with any method, the whole answer to a request that /auth/verify has refused
       description: It takes the headers of /auth/forward, and says nothing of the user to a proxy.

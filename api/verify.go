@@ -25,7 +25,7 @@ func (h *Handlers) Verify(c echo.Context) error {
 	}
 	err := h.Access.Admit(c, localTarget(v.ForwardedURI()))
 	if err == nil || !v.Protected { // nginx passes a 401 for a public path on to the frontend.
-		err = cmp.Or(h.tellProxy(c, v.NamesPath(), false), err)
+		err = cmp.Or(h.tellProxy(c, v.NamesPath(), relays(r)), err)
 	}
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")

@@ -122,6 +122,7 @@ func TestAMachinesTokenCountsAsItsClient(t *testing.T) {
 			{"/own", standin.Object{"client_id": "billing"}, http.StatusForbidden},
 			{"/own", standin.Object{"sub": "billing", "scope": "a"}, http.StatusOK},
 			{"/", standin.Object{"sub": "client:billing", "client_id": "app", "scope": "a"}, http.StatusUnauthorized},
+			{"/", standin.Object{"preferred_username": "ann", "client_id": "billing"}, http.StatusUnauthorized},
 			{"/", standin.Object{"username": "ann", "client_id": "billing"}, http.StatusUnauthorized},
 		} {
 			equal(t, fmt.Sprint(c.path, c.claims), as(c.path, c.claims).Status, c.want)

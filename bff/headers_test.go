@@ -13,7 +13,7 @@ import (
 
 const someHeaders = `
 rules: [{path: /desk, access: login}]
-headers: {Remote-User: "{email}", Remote-Groups: "{groups}", Remote-Name: "{name}", X-Login: "{provider}/{sub}", X-Fixed: one, Authorization: "Bearer {access_token}"}`
+headers: {Remote-User: "{email}", Remote-Groups: "{groups}", Remote-Name: "{name}", X-Login: "{provider}/{sub}", X-Fixed: one, X-Name: "{username}", Authorization: "Bearer {access_token}"}`
 
 func remote(header http.Header) string {
 	return fmt.Sprint(header["Remote-User"], header["Remote-Groups"], header["Remote-Name"], header["X-Login"], header["X-Fixed"])
@@ -33,6 +33,7 @@ func TestHeadersFollowTheUser(t *testing.T) {
 		}
 		lacks(t, b.Get("/auth/session").Body, "desk")
 		equal(t, "an unverified address", remote(seen(t, r.loggedIn(staff, "guest").Get("/")).Header), "[] [all] [] [staff/sub-guest] [one]")
+		equal(t, "a pupil", seen(t, r.pupil().Get("/")).Header.Get("X-Name"), "pupil0001")
 		contains(t, remote(seen(t, r.patron().Get("/")).Header), "[] [] [Test L")
 
 		groupsAfter := func() string {
@@ -86,10 +87,11 @@ func TestForwardAuthAnswersWithTheHeaders(t *testing.T) {
 		equal(t, "nginx", ask("/auth/verify", uri, "/", relay, "1"), "staff|Bearer|one")
 		equal(t, "what may be a script", ask("/auth/verify", uri, "/"), "staff||")
 		equal(t, "with no path", ask("/auth/verify")+ask("/auth/forward"), "||||")
-		equal(t, "nginx's second question", ask("/auth/refused", uri, "/", relay, "1"), "||")
+		equal(t, "nginx's second question", ask("/auth/verify/refusal", uri, "/", relay, "1"), "||")
 
 		r.restart(withFrontend)
 		equal(t, "at a site that needs no proxy", ask("/auth/forward", uri, "/"), "staff||")
+		equal(t, "a program that says that it is one", ask("/auth/forward", uri, "/", relay, "1")+ask("/auth/verify", uri, "/", relay, "1"), "staff||staff||")
 		equal(t, "a script there", ask("/auth/forward", uri, "/", "Sec-Fetch-Mode", "cors")+ask("/auth/verify", uri, "/", "Sec-Fetch-Mode", "cors"), "||||")
 	})
 }
@@ -116,9 +118,10 @@ func TestAHeaderThatIsOutOfReachIsNotLeftOut(t *testing.T) {
 
 func TestAnEarlierSessionGetsANewHeaderAtItsRefresh(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
-		r.withRules("")
+		edit(r.withRules(""), "userinfo", set("preferred_username", "root"))
 		b := r.loggedIn(staff, "staff")
 		r.addToConfig(someHeaders)
+		equal(t, "no other claim stands in", seen(t, b.Get("/")).Header.Get("X-Name"), "")
 		time.Sleep(untilDue)
 		equal(t, "headers", remote(seen(t, b.Get("/")).Header), remoteStaff)
 	}, withFrontend)

@@ -28,7 +28,7 @@ func newHosts(cfg *config.Config, byName map[string]http.Handler) hosts {
 }
 
 func (h hosts) siteFor(r *http.Request) http.Handler {
-	if h.listed && (r.URL.Path == "/auth/forward" || r.URL.Path == "/auth/verify" || r.URL.Path == "/auth/refused") {
+	if h.listed && (r.URL.Path == "/auth/forward" || r.URL.Path == "/auth/verify" || r.URL.Path == "/auth/verify/refusal") {
 		return h.byName[h.askedAbout(r)]
 	}
 	if h.only != nil {

@@ -48,6 +48,7 @@ func TestRulesForOnePageOrSomeMethods(t *testing.T) {
 		equal(t, "one that an earlier nginx.conf passes on", protected("GET", "X-Forwarded-Uri", "/hook", "X-Forwarded-Method", "POST"), true)
 		equal(t, "a proxy that names no method", protected("GET", "X-Original-Uri", "/books"), true)
 
+		contains(t, guest.Copy().Get(guest.Get("/auth/forward", "X-Forwarded-Uri", "/pay").Location()).Location(), "acr_values=mfa")
 		stepUp := guest.Do(http.MethodPost, "/pay", "", "Referer", site+"/basket").Location()
 		equal(t, "after a step-up", seen(t, guest.Visit(guest.Callback(stepUp, "guest"))).URI, "/basket")
 		equal(t, "the form", guest.Do(http.MethodPost, "/pay", "").Status, http.StatusOK)

@@ -58,7 +58,7 @@ func TestResponsesMatchTheOpenAPIDocument(t *testing.T) {
 		b := journey.NewBrowser(t, checked, site)
 		tour := func() {
 			for _, path := range []string{
-				"/auth/session", "/auth/providers", "/auth/jwks.json", "/auth/login", "/auth/login/nobody", "/auth/callback/staff", "/auth/error", "/auth/verify", "/auth/refused",
+				"/auth/session", "/auth/providers", "/auth/jwks.json", "/auth/login", "/auth/login/nobody", "/auth/callback/staff", "/auth/error", "/auth/verify", "/auth/verify/refusal",
 				"/auth/allowed?for=/user/profile", "/auth/guard.js", "/auth/guard.json", "/auth/client.js", "/ap-service/demo/whoami", "/ap-service/none/x", "/auth/frontchannel-logout/staff?sid=x",
 				"/auth/frontchannel-logout/staff?sid=x&iss=https://id.test/o",
 			} {

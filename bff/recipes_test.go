@@ -265,3 +265,22 @@ func TestADottedSubjectClaim(t *testing.T) {
 		equal(t, "subject", b.Session().User["sub"], c.subject)
 	})
 }
+
+func TestAUserWhoGrantedLessIsRefreshedWithNoScope(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		broker := r.withStaff()
+		provider, b := r.net.Serve("https://id.test", broker), r.loggedIn(staff, "staff")
+		for _, refused := range []struct{ scope, code string }{{"", "invalid_request"}, {"openid", "invalid_scope"}} {
+			provider.Intercept(func(w http.ResponseWriter, request *http.Request) bool {
+				if request.PostFormValue("refresh_token") == "" || request.PostFormValue("scope") != refused.scope {
+					return false
+				}
+				http.Error(w, `{"error":"`+refused.code+`"}`, http.StatusBadRequest)
+				return true
+			})
+			time.Sleep(untilDue)
+			b.Is(staff)
+		}
+		equal(t, "refreshes", broker.Tally().Refreshes, 2)
+	})
+}

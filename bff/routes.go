@@ -71,7 +71,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), poll}, h.Allowed},
 		{"/auth/verify", steps{h.NoLookalikes, h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
 		{"/auth/forward", steps{h.NoLookalikes, h.Access.ClassifyOriginal, h.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
-		{"/auth/refused", steps{h.Access.ClassifyOriginal, libraryToken, use, require}, h.Refused},
+		{"/auth/verify/refusal", steps{h.Access.ClassifyOriginal, libraryToken, use, require}, h.Refusal},
 		{"/auth/client.js", steps{read}, h.Asset},
 		{"/auth/guard.js", steps{read}, h.Asset},
 		{"/auth/assets/forget.css", steps{read}, h.Forget},

@@ -25,6 +25,11 @@ type Header struct {
 // HasToken reports whether the user's access token is in it.
 func (h Header) HasToken() bool { return slices.Contains(h.Placeholders, PlaceholderToken) }
 
+// MayBeSecret reports whether it has a token, or a fixed text that is more than punctuation.
+func (h Header) MayBeSecret() bool {
+	return h.HasToken() || strings.Trim(strings.Join(h.Texts, ""), " ,:/|@.-_<>") != ""
+}
+
 // AllHeaders returns those of the frontend and of every app.
 func (s *Site) AllHeaders() []Header {
 	all := slices.Clone(s.Headers)

@@ -45,10 +45,8 @@ func placeholder(name string, user *session.Facts, accessToken string) string {
 		return user.Type
 	case name == "sub":
 		return escape(name, user.Meta.Subject)
+	case name == "username" && user.Pupil != nil:
+		return escape(name, user.Pupil.UniID)
 	}
-	value := kept(user.Meta.HeaderClaims, name)
-	if value == "" && (name == "name" || name == "username") { // A pupil's and a patron's are in no claim.
-		return escape(name, user.Text(name))
-	}
-	return value
+	return kept(user.Meta.HeaderClaims, name)
 }

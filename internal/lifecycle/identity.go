@@ -53,10 +53,10 @@ func (site *Site) newSession(p *Provider, who providers.Identity, meta session.M
 	return s
 }
 
-// claimsOf makes do with the address, for a provider in Go that has no claims.
+// claimsOf makes do with the basic fields for a patron, or a provider in Go that has no claims.
 func claimsOf(who providers.Identity) map[string]any {
 	if who.Claims == nil {
-		return map[string]any{claims.Email: who.Email}
+		return map[string]any{"name": who.Name, "username": who.Username, "email": who.Email}
 	}
 	return who.Claims
 }

@@ -12,10 +12,12 @@ import (
 
 const clientPrefix = "client:"
 
+var signsOfAUser = []string{"username", "user_name", "preferred_username", "upn", "unique_name", "nickname", "name", "email", "sid", "auth_time"}
+
 // clientSubject is for a token with no sub. Some providers leave that out of a user's too, so it must show no sign of one.
 func clientSubject(token Claims) (string, error) {
 	client := token.Text("client_id")
-	if client == "" || slices.ContainsFunc([]string{"username", "user_name", "email", "sid", "auth_time"}, func(name string) bool { return token.Text(name) != "" }) {
+	if client == "" || slices.ContainsFunc(signsOfAUser, func(name string) bool { return token.Text(name) != "" }) {
 		return "", oidc.ErrSubjectMissing
 	}
 	return clientPrefix + client, nil

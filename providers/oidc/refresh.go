@@ -70,16 +70,22 @@ func (p *flow) spend(ctx context.Context, found metadata, earlier providers.Toke
 		}
 		return p.requestTokens(ctx, found, call{name: "refresh", url: cmp.Or(p.RefreshURL, found.Token), params: params, anonymous: p.RefreshTokenOnly, proofKey: proofKey})
 	}
+	// The way that last worked comes first. A request that is turned down like this has not spent the token.
 	withScope := p.refreshNeedsScope.Load()
 	tokens, err := ask(withScope)
-	if withScope || !hasCode(err, "invalid_request") || len(p.Scopes) == 0 || p.RefreshTokenOnly {
+	otherWay := hasCode(err, "invalid_scope")
+	if !withScope {
+		otherWay = hasCode(err, "invalid_request") && len(p.Scopes) > 0 && !p.RefreshTokenOnly
+	}
+	if !otherWay {
 		return tokens, err
 	}
-	tokens, again := ask(true)
-	if hasCode(again, "invalid_scope") {
-		return tokens, err // The scope was not what it lacked.
+	tokens, again := ask(!withScope)
+	if again == nil {
+		p.refreshNeedsScope.Store(!withScope)
+	} else if hasCode(again, "invalid_scope") || withScope && hasCode(again, "invalid_request") {
+		return tokens, err // The scope was not the trouble.
 	}
-	p.refreshNeedsScope.CompareAndSwap(false, again == nil)
 	return tokens, again
 }
 
