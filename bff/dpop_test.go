@@ -188,7 +188,7 @@ func TestAnUploadTooLargeToSendAgain(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		broker, _ := r.withAPIs("dpop: true")
 		r.demandDPoP(broker)
-		b, upload := r.loggedIn(staff, "staff"), strings.Repeat("x", 2<<20)
+		b, upload := r.loggedIn(staff, "staff"), strings.Repeat("x", 5<<20)
 		failsWith(t, b.Do(http.MethodPut, "/user", upload), http.StatusServiceUnavailable, "unavailable")
 		equal(t, "at the next try", len(seen(t, b.Do(http.MethodPut, "/user", upload)).Body), len(upload))
 	})
