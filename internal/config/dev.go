@@ -39,16 +39,16 @@ var (
 // LoadForDev is Load for one site, with dev's replacements. What they replace is not read, and need not be there.
 func LoadForDev(source Source, dev Dev) (*Config, error) {
 	top := (&loader{forDev: true}).open(source)
-	site := top.oneSite(dev.Site)
-	unilogin := site.names("unilogin_wellknown_url") || site.find("unilogin_wellknown_url") == nil && site.names("unilogin_client_id")
-	cms, cookieName := site.names("cms_base_url"), site.text("cookie_name")
+	site := oneSite(top, dev.Site)
+	unilogin := isNamed(site, "unilogin_wellknown_url") || site.find("unilogin_wellknown_url") == nil && isNamed(site, "unilogin_client_id")
+	cms, cookieName := isNamed(site, "cms_base_url"), site.text("cookie_name")
 
 	replaced := slices.Concat(
 		[]string{"base_url", "session_secret", "old_session_secrets"}, except(keysOf(new(Config).settings()), keptOfProcess),
 		keysOf(new(Unilogin).settings()), keysOf(new(STIL).settings()), keysOf(new(CMS).settings()),
 	)
-	if !site.hasLocalHook() {
-		if site.names("login_hook_url") {
+	if !hasLocalHook(site) {
+		if isNamed(site, "login_hook_url") {
 			top.warnings.at(site.find("login_hook_url"), "dev calls a login hook only on this machine, and if its secret is there")
 		}
 		replaced = append(replaced, keysOf(new(Hook).settings())...)
@@ -62,7 +62,7 @@ func LoadForDev(source Source, dev Dev) (*Config, error) {
 	}
 
 	fromVariables := top.layers[0].fields["services"]
-	site.preferServiceURLs(fromVariables)
+	preferServiceURLs(site, fromVariables)
 
 	own := site.layers[0]
 	if site.find("access_log") == nil {
@@ -76,7 +76,7 @@ func LoadForDev(source Source, dev Dev) (*Config, error) {
 		own.setText("cookie_name", name)
 	}
 	if unilogin || cms {
-		site.standInLibrary(dev.Library(), fromVariables, unilogin, cms)
+		standInLibrary(site, dev.Library(), fromVariables, unilogin, cms)
 	}
 	for _, layer := range top.layers {
 		top.reportAllUnset(layer)
@@ -118,14 +118,14 @@ func (n *node) setText(key, text string) {
 	}
 }
 
-// names reports whether a key has a value, or would have if its ${VARIABLE} were set.
-func (s scope) names(key string) bool {
+// isNamed reports whether a key has a value, or would have if its ${VARIABLE} were set.
+func isNamed(s scope, key string) bool {
 	direct, _ := s.written(key)
 	return s.mentions(key) || direct != nil && direct.unset != ""
 }
 
 // oneSite drops all sites but the first, or the one with a host, and returns its scope.
-func (s scope) oneSite(host string) scope {
+func oneSite(s scope, host string) scope {
 	list := s.find("sites")
 	if list == nil || len(list.items) == 0 {
 		if host != "" {
@@ -152,7 +152,7 @@ func isLocal(address *node) bool {
 	return err == nil && outside.OnLoopback(u)
 }
 
-func (s scope) hasLocalHook() bool {
+func hasLocalHook(s scope) bool {
 	if !isLocal(s.find("login_hook_url")) {
 		return false
 	}
@@ -164,7 +164,7 @@ func (s scope) hasLocalHook() bool {
 }
 
 // preferServiceURLs lets a variable name a service's URL, whatever the file or the site's own entry has.
-func (s scope) preferServiceURLs(variables *node) {
+func preferServiceURLs(s scope, variables *node) {
 	for _, layer := range s.layers {
 		services := cmp.Or(layer.fields["services"], &node{})
 		for name, given := range variables.fields {
@@ -204,7 +204,7 @@ func standInProviders(providers *node, dev Dev) {
 }
 
 // standInLibrary takes from variables what the site has a use for.
-func (s scope) standInLibrary(variables []string, ownURLs *node, unilogin, cms bool) {
+func standInLibrary(s scope, variables []string, ownURLs *node, unilogin, cms bool) {
 	given, own := open(Source{Environ: variables}).layers[0], s.layers[0]
 	var keys []string
 	if unilogin {

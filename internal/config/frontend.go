@@ -26,8 +26,8 @@ var (
 // IsLibrary reports whether the site has Unilogin or a CMS.
 func (s *Site) IsLibrary() bool { return s.Unilogin != nil || s.CMS != nil }
 
-// folder leaves links in the path unresolved, so that a deploy can swap them.
-func (s scope) folder(key string) string {
+// readStaticDir leaves links in the path unresolved, so that a deploy can swap them.
+func readStaticDir(s scope, key string) string {
 	if s.text(key) == "" {
 		return ""
 	}
@@ -43,7 +43,7 @@ func (s scope) folder(key string) string {
 	return n.path()
 }
 
-func (s scope) cookieName(key string) string {
+func readCookieName(s scope, key string) string {
 	name := s.text(key)
 	if !cookieNameShape.MatchString(name) {
 		s.fail(key, "expected up to 64 letters, digits, - and _, such as session or %ssession", HostPrefix)
@@ -54,7 +54,7 @@ func (s scope) cookieName(key string) string {
 }
 
 // checkFrontend finds the settings that cannot be had together.
-func (s scope) checkFrontend(site *Site) {
+func checkFrontend(s scope, site *Site) {
 	if strings.HasPrefix(site.CookieName, "__") && site.BaseURL != nil && site.BaseURL.Scheme != "https" {
 		s.fail("cookie_name", "browsers take a cookie with this prefix only over https; use an https base URL, or drop the prefix")
 	}

@@ -29,8 +29,8 @@ func pemContent(text, labelSuffix string) []byte {
 	return nil
 }
 
-// privateKey reads an RSA, EC or Ed25519 key as PKCS#1, PKCS#8 or SEC 1.
-func (s scope) privateKey(key string) crypto.Signer {
+// readPrivateKey reads an RSA, EC or Ed25519 key as PKCS#1, PKCS#8 or SEC 1.
+func readPrivateKey(s scope, key string) crypto.Signer {
 	text := s.text(key)
 	der := pemContent(text, "PRIVATE KEY")
 	parsed, err := x509.ParsePKCS8PrivateKey(der)
@@ -61,10 +61,10 @@ func (s scope) privateKey(key string) crypto.Signer {
 	return nil
 }
 
-func (s scope) stilKey(key string) *rsa.PrivateKey { return s.rsaKey(key, "STIL") }
+func readSTILKey(s scope, key string) *rsa.PrivateKey { return readRSAKey(s, key, "STIL") }
 
-func (s scope) rsaKey(key, forWhom string) *rsa.PrivateKey {
-	signer := s.privateKey(key)
+func readRSAKey(s scope, key, forWhom string) *rsa.PrivateKey {
+	signer := readPrivateKey(s, key)
 	rsaKey, isRSA := signer.(*rsa.PrivateKey)
 	if signer != nil && !isRSA {
 		s.fail(key, "%s needs an RSA key", forWhom)
@@ -72,7 +72,7 @@ func (s scope) rsaKey(key, forWhom string) *rsa.PrivateKey {
 	return rsaKey
 }
 
-func (s scope) certificate(key string) *x509.Certificate {
+func readCertificate(s scope, key string) *x509.Certificate {
 	certificate, err := x509.ParseCertificate(pemContent(s.text(key), "CERTIFICATE"))
 	if err != nil && s.text(key) != "" {
 		s.fail(key, "expected a certificate in PEM form; to name a file, use %s", s.twinName(key))
@@ -80,9 +80,9 @@ func (s scope) certificate(key string) *x509.Certificate {
 	return certificate
 }
 
-// roots adds a file's certificates to the system's. Unlike AppendCertsFromPEM,
+// readRoots adds a file's certificates to the system's. Unlike AppendCertsFromPEM,
 // it does not pass over a damaged one.
-func (s scope) roots(key string) *x509.CertPool {
+func readRoots(s scope, key string) *x509.CertPool {
 	if s.text(key) == "" {
 		return nil
 	}
@@ -109,11 +109,4 @@ func (s scope) roots(key string) *x509.CertPool {
 		roots.AddCert(certificate)
 	}
 	return roots
-}
-
-func (s scope) twinName(key string) string {
-	if name := s.find(key).name; name == strings.ToUpper(name) {
-		return strings.TrimSuffix(name, "_FILE") + "_FILE"
-	}
-	return key + "_file"
 }

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"os"
 	"slices"
@@ -101,7 +100,7 @@ func LoadSitesAsFound(source Source) ([]*Site, error) {
 	if top.incomplete {
 		return nil, top.problems
 	}
-	return top.sites(), nil
+	return readSites(top), nil
 }
 
 // Load reads the settings. Its error is of type Problems.
@@ -114,8 +113,8 @@ func configOf(top scope) (*Config, error) {
 	cfg := &Config{Tracing: top.tracing()}
 	top.read(cfg.settings())
 	top.insecureAllowHTTP, top.memoryOnly = cfg.InsecureAllowHTTP, cfg.DataDir == "" && !top.has("redis_url")
-	cfg.Sites, cfg.ListsSites = top.sites(), top.find("sites") != nil
-	top.checkTLS(cfg)
+	cfg.Sites, cfg.ListsSites = readSites(top), top.find("sites") != nil
+	checkTLS(top, cfg)
 	if cfg.AdminListen == cfg.Listen && !strings.HasSuffix(cfg.Listen, ":0") {
 		top.fail("admin_listen", "must differ from the public address")
 	}
@@ -142,7 +141,7 @@ func (c *Config) readDataDir(s scope, key string) string {
 	return ""
 }
 
-func (s scope) networks(key string) []netip.Prefix {
+func readNetworks(s scope, key string) []netip.Prefix {
 	var networks []netip.Prefix
 	for _, word := range s.words(key) {
 		network, err := netip.ParsePrefix(word)
@@ -155,48 +154,4 @@ func (s scope) networks(key string) []netip.Prefix {
 		networks = append(networks, network)
 	}
 	return networks
-}
-
-func (s scope) sites() []*Site {
-	list := s.find("sites")
-	if list == nil {
-		return []*Site{s.site()}
-	}
-	if len(list.items) == 0 {
-		s.fail("sites", "expected a list of one site or more, each starting with a dash")
-	}
-	var sites []*Site
-	for _, entry := range list.items {
-		entry.order = slices.DeleteFunc(entry.order, func(key string) bool {
-			misplaced := slices.Contains(keysOf(new(Config).settings()), key)
-			if misplaced {
-				s.problems.at(entry.fields[key], "holds for the whole process; move it to the top of the file")
-			}
-			return misplaced
-		})
-		own := s.within(entry, keysOf(siteSettings()))
-		own.layers = append(own.layers, s.layers...)
-		site := own.site()
-		if site.Name != "" && slices.ContainsFunc(sites, func(other *Site) bool { return other.Name == site.Name }) {
-			s.problems.at(entry, "an earlier site has the host %s too", site.Name)
-		}
-		sites = append(sites, site)
-	}
-	secrets := inSeveral(sites, func(site *Site) []string { return site.Secrets })
-	clients := inSeveral(sites, func(site *Site) []string { return slices.Collect(maps.Values(site.Clients())) })
-	for _, site := range sites {
-		site.SharedSecrets, site.SharedClients = secrets, clients
-	}
-	return sites
-}
-
-// inSeveral finds the values that more than one site has.
-func inSeveral(sites []*Site, valuesOf func(*Site) []string) map[string]bool {
-	several := map[string]bool{}
-	for _, site := range sites {
-		for _, value := range slices.Compact(slices.Sorted(slices.Values(valuesOf(site)))) {
-			_, several[value] = several[value]
-		}
-	}
-	return several
 }

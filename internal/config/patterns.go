@@ -33,7 +33,7 @@ func hasPartialStar(path string) bool {
 
 // checkForPattern notes a path that looks like a pattern. It must still load, and be matched as text:
 // taken for a pattern, it could outweigh a stricter rule.
-func (s scope) checkForPattern(key, path string) {
+func checkForPattern(s scope, key, path string) {
 	if slices.ContainsFunc(strings.Split(path, "/"), isForeignPattern) {
 		s.unprotected.at(s.find(key), "%q is matched letter for letter, and not as a pattern; %s. If you mean these very characters, percent-encode them", path, patternAdvice(path))
 	}

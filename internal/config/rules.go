@@ -43,7 +43,7 @@ func (s *Site) WantedClaims(chosen []string) []string {
 	return slices.Compact(wanted)
 }
 
-func (s scope) rules(key string) (rules []Rule) {
+func readRules(s scope, key string) (rules []Rule) {
 	list := cmp.Or(s.find(key), &node{})
 	if list.fields != nil || list.text != "" {
 		s.fail(key, "expected a list of rules, each starting with a dash: - {path: /admin, access: login}")
@@ -75,7 +75,7 @@ func (s scope) rules(key string) (rules []Rule) {
 	return rules
 }
 
-func (s scope) rulePath(key string) string {
+func readRulePath(s scope, key string) string {
 	text := s.text(key)
 	switch trimmed := cmp.Or(strings.TrimSuffix(text, "/"), "/"); {
 	case text == "":
@@ -84,7 +84,7 @@ func (s scope) rulePath(key string) string {
 	case ownRoute.MatchString(trimmed):
 		s.fail(key, "rules do not cover Portner's own routes, which are open to all; remove this rule")
 	default:
-		s.checkForPattern(key, text)
+		checkForPattern(s, key, text)
 	}
 	return text
 }
@@ -114,7 +114,7 @@ func readMethods(s scope, key string) (methods []string) {
 
 var ownRoute = regexp.MustCompile(`^/auth/(login|callback|logout|session|providers|verify|keepalive|error|assets)(/|$)`)
 
-func (s scope) checkRules(site *Site) {
+func checkRules(s scope, site *Site) {
 	same := func(path string) string { return strings.ToLower(strings.TrimSuffix(path, "/")) }
 	all := site.AllRules()
 	for i, rule := range site.Rules {

@@ -47,8 +47,8 @@ var cmsServices = map[string]string{
 	"pubhub-adapter": "https://pubhub-openplatform.dbc.dk",
 }
 
-// services merges the layers name by name, and key by key.
-func (s scope) services(key string) map[string]Service {
+// readServices merges the layers name by name, and key by key.
+func readServices(s scope, key string) map[string]Service {
 	layers, known := map[string][]*node{}, keysOf(new(Service).settings())
 	for _, layer := range s.layers {
 		entries := s.in(layer).mapping(key)
@@ -76,7 +76,7 @@ func (s scope) services(key string) map[string]Service {
 		entry.require("it is where the service "+name+" is", "url")
 		var service Service
 		entry.read(service.settings())
-		entry.checkToken(&service)
+		checkServiceToken(entry, &service)
 		for _, other := range slices.Sorted(maps.Keys(services)) {
 			if service.Path != "" && strings.EqualFold(service.Path, services[other].Path) {
 				entry.fail("path", "the service %s has this path too, and case does not count; give each its own", other)
@@ -88,7 +88,7 @@ func (s scope) services(key string) map[string]Service {
 	return services
 }
 
-func (s scope) serviceURL(key string) *url.URL {
+func readServiceURL(s scope, key string) *url.URL {
 	if allowed, _ := Bool(s.text("insecure_allow_http")); allowed {
 		defer func(others bool) { s.insecureAllowHTTP = others }(s.insecureAllowHTTP)
 		s.insecureAllowHTTP = true
@@ -103,7 +103,7 @@ var (
 	ownPrefix = regexp.MustCompile(`(?i)^/(auth|ap-service)(/|$)`)
 )
 
-func (s scope) servicePath(key string) string {
+func readPathPrefix(s scope, key string) string {
 	text := s.text(key)
 	trimmed := strings.TrimSuffix(text, "/")
 	switch {
@@ -118,8 +118,8 @@ func (s scope) servicePath(key string) string {
 	return trimmed
 }
 
-// checkToken refuses the keys that the service's token would leave without effect.
-func (s scope) checkToken(service *Service) {
+// checkServiceToken refuses the keys that the service's token would leave without effect.
+func checkServiceToken(s scope, service *Service) {
 	if blank := s.owner.empty["token"]; blank != nil && service.Token == "" {
 		s.problems.at(blank, "has no value; give it one, or remove the key")
 	}

@@ -17,7 +17,7 @@ var (
 	logoTypes = map[string]string{".svg": "image/svg+xml", ".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg", ".webp": "image/webp"}
 )
 
-func (s scope) site() *Site {
+func readSite(s scope) *Site {
 	site := &Site{}
 	s.read(slices.Concat(site.settings(), site.pageSettings()))
 	site.Secrets = append([]string{site.secret}, site.oldSecrets...)
@@ -26,15 +26,15 @@ func (s scope) site() *Site {
 		s.read(site.CMS.settings())
 	}
 	site.HalfCMS = s.find("cms_base_url") == nil && (s.mentions("cms_user") || s.mentions("cms_password"))
-	site.Unilogin = s.unilogin(site.HalfCMS)
+	site.Unilogin = readUnilogin(s, site.HalfCMS)
 	if s.has("login_hook_url") {
 		site.Hook = &Hook{}
 		s.read(site.Hook.settings())
 	}
 	site.HalfUnilogin = site.Unilogin == nil && s.find("unilogin_wellknown_url") == nil &&
 		(slices.ContainsFunc(stilKeys, s.mentions) || s.mentions("unilogin_ws_url"))
-	s.checkRules(site)
-	s.checkFrontend(site)
+	checkRules(s, site)
+	checkFrontend(s, site)
 	checkApps(s, site)
 	checkBoundHeaders(s, site)
 	if site.BaseURL != nil {
@@ -43,7 +43,7 @@ func (s scope) site() *Site {
 	return site
 }
 
-func (s scope) origin(key string) *url.URL {
+func readBaseURL(s scope, key string) *url.URL {
 	u := s.anyURL(key)
 	if u == nil {
 		return nil
@@ -58,7 +58,7 @@ func (s scope) origin(key string) *url.URL {
 	return &url.URL{Scheme: u.Scheme, Host: strings.TrimSuffix(u.Host, defaultPort)}
 }
 
-func (s scope) upstream(key string) *url.URL {
+func readUpstream(s scope, key string) *url.URL {
 	u := s.anyURL(key)
 	if u == nil {
 		return nil
@@ -70,7 +70,7 @@ func (s scope) upstream(key string) *url.URL {
 	return u
 }
 
-func (s scope) secret(key string) string {
+func readSecret(s scope, key string) string {
 	secret := s.text(key)
 	if length := utf8.RuneCountInString(secret); secret != "" && length < minSecretLength {
 		s.fail(key, "has %d characters and needs %d; make one with `portner secret`", length, minSecretLength)
@@ -78,7 +78,7 @@ func (s scope) secret(key string) string {
 	return secret
 }
 
-func (s scope) oldSecrets(key string) []string {
+func readOldSecrets(s scope, key string) []string {
 	secrets := s.list(key)
 	for i, secret := range secrets {
 		if utf8.RuneCountInString(secret) < minSecretLength {
@@ -88,14 +88,14 @@ func (s scope) oldSecrets(key string) []string {
 	return secrets
 }
 
-func (s scope) afterLoginPath(key string) string {
+func readAfterLoginPath(s scope, key string) string {
 	if !s.has(key) && s.has("static_dir") {
 		return "/" // A built app has no reason to know the default.
 	}
 	return s.localPath(key)
 }
 
-func (s scope) protectedPaths(key string) []string {
+func readProtectedPaths(s scope, key string) []string {
 	if s.find(key) == nil && !s.has("rules") {
 		return strings.Fields(s.reading.fallback)
 	}
@@ -110,13 +110,13 @@ func (s scope) protectedPaths(key string) []string {
 		case starred:
 			s.fail(key, "%q is not a plain path, and would leave %[2]s itself open; write %[2]s, which covers what is below it", path, cmp.Or(folder, "/"))
 		default:
-			s.checkForPattern(key, path)
+			checkForPattern(s, key, path)
 		}
 	}
 	return paths
 }
 
-func (s scope) color(key string) string {
+func readColor(s scope, key string) string {
 	color := strings.TrimPrefix(strings.ToLower(s.text(key)), "#")
 	if !hexColor.MatchString(color) {
 		s.fail(key, "expected a colour such as %q", s.reading.fallback)

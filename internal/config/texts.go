@@ -22,7 +22,7 @@ func (l *Look) readLanguage(s scope, key string) string {
 	return s.choice(key)
 }
 
-func (s scope) texts(key string) map[string]map[string]string {
+func readTexts(s scope, key string) map[string]map[string]string {
 	if s.text(key) == "" {
 		return nil
 	}

@@ -28,14 +28,7 @@ func (t TLS) Load() (*tls.Certificate, error) {
 	return &pair, nil
 }
 
-func (s scope) filePath(key string) string {
-	if s.text(key) == "" {
-		return ""
-	}
-	return s.find(key).path()
-}
-
-func (s scope) checkTLS(cfg *Config) {
+func checkTLS(s scope, cfg *Config) {
 	if !cfg.TLS.On() {
 		return
 	}

@@ -34,7 +34,7 @@ func Municipality(text string) int {
 	return int(number)
 }
 
-func (s scope) unilogin(halfCMS bool) *Unilogin {
+func readUnilogin(s scope, halfCMS bool) *Unilogin {
 	// A site turns off an inherited Unilogin with an empty URL.
 	if !s.has("unilogin_wellknown_url") && (!s.has("unilogin_client_id") || s.find("unilogin_wellknown_url") != nil) {
 		return nil
@@ -59,7 +59,7 @@ func (s scope) unilogin(halfCMS bool) *Unilogin {
 	return unilogin
 }
 
-func (s scope) municipality(key string) int {
+func readMunicipality(s scope, key string) int {
 	text := s.text(key)
 	if text != "" && Municipality(text) == 0 {
 		s.fail(key, "%q is not a municipality number from 101 to 860", text)
@@ -75,7 +75,7 @@ func splitIssuer(address string) (issuer, discoveryURL string) {
 	return address, address + "/.well-known/openid-configuration"
 }
 
-func (s scope) testInstitutions(key string) map[string]string {
+func readTestInstitutions(s scope, key string) map[string]string {
 	institutions := map[string]string{}
 	for _, entry := range s.list(key) {
 		if match := testInstitution.FindStringSubmatch(entry); match != nil {

@@ -26,13 +26,13 @@ func readAlone[T any](v Values, text string, read func(scope, string) T) (T, err
 }
 
 // BaseURL reads a base_url.
-func (v Values) BaseURL(text string) (*url.URL, error) { return readAlone(v, text, scope.origin) }
+func (v Values) BaseURL(text string) (*url.URL, error) { return readAlone(v, text, readBaseURL) }
 
 // Upstream reads an upstream.
-func (v Values) Upstream(text string) (*url.URL, error) { return readAlone(v, text, scope.upstream) }
+func (v Values) Upstream(text string) (*url.URL, error) { return readAlone(v, text, readUpstream) }
 
 // Roots reads the certificates that a ca_file names.
-func (v Values) Roots(path string) (*x509.CertPool, error) { return readAlone(v, path, scope.roots) }
+func (v Values) Roots(path string) (*x509.CertPool, error) { return readAlone(v, path, readRoots) }
 
 // Issuer reads an issuer, which may be given by its discovery document.
 func (v Values) Issuer(text string) (issuer, discoveryURL string, err error) {
