@@ -84,7 +84,9 @@ func (b *binder) provider(broker http.Handler) http.HandlerFunc {
 		if strings.HasSuffix(r.URL.Path, "/userinfo") {
 			b.api(broker)(w, r)
 		} else if !strings.HasSuffix(r.URL.Path, "/token") {
-			broker.ServeHTTP(w, r)
+			if !strings.Contains(r.URL.Path, "/revo") || b.unbound.Load() || b.keyOf(w, r, "") != "" {
+				broker.ServeHTTP(w, r)
+			}
 		} else if key := b.keyOf(w, r, ""); key != "" {
 			recorder, answer := httptest.NewRecorder(), map[string]any{}
 			broker.ServeHTTP(recorder, r)
@@ -133,6 +135,9 @@ func TestBoundTokensFromLoginToService(t *testing.T) {
 		}
 		equal(t, "refreshes and reuses", [2]int{broker.Tally().Refreshes, broker.Tally().Reuses}, [2]int{3, 0})
 		lacks(t, b.Get("/auth/session").Body, "dpop")
+		b.Visit("/auth/logout")
+		time.Sleep(time.Minute)
+		equal(t, "revocations", broker.Tally().Revocations, 1)
 		r.noWarnings()
 	})
 }
@@ -166,6 +171,40 @@ func TestTurningDPoPOnAndOffLogsNobodyOut(t *testing.T) {
 	})
 }
 
+func TestDPoPThatIsOnBeforeTheProviderHasItLogsNobodyOut(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		r.withAPIs("dpop: false")
+		b := r.loggedIn(staff, "staff")
+		settings, _ := os.ReadFile(r.options.ConfigFile)
+		r.configure(strings.Replace(string(settings), "dpop: false", "dpop: true", 1))
+		time.Sleep(untilDue)
+		b.Is(staff)
+		contains(t, r.log.String(), "come back unbound")
+	})
+}
+
+func TestARefusedProofIsNoRefusedUser(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		broker, _ := r.withAPIs("dpop: true")
+		r.demandDPoP(broker)
+		b := r.loggedIn(staff, "staff")
+		r.net.Serve("https://id.test", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { // Keycloak, when the clocks differ.
+			http.Error(w, `{"error":"invalid_request","error_description":"DPoP proof is not active"}`, http.StatusBadRequest)
+		}))
+		time.Sleep(untilDue)
+		b.Is(staff)
+	})
+}
+
+func TestAProofForAServiceWithNoPath(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		broker, _ := r.withAPIs("dpop: true")
+		r.restart(service("bare", "URL=https://echo.test", "PATH=/bare", "TOKEN=user", "PROVIDER=staff")...)
+		r.demandDPoP(broker)
+		equal(t, "status", r.loggedIn(staff, "staff").Get("/bare").Status, http.StatusOK)
+	})
+}
+
 func TestANonceThatIsNeverRightIsAnOutage(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		broker, _ := r.withAPIs("dpop: true")
@@ -189,6 +228,7 @@ func TestAnUploadTooLargeToSendAgain(t *testing.T) {
 		broker, _ := r.withAPIs("dpop: true")
 		r.demandDPoP(broker)
 		b, upload := r.loggedIn(staff, "staff"), strings.Repeat("x", 5<<20)
+		time.Sleep(time.Minute) // The page after the login has brought a nonce.
 		failsWith(t, b.Do(http.MethodPut, "/user", upload), http.StatusServiceUnavailable, "unavailable")
 		equal(t, "at the next try", len(seen(t, b.Do(http.MethodPut, "/user", upload)).Body), len(upload))
 	})

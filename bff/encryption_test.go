@@ -49,7 +49,7 @@ func TestEncryptedTokens(t *testing.T) {
 		b, other := r.loggedIn(staff, "staff"), r.loggedIn(staff, "guest")
 		time.Sleep(untilDue)
 		equal(t, "from userinfo", b.Is(staff).User["email"], "staff@library.example")
-		issue(func(signed string) string { return signed })
+		issue(func(signed string) string { return encrypted(signed, jose.RSA_OAEP, standin.SpareKey().Public()) })
 		time.Sleep(untilDue)
 		b.Is(staff)
 		contains(t, r.log.String(), "nothing is taken from a refresh's ID token")
@@ -59,4 +59,30 @@ func TestEncryptedTokens(t *testing.T) {
 		equal(t, "a logout token", r.browser().PostForm("/auth/backchannel-logout/staff", url.Values{"logout_token": {notice}}).Status, http.StatusOK)
 		other.Is(anonymous)
 	}, "KEY="+standin.PrivatePEM(standin.ClientKey()))
+}
+
+func TestAPlainIDTokenAtARefreshIsStillJudged(t *testing.T) {
+	for claim, value := range map[string]any{"sub": "sub-guest", "groups": []string{"none"}} {
+		t.Run(claim, func(t *testing.T) {
+			runOnce(t, func(t *testing.T, r *rig) {
+				broker := r.withStaff("decryption_key: ${KEY}", "claims_from: [id_token]", "require: {groups: desk}")
+				sign := broker.Rules().Sign
+				issue := func(forge func(standin.Object) string) {
+					broker.Adjust(func(r *standin.Rules) {
+						r.Forge = func(claims standin.Object) string { claims["groups"] = []string{"desk"}; return forge(claims) }
+					})
+				}
+				issue(func(claims standin.Object) string {
+					return encrypted(sign(claims), jose.RSA_OAEP_256, standin.ClientKey().Public())
+				})
+				b := r.loggedIn(staff, "staff")
+				issue(sign)
+				time.Sleep(untilDue)
+				b.Is(staff)
+				issue(func(claims standin.Object) string { claims[claim] = value; return sign(claims) })
+				time.Sleep(untilDue)
+				b.Is(anonymous)
+			}, "KEY="+standin.PrivatePEM(standin.ClientKey()))
+		})
+	}
 }

@@ -22,7 +22,7 @@ func (p *Provider) PublicAlgs() []string {
 	return DefaultAlgs()
 }
 
-const boundIsUseless = "with dpop or profile: fapi2, a token works only beside a proof that Portner alone can make"
+const boundIsUseless = "with dpop or profile: fapi2, a token works only beside a proof that Portner makes for each request"
 
 // checkHardening is for the settings of providers that demand more than a plain login.
 func checkHardening(s scope, p *Provider) {
@@ -66,6 +66,8 @@ func applyFAPI2(s scope, p *Provider) {
 		{"id_token_algs", "some of " + strings.Join(fapi2Algs, ", "), len(except(slices.Clone(p.IDTokenAlgs), fapi2Algs)) > 0},
 		{"private_key", "RSA, Ed25519 or on P-256", ec != nil && ec.Curve != elliptic.P256()},
 		{"issuer", "https", plain(p.Issuer)},
+		{"discovery_url", "https", plain(p.DiscoveryURL)},
+		{"introspection_url", "https", plain(p.IntrospectionURL)},
 		{"internal_url", "https", plain(p.InternalURL)},
 	} {
 		if need.unmet && s.has(need.key) {

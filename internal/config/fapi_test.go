@@ -28,6 +28,8 @@ func TestSettingsThatWouldUndoFAPI2OrDPoP(t *testing.T) {
 		fapi2 + "id_token_algs: [PS256, RS256]}}":              "some of PS256, ES256, EdDSA",
 		fapi2 + "assertion_audience: endpoint}}":               "to be issuer",
 		fapi2 + "token_auth: none}}":                           "to be private_key_jwt",
+		fapi2 + "discovery_url: 'http://inner/d'}}":            "to be https",
+		fapi2 + "introspection_url: 'http://inner/i'}}":        "to be https",
 		fapi2 + "internal_url: 'http://inner'}}":               "to be https",
 		fapi2 + "expose_token: true}}":                         "no script could use it",
 		"dpop: true, expose_token: true}}":                     "only beside a proof",

@@ -40,6 +40,9 @@ func (k Key) Thumbprint() string { return digest.Thumbprint(k.private().Public()
 // proof is for one request (section 4.2). token and nonce may be empty.
 func (k Key) proof(method, address, token, nonce string) (string, error) {
 	target, _, _ := strings.Cut(address, "?")
+	if strings.Count(target, "/") == 2 { // A request for a bare origin is sent as one for /.
+		target += "/"
+	}
 	claims := map[string]any{"jti": rand.Text(), "htm": method, "htu": target, "iat": time.Now().Unix()}
 	if token != "" {
 		hash := sha256.Sum256([]byte(token))
@@ -61,26 +64,37 @@ const maxNonce = 1024
 // Server is one that is shown proofs. It remembers the latest nonce (sections 8 and 9). The zero Server is ready for use.
 type Server struct{ nonce atomic.Pointer[string] }
 
-// Prove adds a fresh proof to a request's headers, and token unless that is empty.
-func (s *Server) Prove(header http.Header, key Key, method, address, token string) error {
-	proof, err := key.proof(method, address, token, *cmp.Or(s.nonce.Load(), new("")))
+// Call is one request that needs a proof, and its second try.
+type Call struct {
+	Server *Server
+	Key    Key
+	// Token is empty at a token endpoint.
+	Token string
+	// nonce is that of this call's own challenge, since a server may give each key another.
+	nonce *string
+}
+
+// Prove adds a fresh proof to a request's headers, and the token.
+func (c *Call) Prove(header http.Header, method, address string) error {
+	proof, err := c.Key.proof(method, address, c.Token, *cmp.Or(c.nonce, c.Server.nonce.Load(), new("")))
 	if err != nil {
 		return fmt.Errorf("signing a DPoP proof: %w", err)
 	}
-	if header.Set("DPoP", proof); token != "" {
-		header.Set("Authorization", "DPoP "+token)
+	if header.Set("DPoP", proof); c.Token != "" {
+		header.Set("Authorization", "DPoP "+c.Token)
 	}
 	return nil
 }
 
-// Challenges takes note of an answer's nonce, and reports whether the request was turned down for want of it.
+// Challenged takes note of an answer's nonce, and reports whether the request was turned down for want of it.
 // Such a request has had no effect, so it can be sent again. body is that of a token endpoint's answer.
-func (s *Server) Challenges(status int, header http.Header, body []byte) bool {
+func (c *Call) Challenged(status int, header http.Header, body []byte) bool {
 	nonce := header.Get("DPoP-Nonce")
 	if nonce == "" || len(nonce) > maxNonce {
 		return false
 	}
-	s.nonce.Store(&nonce)
+	c.nonce = &nonce
+	c.Server.nonce.Store(&nonce)
 	const code = "use_dpop_nonce"
 	var answer struct{ Error string }
 	return status == http.StatusBadRequest && json.Unmarshal(body, &answer) == nil && answer.Error == code ||

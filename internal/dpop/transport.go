@@ -24,20 +24,20 @@ type Transport struct {
 
 // RoundTrip leaves the closing of the request's body to the server that it came from.
 func (t Transport) RoundTrip(r *http.Request) (*http.Response, error) {
-	body := &recording{source: r.Body}
+	call, body := Call{Server: t.Server, Key: t.Key, Token: t.Token}, &recording{source: r.Body}
 	for _, last := range []bool{false, true} {
 		try, reader := r.Clone(r.Context()), &playback{recording: body, last: last}
 		if r.Body != nil {
 			try.Body = io.NopCloser(reader)
 		}
-		if err := t.Server.Prove(try.Header, t.Key, r.Method, r.URL.String(), t.Token); err != nil {
+		if err := call.Prove(try.Header, r.Method, r.URL.String()); err != nil {
 			return nil, err
 		}
 		answer, err := t.Next.RoundTrip(try)
 		if err != nil {
 			return nil, err
 		}
-		if !t.Server.Challenges(answer.StatusCode, answer.Header, nil) {
+		if !call.Challenged(answer.StatusCode, answer.Header, nil) {
 			answer.Header.Del("DPoP-Nonce")
 			return answer, nil
 		}

@@ -44,6 +44,7 @@ func (p *flow) bind(tokens *providers.Tokens, answer Claims, key string) error {
 // do makes a call. With a key it has a proof, for token if that is set, and is made once more if the provider
 // asks for a nonce. So it is built anew each time: a client assertion works only once.
 func (p *flow) do(ctx context.Context, key, token string, build func() (outside.Request, error)) (outside.Answer, error) {
+	proven := dpop.Call{Key: dpop.Key(key), Token: token}
 	for tries := 1; ; tries++ {
 		request, err := build()
 		if err != nil {
@@ -53,12 +54,12 @@ func (p *flow) do(ctx context.Context, key, token string, build func() (outside.
 			answer, err := p.Client.Do(ctx, request)
 			return answer, unavailable(err)
 		}
-		server := cached.GetOrAdd(p.proofServers, request.URL, func() *dpop.Server { return new(dpop.Server) })
-		if err := server.Prove(request.Header, dpop.Key(key), request.Method(), request.URL, token); err != nil {
+		proven.Server = cached.GetOrAdd(p.proofServers, request.URL, func() *dpop.Server { return new(dpop.Server) })
+		if err := proven.Prove(request.Header, request.Method(), request.URL); err != nil {
 			return outside.Answer{}, err
 		}
 		switch answer, err := p.Client.Do(ctx, request); {
-		case err != nil || !server.Challenges(answer.Status, answer.Header, answer.Body):
+		case err != nil || !proven.Challenged(answer.Status, answer.Header, answer.Body):
 			return answer, unavailable(err)
 		case tries == 2:
 			return outside.Answer{}, unavailable(fmt.Errorf("%s: the provider does not accept its own DPoP nonce", request.Name))

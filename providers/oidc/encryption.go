@@ -37,7 +37,7 @@ func (p *flow) decrypt(raw string) (string, error) {
 	return string(plain), nil
 }
 
-// openIDToken returns the signed token, which is also what a logout's id_token_hint takes.
+// openIDToken is for a login. It returns the signed token, which is also what a logout's id_token_hint takes.
 func (p *flow) openIDToken(raw string) (string, error) {
 	if p.DecryptionKey != nil && !isEncrypted(raw) { // Section 3.1.3.7, step 1.
 		return "", errors.New("ID token: it is not encrypted, although decryption_key is set")

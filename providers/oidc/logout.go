@@ -37,11 +37,12 @@ func (p *flow) Revoke(ctx context.Context, identity providers.Identity) error {
 	if found.Revocation == "" || identity.Tokens.Refresh == "" || p.SkipRevocation {
 		return err
 	}
-	return errors.Join(err, p.revokeToken(ctx, found, identity.Tokens.Refresh))
+	return errors.Join(err, p.revokeToken(ctx, found, identity.Tokens))
 }
 
-func (p *flow) revokeToken(ctx context.Context, found metadata, token string) error {
-	c := call{name: "revocation", url: found.Revocation, params: url.Values{"token": {token}, "token_type_hint": {"refresh_token"}}}
+func (p *flow) revokeToken(ctx context.Context, found metadata, tokens providers.Tokens) error {
+	c := call{name: "revocation", url: found.Revocation, params: url.Values{"token": {tokens.Refresh}, "token_type_hint": {"refresh_token"}}}
+	c.proofKey = tokens.ProofKey // RFC 9449 asks for no proof here, but some providers do.
 	answer, err := p.send(ctx, found, c)
 	if err != nil || answer.Status == http.StatusOK { // RFC 7009: the body does not count.
 		return err

@@ -36,9 +36,12 @@ func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity)
 		}
 	}
 	tokens, err := p.spend(ctx, found, identity.Tokens)
-	if errors.Is(err, errUnbound) { // The old refresh token is spent, and the new tokens may not be used.
+	switch {
+	case errors.Is(err, errUnbound) && identity.Tokens.ProofKey == "":
+		p.Log.Warn("a session from before dpop was set stays unbound", "provider", p.ID, "error", err)
+	case errors.Is(err, errUnbound): // The old refresh token is spent, and the new tokens may not be used.
 		return providers.Identity{Tokens: tokens}, fmt.Errorf("%w: %w", providers.ErrEnded, err)
-	} else if err != nil {
+	case err != nil:
 		return providers.Identity{}, p.refreshError(ctx, found, err)
 	}
 
@@ -119,7 +122,9 @@ func (p *flow) refreshedIDToken(ctx context.Context, found metadata, who *provid
 	if p.Issuer == nil || who.Tokens.ID == "" {
 		return nil, nil
 	}
-	if who.Tokens.ID, err = p.openIDToken(who.Tokens.ID); err != nil { // As when the key is being changed, which says nothing of the user.
+	// A provider and Portner cannot turn encryption on, or change its key, at the same instant. So
+	// unlike at a login, a plain token is judged like any, and one that does not open is passed over.
+	if who.Tokens.ID, err = p.decrypt(who.Tokens.ID); err != nil {
 		p.Log.Warn("nothing is taken from a refresh's ID token", "provider", p.ID, "error", err)
 		return nil, nil
 	}

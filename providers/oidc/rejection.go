@@ -45,7 +45,7 @@ const (
 
 // Few providers keep to RFC 6749's codes, so these look for the words that they use.
 var (
-	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$|dpop`)
+	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$`)
 	clientWords = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client`)
 	limitWords  = regexp.MustCompile(`(?i)rate.?limit|too.?many|slow.?down|throttl|quota|try again later`)
 	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
@@ -66,9 +66,10 @@ func newRejection(call string, status int, body Claims) *rejection {
 	code := first("error", "error.code", "error.type", "errorCode", "code")
 	words := code + " " + first("error_description", "error.message", "errorSummary", "message", "detail")
 	r := &rejection{call: call, status: status, exchangeIsOff: offWords.MatchString(words)}
-	if lower := strings.ToLower(words); strings.Contains(lower, "dpop") {
+	aboutProof := strings.Contains(strings.ToLower(words), "dpop") // Keycloak calls a proof from a wrong clock an invalid_request.
+	if aboutProof {
 		r.hint = "; see the setting dpop"
-	} else if strings.Contains(lower, "request object") {
+	} else if strings.Contains(strings.ToLower(words), "request object") {
 		r.hint = "; see the setting signed_request"
 	}
 	if code != "" {
@@ -80,7 +81,7 @@ func newRejection(call string, status int, body Claims) *rejection {
 	switch {
 	case code == "invalid_grant":
 		r.blames = theGrant
-	case clientCode.MatchString(code) || clientWords.MatchString(words):
+	case clientCode.MatchString(code), clientWords.MatchString(words), aboutProof:
 		r.blames = theClient
 	case !denied && !aboutTheRequest, limitWords.MatchString(words), passingCode.MatchString(code):
 	case grantCode.MatchString(code), grantWords.MatchString(words), status == http.StatusForbidden && code == "access_denied":
