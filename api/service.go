@@ -68,7 +68,7 @@ func (h *Handlers) Service(c echo.Context) error {
 			limit.Reset(serviceBodyTimeout)
 		}
 		if answer.StatusCode == http.StatusUnauthorized {
-			h.Tokens.Doubt(v.User(), v.Service.Name)
+			h.Tokens.ForgetRejected(v.User(), v.Service.Name)
 		}
 		mapServiceAddresses(answer.Header, v.Service.URL, target, strings.TrimSuffix(escapedPath(r), v.Service.Rest))
 		confine(answer.Header)

@@ -184,7 +184,7 @@ func TestDPoPThatIsOnBeforeTheProviderHasItLogsNobodyOut(t *testing.T) {
 }
 
 func TestARefusedProofIsNoRefusedUser(t *testing.T) {
-	runOnce(t, func(t *testing.T, r *rig) {
+	runOnce(t, func(_ *testing.T, r *rig) {
 		broker, _ := r.withAPIs("dpop: true")
 		r.demandDPoP(broker)
 		b := r.loggedIn(staff, "staff")

@@ -64,7 +64,7 @@ func TestEncryptedTokens(t *testing.T) {
 func TestAPlainIDTokenAtARefreshIsStillJudged(t *testing.T) {
 	for claim, value := range map[string]any{"sub": "sub-guest", "groups": []string{"none"}} {
 		t.Run(claim, func(t *testing.T) {
-			runOnce(t, func(t *testing.T, r *rig) {
+			runOnce(t, func(_ *testing.T, r *rig) {
 				broker := r.withStaff("decryption_key: ${KEY}", "claims_from: [id_token]", "require: {groups: desk}")
 				sign := broker.Rules().Sign
 				issue := func(forge func(standin.Object) string) {

@@ -137,11 +137,11 @@ func (d deaf) Subscribe(ctx context.Context, heard func(store.Record)) (<-chan s
 	})
 }
 
-func (d deaf) Ends(ctx context.Context, found func(store.Record)) error {
+func (d deaf) Revocations(ctx context.Context, found func(store.Record)) error {
 	if d.cut.Load() {
 		return errCut
 	}
-	return d.Redis.Ends(ctx, found)
+	return d.Redis.Revocations(ctx, found)
 }
 
 func TestACutOffReplicaKnowsThatALoginFollowsOlderRevocationsToo(t *testing.T) {

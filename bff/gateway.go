@@ -146,7 +146,7 @@ func (g *Gateway) load() (*config.Config, error) {
 		taken[p.ID] = true
 	}
 	for _, site := range cfg.Sites {
-		err = errors.Join(err, site.CheckRuleProviders(added), site.SettleServiceProviders(added))
+		err = errors.Join(err, site.CheckRuleProviders(added), site.AssignServiceProviders(added))
 	}
 	return cfg, err
 }

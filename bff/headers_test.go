@@ -100,10 +100,10 @@ func TestAHeaderThatIsOutOfReachIsNotLeftOut(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		r.withRules(`headers: {Remote-Groups: "{groups}"}`)
 		redis := storetest.NewRedis()
-		replica := func() *journey.Switch {
+		replica := func() {
 			gateway := r.sharing(store.Replicated(redis, r.options.Logger))
 			t.Cleanup(func() { _ = gateway.Close() })
-			return r.net.Serve(site, gateway)
+			r.net.Serve(site, gateway)
 		}
 		replica()
 		b := r.loggedIn(staff, "staff")

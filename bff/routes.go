@@ -68,7 +68,7 @@ func router(cfg *config.Config, h *api.Handlers, library *cms.Client, throttle *
 		{"/auth/providers", steps{read}, h.Providers},
 		{"/auth/backchannel-logout/:provider", steps{post}, h.BackchannelLogout},
 		{"/auth/frontchannel-logout/:provider", steps{only(http.MethodGet), limited}, h.FrontchannelLogout},
-		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyAsked(api.ForParam), poll}, h.Allowed},
+		{"/auth/allowed", steps{read, shortFor, h.Access.ClassifyParam(api.ForParam), poll}, h.Allowed},
 		{"/auth/verify", steps{h.NoLookalikes, h.Access.ClassifyForwarded, libraryToken, use}, h.Verify},
 		{"/auth/forward", steps{h.NoLookalikes, h.Access.ClassifyOriginal, h.BlankIdentity, libraryToken, use, require, h.SendBack, api.MarkPage}, h.Forward},
 		{"/auth/verify/refusal", steps{h.Access.ClassifyOriginal, libraryToken, use, require}, h.Refusal},

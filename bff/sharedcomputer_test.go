@@ -210,7 +210,7 @@ func TestACallbackInFlightDoesNotOutliveALogout(t *testing.T) {
 	})
 }
 
-func TestAnotherDrupalsRetiredCookieDoesNotHideAFailedLogin(t *testing.T) {
+func TestAnotherDrupalsRevokedCookieDoesNotHideAFailedLogin(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		b := r.patron()
 		setCookie(b, "SSESSffff=other")

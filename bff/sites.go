@@ -78,7 +78,7 @@ func (g *Gateway) build(cfg *config.Config, earlier *pool.Pool) *generation {
 		routers[site.Name], next.byBaseURL[site.URL("")] = router(cfg, handlers, cms, throttle), handlers
 	}
 	next.hosts = newHosts(cfg, routers)
-	next.pool.Settle()
+	next.pool.DropUnused()
 	g.metrics.Watch(deadlines)
 	return next
 }

@@ -23,7 +23,7 @@ type counting struct {
 func (f *counting) Put(ctx context.Context, records []store.Record) ([]bool, error) {
 	newer, err := f.Redis.Put(ctx, records)
 	for i, record := range records {
-		if err == nil && newer[i] && record.Kind != store.Unverified {
+		if err == nil && newer[i] && record.Kind != store.Unconfirmed {
 			_, _ = f.written.Write([]byte{'.'})
 		}
 	}
@@ -39,14 +39,14 @@ type flooded struct{ *storetest.Redis }
 func (f flooded) Heads(ctx context.Context, keys []store.Key) ([]store.Entry, error) {
 	entries, err := f.Redis.Heads(ctx, keys)
 	for i := range entries {
-		if keys[i].Kind == store.Unverified {
+		if keys[i].Kind == store.Unconfirmed {
 			entries[i] = store.Entry{}
 		}
 	}
 	return entries, err
 }
 
-func (flooded) Ends(context.Context, func(store.Record)) error { return nil }
+func (flooded) Revocations(context.Context, func(store.Record)) error { return nil }
 
 func withJunk(b *journey.Browser) *journey.Browser {
 	b = b.Copy()

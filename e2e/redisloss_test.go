@@ -13,13 +13,13 @@ import (
 )
 
 // ends counts the logouts that a server holds.
-func (p *process) ends(t testing.TB) int {
+func (p *process) revocations(t testing.TB) int {
 	return strings.Count(p.ask(t, "keys", "portner:1:ended:*"), "portner:")
 }
 
 func (p *process) awaitEnds(t testing.TB, want int) {
 	t.Helper()
-	eventually(t, "the logouts to be written back", func() bool { return p.ends(t) == want })
+	eventually(t, "the logouts to be written back", func() bool { return p.revocations(t) == want })
 }
 
 // awaitReplicas waits until so many have subscribed, and have had time to read the earlier ends.
@@ -38,7 +38,7 @@ func TestARestartFromASnapshotLosesNoLogout(t *testing.T) {
 		b := w.loggedIn(pupil, "pupil")
 		store.ask(t, "save")
 		b.Copy().Get("/auth/logout")
-		held := store.ends(t)
+		held := store.revocations(t)
 		time.Sleep(wait)
 		store.crash(t)
 		store.awaitEnds(t, held)
@@ -59,17 +59,17 @@ func TestOneShardsLossIsWrittenBack(t *testing.T) {
 	}
 	var copies []*journey.Browser
 	for _, shard := range shards {
-		for shard.ends(t) == 0 {
+		for shard.revocations(t) == 0 {
 			copies = append(copies, w.loggedOut())
 		}
 	}
 	time.Sleep(1200 * time.Millisecond) // From now on only the counters can show a loss.
-	held := shards[2].ends(t)
+	held := shards[2].revocations(t)
 	shards[2].crash(t)
 	shards[2].awaitEnds(t, held)
 	for _, shard := range shards[:2] {
 		one.awaitRedis(t, 0)
-		held := shard.ends(t)
+		held := shard.revocations(t)
 		shard.ask(t, "flushall") // No connection breaks.
 		shard.awaitEnds(t, held)
 	}
@@ -98,8 +98,8 @@ func TestAFailoverToALaggingReplica(t *testing.T) {
 	master.ask(t, "client", "kill", "type", "replica")
 	renewed, copied := staying.Copy().Is(pupil).Expires, w.loggedOut()
 	time.Sleep(1200 * time.Millisecond)
-	held := master.ends(t)
-	journey.Equal(t, "the standby lags", held > 0 && standby.ends(t) == 0, true)
+	held := master.revocations(t)
+	journey.Equal(t, "the standby lags", held > 0 && standby.revocations(t) == 0, true)
 
 	master.kill()
 	sentinel.await(t, portOf(standby.address), "sentinel", "get-master-addr-by-name", "main")
@@ -147,7 +147,7 @@ func TestARedisUserWithTheLeastRights(t *testing.T) {
 	unheard.CopyTo(w.via(two.process)).Is(anonymous)
 	store.ask(t, "config", "set", "maxmemory", "0")
 
-	held := store.ends(t)
+	held := store.revocations(t)
 	store.ask(t, "flushall")
 	store.awaitEnds(t, held)
 	const grant = "+publish +subscribe +scan &portner:*"

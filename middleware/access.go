@@ -45,8 +45,8 @@ func (a *Access) Classify(next echo.HandlerFunc) echo.HandlerFunc {
 	}
 }
 
-// ClassifyAsked is Classify for the path and query in a request's parameter, and the method in MethodParam.
-func (a *Access) ClassifyAsked(param string) echo.MiddlewareFunc {
+// ClassifyParam is Classify for the path and query in a request's parameter, and the method in MethodParam.
+func (a *Access) ClassifyParam(param string) echo.MiddlewareFunc {
 	return step(func(c echo.Context, next echo.HandlerFunc) error {
 		if !strings.HasPrefix(c.QueryParam(param), "/") {
 			return ErrBadPath

@@ -75,9 +75,9 @@ func (s *Source) clientToken(ctx context.Context, name string) (Token, error) {
 	})
 }
 
-// Doubt is for when the named service has answered 401. The provider may have
+// ForgetRejected is for when the named service has answered 401. The provider may have
 // revoked the token or changed its keys, so the next request fetches a new one.
-func (s *Source) Doubt(current *session.Facts, name string) {
+func (s *Source) ForgetRejected(current *session.Facts, name string) {
 	forget := func(from cached.Map[key, fetched], k key) {
 		if last := from.At(k).Last(); last.token.Value != "" && time.Since(last.came) > trustedFor {
 			from.Forget(k)

@@ -24,9 +24,11 @@ func (m Mismatch) Holds(claims map[string]any, name, written string) bool {
 		return name == Email && value != nil && hasUnverifiedEmail(claims)
 	case LeadingSlash:
 		return Match(claims, name, "/"+written)
-	default:
-		return value != nil
+	case Missing:
+		return value == nil
+	case Different:
 	}
+	return value != nil
 }
 
 // Explain returns the most telling mismatch that holds for any of the written values.

@@ -262,7 +262,7 @@ func FuzzEnvFile(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text, value string) {
 		parseEnvFile("f", text, new(Problems))
 		if value = strings.TrimSpace(value); value != "" && !strings.ContainsAny(value, "'\n") {
-			if n := parseEnvFile("f", "A='"+value+"'", new(Problems))["A"]; n == nil || n.text != value || n.doubt != "" {
+			if n := parseEnvFile("f", "A='"+value+"'", new(Problems))["A"]; n == nil || n.text != value || n.problemIfUsed != "" {
 				t.Errorf("%q in single quotes was read as %+v", value, n)
 			}
 		}

@@ -42,7 +42,7 @@ func parseEnvFile(path, text string, problems *Problems) map[string]*node {
 		n.text = strings.TrimSpace(n.text)
 		earlier := variables[n.name]
 		if earlier != nil && !earlier.blank() && earlier.text != n.text {
-			n.doubt, n.standsIn = "has another value at "+earlier.place+"; keep one", true
+			n.problemIfUsed, n.reported = "has another value at "+earlier.place+"; keep one", true
 		}
 		if earlier == nil || !n.blank() {
 			variables[n.name] = n
@@ -51,13 +51,13 @@ func parseEnvFile(path, text string, problems *Problems) map[string]*node {
 	return variables
 }
 
-func (n *node) blank() bool { return n.text == "" && n.doubt == "" }
+func (n *node) blank() bool { return n.text == "" && n.problemIfUsed == "" }
 
 func readValue(n *node, raw string, following []string) (extraLines int, ok bool) {
 	value := strings.TrimSpace(raw)
 	if value == "" || !strings.ContainsAny(value[:1], "\"'`") {
 		n.text = inlineComment.ReplaceAllString(raw, "")
-		n.doubtReferences()
+		n.noteReferences()
 		n.text = strings.ReplaceAll(n.text, `\$`, "$")
 		return 0, true
 	}
@@ -73,12 +73,12 @@ func readValue(n *node, raw string, following []string) (extraLines int, ok bool
 		return 0, false
 	}
 	if n.text = value[:end]; quote == '"' {
-		n.doubtReferences()
+		n.noteReferences()
 		n.text = doubleUnescape.Replace(n.text)
 	}
 	rest := strings.TrimSpace(value[end+1:])
 	if rest != "" && rest[0] != '#' {
-		n.doubt = "has text after its closing quote"
+		n.problemIfUsed = "has text after its closing quote"
 		// If that quote opened a later line's value, this one was never closed.
 		return 0, extraLines == 0
 	}
@@ -97,8 +97,8 @@ func closingQuote(text string, quote byte) int {
 	return -1
 }
 
-func (n *node) doubtReferences() {
+func (n *node) noteReferences() {
 	if reference.MatchString(n.text) {
-		n.doubt = "has a $ that some tools read as a variable; write the value out in single quotes, or use a _FILE variable"
+		n.problemIfUsed = "has a $ that some tools read as a variable; write the value out in single quotes, or use a _FILE variable"
 	}
 }

@@ -78,7 +78,7 @@ func readHeaders(s scope, key string) (headers []Header) {
 		for _, match := range headerPlaceholder.FindAllStringSubmatch(entry.text, -1) {
 			header.Placeholders = append(header.Placeholders, match[1])
 		}
-		if problem := headerProblem(header, headers); problem != "" && !entry.standsIn {
+		if problem := headerProblem(header, headers); problem != "" && !entry.reported {
 			s.problems.at(entry, "%s", problem)
 		}
 		headers = append(headers, header)

@@ -6,7 +6,7 @@ import (
 )
 
 // oauth2ProxyKeys says what to write in place of that program's options. docs/oauth2-proxy.md has the same.
-var oauth2ProxyKeys = map[string]string{
+var oauth2ProxyKeys = map[string]string{ //nolint:gosec // Names of settings, not secrets.
 	"email_domains email_domain":                       `require: {email: "*@example.com"}, on the provider or in a rule`,
 	"authenticated_emails_file":                        "require: {email: [...]}, on the provider or in a rule",
 	"allowed_groups allowed_group keycloak_groups":     "require: {groups: [...]}, on the provider or in a rule",

@@ -43,7 +43,7 @@ func (s scope) find(key string) *node {
 	}
 	content := *twin
 	text, err := readText(twin.path())
-	if content.text, content.standsIn = strings.TrimSpace(text), true; err != nil {
+	if content.text, content.reported = strings.TrimSpace(text), true; err != nil {
 		s.problems.at(twin, "%v", err)
 	} else if content.text == "" {
 		s.problems.at(twin, "the file is empty")
@@ -71,7 +71,7 @@ func (n *node) path() string {
 // has is false for an empty text, with which a site turns off what it would inherit.
 func (s scope) has(key string) bool {
 	n := s.find(key)
-	return n != nil && (n.text != "" || n.items != nil || n.fields != nil || n.standsIn)
+	return n != nil && (n.text != "" || n.items != nil || n.fields != nil || n.reported)
 }
 
 // mentions is has for a setting that is not in use, whose file must not be read.

@@ -147,9 +147,9 @@ func (s *Service) NeedsUser() bool {
 func (s *Service) fetchesToken() bool  { return s.Token == TokenExchange || s.Token == TokenClient }
 func (s *Service) needsProvider() bool { return s.Token == TokenUser || s.fetchesToken() }
 
-// SettleServiceProviders gives each service its provider, and checks that it has
+// AssignServiceProviders gives each service its provider, and checks that it has
 // that kind of token. It is a step of its own, since a Go program can add providers.
-func (s *Site) SettleServiceProviders(added []string) error {
+func (s *Site) AssignServiceProviders(added []string) error {
 	logins := slices.DeleteFunc([]string{UniloginID, AdgangsplatformenID}, func(id string) bool { return !s.HasLogin(id) })
 	for _, p := range s.Providers {
 		logins = append(logins, p.ID)

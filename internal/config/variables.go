@@ -60,8 +60,8 @@ func unquote(value string) string {
 func (l *loader) variable(name string) *node {
 	l.used[name] = true
 	n := l.variables[name]
-	if n != nil && n.doubt != "" {
-		l.problems.at(n, "%s", n.doubt)
+	if n != nil && n.problemIfUsed != "" {
+		l.problems.at(n, "%s", n.problemIfUsed)
 	}
 	return n
 }

@@ -17,10 +17,10 @@ type node struct {
 	name, place string
 	// file is where the value stands; paths in it start from that file's folder.
 	file string
-	// doubt is a problem that counts only if the value is used.
-	doubt string
-	// standsIn means that an empty text has been reported, and is not also missing.
-	standsIn bool
+	// problemIfUsed is not reported for a variable that no setting reads.
+	problemIfUsed string
+	// reported means that the text is empty because of a problem that has been reported, so it must not be called missing too.
+	reported bool
 	// unset is a ${VARIABLE} in it that has no value.
 	unset string
 
@@ -209,7 +209,7 @@ func (l *loader) expand(n *node, text string) string {
 		if n.unset = found; !l.forDev {
 			l.reportUnset(n)
 		}
-		n.standsIn = true
+		n.reported = true
 		return ""
 	})
 }

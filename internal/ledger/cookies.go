@@ -8,7 +8,7 @@ import (
 )
 
 // Anyone can invent an outside cookie, and send it beside a real one. So a revocation is
-// kept for good only at the word of a real login, and otherwise as Unverified, which has a bound.
+// kept for good only at the word of a real login, and otherwise as Unconfirmed, which has a bound.
 
 // cookieLife outlasts Drupal's default session cookie of 23 days.
 const cookieLife = 30 * 24 * time.Hour
@@ -16,7 +16,7 @@ const cookieLife = 30 * 24 * time.Hour
 // cookieKeys are those of a confirmed revocation, and of one that is not.
 func (l *Ledger) cookieKeys(cookie string) []store.Key {
 	confirmed := l.key(store.RevokedCookie, "cookie", "", cookie)
-	return []store.Key{confirmed, {Kind: store.Unverified, Hash: confirmed.Hash}}
+	return []store.Key{confirmed, {Kind: store.Unconfirmed, Hash: confirmed.Hash}}
 }
 
 // RevokeCookies ends the sessions that come from outside cookies, named by their digests.

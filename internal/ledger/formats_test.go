@@ -54,7 +54,7 @@ func TestFormat1StillOpens(t *testing.T) {
 				`"sub":"sub-refreshed","sid":"sid-refreshed","binding":"binding","gen":1,"started":1,"issued":946684800000,"used":2}}`)
 			journey.Equal(t, "ID token", tokensOf(c.Sent()).ID, "id.token.one")
 			journey.Equal(t, "attempt", c.Jar.Attempts().All()[0].ReturnTo+" "+c.Jar.Attempts().All()[0].State(), "/back 8053b3a282789f07f2ac92fa008292e830d0f0a0b340cd83")
-			journey.Equal(t, "retired in the browser", c.Jar.RevocationList().Has("0123456789012345678901"), true)
+			journey.Equal(t, "revoked in the browser", c.Jar.RevocationList().Has("0123456789012345678901"), true)
 
 			record := ledger.Lookup(c.Sent())
 			journey.Equal(t, "record", [4]any{record.Revoked(), tokensOf(record.Newest).Refresh, tokensOf(record.Newest).ID, record.LastUse},
@@ -66,7 +66,7 @@ func TestFormat1StillOpens(t *testing.T) {
 		for _, name := range []string{"logged out", "by sid", "by hearsay", "by sub", "from the app"} {
 			exchange(jar, cookies[name], func(c *session.Cookies) { journey.Equal(t, name+" has ended", ledger.Lookup(c.Sent()).Revoked(), true) })
 		}
-		journey.Equal(t, "retired", ledger.CookieRevoked("0123456789012345678901"), true)
+		journey.Equal(t, "a revoked cookie", ledger.CookieRevoked("0123456789012345678901"), true)
 	})
 }
 

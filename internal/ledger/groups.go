@@ -26,8 +26,8 @@ func (l *Ledger) revokeGroup(k store.Key) {
 	l.store.Write(k, store.NewEntry(at, "", store.RevokedLife))
 }
 
-// reaches reports whether a group's revocation at a time ends one of its sessions.
-func reaches(group store.Key, at int64, s *session.Facts) bool {
+// endsSession reports whether a group's revocation at a time ends one of its sessions.
+func endsSession(group store.Key, at int64, s *session.Facts) bool {
 	if at >= s.Meta.Started {
 		return true
 	}

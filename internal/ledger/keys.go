@@ -50,7 +50,7 @@ func (l *Ledger) keysOf(s *session.Facts) []store.Key {
 	}
 	if s.Meta.ProviderSession != "" {
 		login := l.key(store.Revoked, "sid", s.Type, s.Meta.ProviderSession)
-		keys = append(keys, login, store.Key{Kind: store.Unverified, Hash: login.Hash})
+		keys = append(keys, login, store.Key{Kind: store.Unconfirmed, Hash: login.Hash})
 	}
 	if s.Meta.Subject != "" {
 		keys = append(keys, l.key(store.Revoked, "sub", s.Type, s.Meta.Subject))

@@ -25,12 +25,12 @@ func (l *Ledger) NoteLogin(s *session.Facts) {
 	}
 }
 
-// RevokeLoginUnverified is RevokeLogin at the word of a request that anyone can send.
-func (l *Ledger) RevokeLoginUnverified(provider, sid string) {
+// RevokeLoginUnconfirmed is RevokeLogin at the word of a request that anyone can send.
+func (l *Ledger) RevokeLoginUnconfirmed(provider, sid string) {
 	if l.read(l.loginKey(provider, sid), 0).Version > 0 {
 		l.RevokeLogin(provider, sid)
 	} else {
-		l.revokeGroup(l.key(store.Unverified, "sid", provider, sid))
+		l.revokeGroup(l.key(store.Unconfirmed, "sid", provider, sid))
 	}
 }
 

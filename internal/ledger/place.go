@@ -62,9 +62,9 @@ func (l *Ledger) keep(fresh *session.Facts) (*session.Facts, error) {
 	return nil, ErrNotSaved
 }
 
-// Settle is Place for a session in use, whose tokens the settings may now want here, or under
+// Relocate is Place for a session in use, whose tokens the settings may now want here, or under
 // a newer secret. It returns s itself if they are where they belong, or if their move must wait.
-func (l *Ledger) Settle(s *session.Facts) *session.Facts {
+func (l *Ledger) Relocate(s *session.Facts) *session.Facts {
 	// One that the Next.js app made waits for its first refresh, which goes by its never having had one.
 	inCookie := l.site.TokensOnServer && s.Keeping() == session.NotKept && s.HasTokens() && s.Meta.Issued != 0
 	stale := s.Keeping() == session.KeptUnderOldSecret && time.Since(time.UnixMilli(s.Meta.Moved)) > resealPause

@@ -14,14 +14,14 @@ func (l *Ledger) revocation(s *session.Facts, keys []store.Key) Revocation {
 	for i := subjectKey; i < len(keys); i++ {
 		// A group's revocation spares later logins, but none can come from a revoked cookie.
 		switch at := l.store.Read(keys[i]).Version; {
-		case at == 0 || !reaches(keys[i], at, s) && keys[i].Kind != store.RevokedCookie:
+		case at == 0 || !endsSession(keys[i], at, s) && keys[i].Kind != store.RevokedCookie:
 			continue
 		case i < firstGroupKey:
 			return UserRevoked
-		case keys[i].Kind == store.Unverified && s.Meta.Binding == "":
-			// Anyone can crowd out unverified entries, so the session gets one of its own.
+		case keys[i].Kind == store.Unconfirmed && s.Meta.Binding == "":
+			// Anyone can crowd out unconfirmed entries, so the session gets one of its own.
 			// An adopted one does not: one outside login can make any number of those.
-			l.mark(s)
+			l.markRevoked(s)
 		}
 		return Revoked
 	}
@@ -36,7 +36,7 @@ func (l *Ledger) Revoke(s *session.Facts) (ended *session.Facts, first bool) {
 	}
 	// Mark, then read. A refresh writes, then looks for the mark, so one of
 	// the two always sees the tokens that the provider must be told of.
-	if first = l.mark(s); !s.HasTokens() {
+	if first = l.markRevoked(s); !s.HasTokens() {
 		return s, first
 	}
 	ended, err := l.LookupNow(s).Newest.Opened()
@@ -52,7 +52,7 @@ func (l *Ledger) Revoke(s *session.Facts) (ended *session.Facts, first bool) {
 	return ended, first
 }
 
-func (l *Ledger) mark(s *session.Facts) bool {
+func (l *Ledger) markRevoked(s *session.Facts) bool {
 	return l.store.Write(l.sessionKey(store.Revoked, s), store.NewEntry(store.FinalVersion, "", store.RevokedLife))
 }
 
@@ -84,16 +84,16 @@ func (l *Ledger) RevokePupilAtSite(provider, uniID string) {
 	l.revokeGroup(l.siteUserKey("uniid", provider, uniID))
 }
 
-func (l *Ledger) seenKey(provider, tokenID string) store.Key {
-	return l.key(store.Unverified, "jti", provider, tokenID)
+func (l *Ledger) logoutTokenKey(provider, tokenID string) store.Key {
+	return l.key(store.Unconfirmed, "jti", provider, tokenID)
 }
 
-// Seen reports whether MarkSeen has named a provider's logout token.
-func (l *Ledger) Seen(provider, tokenID string) bool {
-	return l.read(l.seenKey(provider, tokenID), 0).Version > 0
+// HasLogoutToken reports whether NoteLogoutToken has named a provider's logout token.
+func (l *Ledger) HasLogoutToken(provider, tokenID string) bool {
+	return l.read(l.logoutTokenKey(provider, tokenID), 0).Version > 0
 }
 
-// MarkSeen remembers a provider's logout token for as long as it could be replayed.
-func (l *Ledger) MarkSeen(provider, tokenID string) {
-	l.store.Write(l.seenKey(provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
+// NoteLogoutToken remembers a provider's logout token for as long as it could be replayed.
+func (l *Ledger) NoteLogoutToken(provider, tokenID string) {
+	l.store.Write(l.logoutTokenKey(provider, tokenID), store.NewEntry(store.FinalVersion, "", lateLife))
 }

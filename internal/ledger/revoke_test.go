@@ -43,7 +43,7 @@ func TestEachEndReachesItsOwnSessionsForItsOwnTime(t *testing.T) {
 	}{
 		"a session":             {func(l *Ledger) { l.Revoke(loginOf("a")) }, Revoked, 8 * day},
 		"a login":               {func(l *Ledger) { l.RevokeLogin("unilogin", "sid-a") }, Revoked, 8 * day},
-		"a login, by hearsay":   {func(l *Ledger) { l.RevokeLoginUnverified("unilogin", "sid-a") }, Revoked, 8 * day},
+		"a login, unconfirmed":  {func(l *Ledger) { l.RevokeLoginUnconfirmed("unilogin", "sid-a") }, Revoked, 8 * day},
 		"a user":                {func(l *Ledger) { l.RevokeUser("unilogin", "sub-a") }, Revoked, 8 * day},
 		"a user at the site":    {func(l *Ledger) { l.RevokeUserAtSite("unilogin", "sub-a") }, UserRevoked, 8 * day},
 		"a pupil at the site":   {func(l *Ledger) { l.RevokePupilAtSite("unilogin", "uniid-a") }, UserRevoked, 8 * day},
@@ -97,24 +97,24 @@ func TestOnlyASiteWithAClientOfItsOwnEndsAUserForTheFirstRelease(t *testing.T) {
 	}
 }
 
-func TestHearsayThatMeetsItsSessionGivesItAMark(t *testing.T) {
+func TestAnUnconfirmedLogoutThatMeetsItsSessionRevokesIt(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
 		marked := func(s *session.Facts) bool {
 			journey.Equal(t, "ended", l.Lookup(s).Revoked(), true)
 			return l.holds(l.sessionKey(store.Revoked, s))
 		}
 		own, adopted, announced := loginOf("a"), loginOf("b").With(func(meta *session.Meta) { meta.Binding = "binding" }), loginOf("c")
-		l.RevokeLoginUnverified("unilogin", "sid-a")
-		l.RevokeLoginUnverified("unilogin", "sid-b")
+		l.RevokeLoginUnconfirmed("unilogin", "sid-a")
+		l.RevokeLoginUnconfirmed("unilogin", "sid-b")
 		l.RevokeLogin("unilogin", "sid-c")
 		journey.Equal(t, "marks", [3]bool{marked(own), marked(adopted), marked(announced)}, [3]bool{true, false, false})
 	})
 }
 
-func TestHearsayOfAKnownLoginIsConfirmedWhileItsSessionCanLast(t *testing.T) {
+func TestALogoutOfAKnownLoginIsConfirmedWhileItsSessionCanLast(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
 		confirmed := func(sid string) bool {
-			l.RevokeLoginUnverified("unilogin", sid)
+			l.RevokeLoginUnconfirmed("unilogin", sid)
 			return l.holds(l.key(store.Revoked, "sid", "unilogin", sid))
 		}
 		resting, renewed := loginOf("a"), loginOf("b")
@@ -193,9 +193,9 @@ func TestARecentRevocationThatALoginHadNotHeardOfEndsIt(t *testing.T) {
 
 func TestALogoutTokenIsRememberedWhileItCouldBeReplayed(t *testing.T) {
 	inMemory(t, func(t *testing.T, l *Ledger) {
-		l.MarkSeen("unilogin", "jti")
+		l.NoteLogoutToken("unilogin", "jti")
 		time.Sleep(14 * time.Minute)
-		journey.Equal(t, "it, and another", [2]bool{l.Seen("unilogin", "jti"), l.Seen("unilogin", "other")}, [2]bool{true, false})
+		journey.Equal(t, "it, and another", [2]bool{l.HasLogoutToken("unilogin", "jti"), l.HasLogoutToken("unilogin", "other")}, [2]bool{true, false})
 	})
 }
 
@@ -205,7 +205,7 @@ func TestAReplicaThatIsToldNothingAsks(t *testing.T) {
 		redis.Restricted.Store(true)
 		one, two, s := start(), start(), loginOf("a")
 		one.RevokeCookies([]string{"cookie-b"}, "voucher")
-		one.MarkSeen("unilogin", "jti")
+		one.NoteLogoutToken("unilogin", "jti")
 		one.NoteFirstClient("unilogin", "first")
 		one.NoteFailedRefresh(s)
 		for name, ask := range map[string]func() bool{
@@ -220,6 +220,6 @@ func TestAReplicaThatIsToldNothingAsks(t *testing.T) {
 			ask()
 			journey.Equal(t, "reads for "+name+" within the lease", redis.Reads.Load(), reads)
 		}
-		journey.Equal(t, "a logout token", two.Seen("unilogin", "jti"), true)
+		journey.Equal(t, "a logout token", two.HasLogoutToken("unilogin", "jti"), true)
 	})
 }

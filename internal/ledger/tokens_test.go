@@ -182,7 +182,7 @@ func TestWhenAMoveMustWait(t *testing.T) {
 				l, s := onServer(start()), withTokens("a")
 				time.Sleep(time.Millisecond)
 				hinder(redis, start(), s)
-				journey.Equal(t, "moved", l.Settle(s) != s, false)
+				journey.Equal(t, "moved", l.Relocate(s) != s, false)
 			})
 		})
 	}
@@ -203,7 +203,7 @@ func TestAMoveWritesOnlyWhatTheLedgerLacks(t *testing.T) {
 			tokens, generation := tokensNamed("second"), int64(1)
 			s, _ := l.Renew(withTokens(name), tokens)
 			c.change(&tokens, &generation)
-			journey.Equal(t, name, l.Settle(s.WithTokens(tokens, generation)).Meta.Generation, c.generation)
+			journey.Equal(t, name, l.Relocate(s.WithTokens(tokens, generation)).Meta.Generation, c.generation)
 		}
 	})
 }

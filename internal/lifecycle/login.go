@@ -129,7 +129,7 @@ func (l *Login) Verify(ctx context.Context, v *Visit, p *Provider, callback prov
 			}
 		}
 	}
-	if s, err = l.Site.Ledger.Place(v.amended(s), l.Site.Store); errors.Is(err, ledger.ErrNotSaved) {
+	if s, err = l.Site.Ledger.Place(v.withExtra(s), l.Site.Store); errors.Is(err, ledger.ErrNotSaved) {
 		return nil, who, fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
 	} else if err != nil {
 		return nil, who, tooLargeError{err}
@@ -162,7 +162,7 @@ func (l *Login) Install(ctx context.Context, v *Visit, s *session.Facts) error {
 
 // install is Install for a login whose attempt began at a time, in Unix milliseconds.
 func (l *Login) install(ctx context.Context, v *Visit, s *session.Facts, began int64) error {
-	s = v.amended(s)
+	s = v.withExtra(s)
 	if err := v.Cookies.Set(s); err != nil {
 		v.Log().Error("cannot write the session", "error", err)
 		return err

@@ -98,7 +98,7 @@ func (l *Logout) ByAdmin(provider, subject, uniID string) {
 // false while a restart could undo that, so that the provider sends the notice again.
 func (l *Logout) ByBackChannel(v *Visit, p *Provider, notice providers.LogoutNotice) (saved bool) {
 	ledger := l.Site.Ledger
-	if ledger.Seen(p.ID, notice.ID) { // A replayed notice must not end the user's next session.
+	if ledger.HasLogoutToken(p.ID, notice.ID) { // A replayed notice must not end the user's next session.
 		return !ledger.Unsaved()
 	}
 	if notice.SessionID == "" {
@@ -106,7 +106,7 @@ func (l *Logout) ByBackChannel(v *Visit, p *Provider, notice providers.LogoutNot
 	} else if ledger.RevokeLogin(p.ID, notice.SessionID); notice.Subject != "" {
 		ledger.RevokeUserWithoutSID(p.ID, notice.Subject)
 	}
-	ledger.MarkSeen(p.ID, notice.ID) // Last, so that after a crash before this line the notice still counts.
+	ledger.NoteLogoutToken(p.ID, notice.ID) // Last, so that after a crash before this line the notice still counts.
 	l.Site.Audit.Logout(v.Log(), p.ID, providers.Identity{Subject: notice.Subject}, BackChannel)
 	return !ledger.Unsaved()
 }
@@ -118,7 +118,7 @@ func (l *Logout) ByFrontChannel(ctx context.Context, v *Visit, p *Provider, sid 
 	} else {
 		l.Site.Audit.Logout(v.Log(), p.ID, providers.Identity{}, FrontChannel)
 	}
-	l.Site.Ledger.RevokeLoginUnverified(p.ID, sid)
+	l.Site.Ledger.RevokeLoginUnconfirmed(p.ID, sid)
 }
 
 // ProviderPage returns a provider's logout page, or "" if it has none or it cannot be had.

@@ -51,7 +51,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	case state.Status == Overdue || v.Site.due(state.Newest):
 		state = v.Site.Refresh.await(ctx, v, state.Newest)
 	default:
-		state.Newest = v.Site.Ledger.Settle(state.Newest)
+		state.Newest = v.Site.Ledger.Relocate(state.Newest)
 	}
 	if state.Status == Anonymous || state.Status == Unbound || state.Status == Ended {
 		state = v.Site.Adoption.Adopt(ctx, v, state)
@@ -61,7 +61,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return // An outage ends no session.
 	}
 
-	v.Active, v.cookiesChosen = v.amended(state.active()), began
+	v.Active, v.cookiesChosen = v.withExtra(state.active()), began
 	if err := v.Cookies.Set(v.Active); err != nil {
 		v.Log().Error("cannot write the session; the browser keeps its older cookie", "error", err)
 	}

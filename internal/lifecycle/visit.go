@@ -63,7 +63,7 @@ func (v *Visit) Log() *slog.Logger {
 	return v.Site.Log.With("request_id", v.ID(), "trace_id", v.TraceID)
 }
 
-func (v *Visit) amended(s *session.Facts) *session.Facts {
+func (v *Visit) withExtra(s *session.Facts) *session.Facts {
 	if s == nil || v.Extra == nil {
 		return s
 	}

@@ -30,8 +30,8 @@ func New(client *outside.Client, log *slog.Logger, earlier *Pool) *Pool {
 	return p
 }
 
-// Settle lets go of the earlier clients that no site asked for.
-func (p *Pool) Settle() { p.earlier = nil }
+// DropUnused lets go of the earlier clients that no site asked for.
+func (p *Pool) DropUnused() { p.earlier = nil }
 
 func get[T any](p *Pool, key any, create func() *T) *T {
 	found, ok := p.made[key].(*T)

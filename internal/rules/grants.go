@@ -59,20 +59,20 @@ func (s *Set) nameNotes(claim string, values []string) {
 	}
 }
 
-// settle is for once all values are named.
-func (s *Set) settle() {
+// digestNamed runs once, after all rules have named their values.
+func (s *Set) digestNamed() {
 	slices.SortFunc(s.named, func(a, b grant) int { return strings.Compare(a.digest, b.digest) })
 	s.named = slices.Compact(s.named)
 	for _, g := range s.named {
 		if g.mismatch == "" {
-			s.asked = digest.Text(s.asked, g.digest)[:12]
+			s.namedDigest = digest.Text(s.namedDigest, g.digest)[:12]
 		}
 	}
 }
 
 // AtLogin notes in a new session what the rules need of its claims.
 func (s *Set) AtLogin(fresh *session.Facts, all map[string]any) {
-	fresh.Meta.Asked = s.asked
+	fresh.Meta.Asked = s.namedDigest
 	fresh.Meta.Grants = s.grants(func(g grant) bool { return g.heldIn(all) })
 	if seconds, err := strconv.ParseFloat(claims.Text(all["auth_time"]), 64); err == nil && seconds > 0 && s.needsAuthTime {
 		fresh.Meta.Authenticated = int64(min(seconds*1000, float64(time.Now().UnixMilli()))) // The provider's clock may be ahead.
@@ -80,9 +80,9 @@ func (s *Set) AtLogin(fresh *session.Facts, all map[string]any) {
 }
 
 // AtRefresh returns a session's grants after some claims have been read anew. The others stay as they were.
-func (s *Set) AtRefresh(current *session.Facts, read map[string]any) (grants, asked string) {
+func (s *Set) AtRefresh(current *session.Facts, read map[string]any) (grants, checkedAgainst string) {
 	unread := func(claim string) bool { _, known := read[claim]; return !known }
-	asked = s.asked
+	checkedAgainst = s.namedDigest
 	grants = s.grants(func(g grant) bool {
 		if !unread(g.claim) && !g.heldIn(read) {
 			return false
@@ -90,13 +90,13 @@ func (s *Set) AtRefresh(current *session.Facts, read map[string]any) (grants, as
 		if !slices.ContainsFunc(claims.ToMatch(g.claim), unread) {
 			return true
 		}
-		if current.Meta.Asked != s.asked && g.mismatch == "" {
+		if current.Meta.Asked != s.namedDigest && g.mismatch == "" {
 			// The session now answers neither these rules in full nor its earlier ones, which may come back.
-			asked = ""
+			checkedAgainst = ""
 		}
 		return grantedTo(current)(g)
 	})
-	return grants, asked
+	return grants, checkedAgainst
 }
 
 func (s *Set) grants(holds func(grant) bool) string {

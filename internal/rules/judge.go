@@ -46,7 +46,7 @@ func (d Demands) JudgeUser(user *session.Facts) Verdict {
 		switch lacks := slices.ContainsFunc(rule.required, func(anyOf []grant) bool { return !slices.ContainsFunc(anyOf, grantedTo(user)) }); {
 		case lacks && user.Partial():
 			return Undecided
-		case lacks && user.Meta.Asked == rule.set.asked:
+		case lacks && user.Meta.Asked == rule.set.namedDigest:
 			return Forbid
 		case lacks:
 			verdict = StepUp // The session is older than the rule, and has not kept what it asks for.

@@ -25,9 +25,9 @@ type Set struct {
 	// byMethod has a matcher for each method that a rule names, and otherMethods is for the rest.
 	byMethod     map[string]*matcher
 	otherMethods *matcher
-	// named has each claim value that a rule names, and asked is a digest of them all.
+	// named has each claim value that a rule names, and namedDigest is a digest of them all.
 	named         []grant
-	asked         string
+	namedDigest   string
 	needsAuthTime bool
 }
 
@@ -66,7 +66,7 @@ func New(site *config.Site) *Set {
 	}
 	s.otherMethods = newMatcher(site, s.rules, "")
 	s.protecting = slices.Clip(slices.Clone(s.rules).withoutPublic())
-	s.settle()
+	s.digestNamed()
 	return s
 }
 

@@ -61,12 +61,12 @@ func TestMemoryHoldsTheBound(t *testing.T) {
 	holdsTheBound(t, direct{store.NewShared(nil, slog.New(slog.DiscardHandler))}, 100_000)
 }
 
-// holdsTheBound floods a store with unverified entries, which must push out the oldest of their kind and nothing else.
+// holdsTheBound floods a store with unconfirmed entries, which must push out the oldest of their kind and nothing else.
 func holdsTheBound(t *testing.T, b entryStore, bound int) {
 	const beyond = 7
 	keys := []store.Key{newKey(store.Revoked)}
 	for range bound + beyond {
-		keys = append(keys, newKey(store.Unverified))
+		keys = append(keys, newKey(store.Unconfirmed))
 	}
 	for batch := range slices.Chunk(keys, 3) {
 		var records []store.Record
@@ -254,9 +254,9 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 			t.Fatal(err)
 		}
 		var ends []store.Record
-		for _, kind := range slices.Repeat([]store.Kind{store.Tokens, store.Used, store.Revoked, store.Unverified, store.RevokedCookie}, 5) {
+		for _, kind := range slices.Repeat([]store.Kind{store.Tokens, store.Used, store.Revoked, store.Unconfirmed, store.RevokedCookie}, 5) {
 			r := store.Record{Key: newKey(kind), Entry: store.NewEntry(7, "", time.Hour)}
-			if put(t, r.Key, r.Entry); kind.IsEnd() {
+			if put(t, r.Key, r.Entry); kind.Revokes() {
 				ends = append(ends, r)
 				select {
 				case got := <-heard:
@@ -270,8 +270,8 @@ func conformance(t *testing.T, b entryStore, pass func(time.Duration)) {
 		<-over
 
 		var found sync.Map
-		journey.Equal(t, "error", remote.Ends(ctx, func(r store.Record) {
-			journey.Equal(t, "is an end", r.Kind.IsEnd(), true)
+		journey.Equal(t, "error", remote.Revocations(ctx, func(r store.Record) {
+			journey.Equal(t, "is an end", r.Kind.Revokes(), true)
 			found.Store(r, true)
 		}), nil)
 		for _, r := range ends {

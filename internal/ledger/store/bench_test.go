@@ -43,7 +43,7 @@ func BenchmarkReadsOfALiveSession(b *testing.B) {
 	}{"memory": {newAlone(newMemory(memoryBounds)), 1000}, "disk, cached": {full, 1000}, "disk, never cached": {full, 1 << 40}} {
 		b.Run(name, func(b *testing.B) {
 			for i := 0; b.Loop(); i++ {
-				for j, kind := range [...]Kind{Revoked, Tokens, Revoked, Unverified, Revoked} {
+				for j, kind := range [...]Kind{Revoked, Tokens, Revoked, Unconfirmed, Revoked} {
 					k := Key{kind, [16]byte{15: byte(j)}}
 					binary.LittleEndian.PutUint64(k.Hash[:], uint64(i%c.sessions))
 					c.Read(k)

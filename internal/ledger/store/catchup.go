@@ -40,10 +40,10 @@ func (r *replica) catchUp(probe int64) {
 	}
 	lacked, ok := r.send(r.recent, recent)
 	if lacked > 0 {
-		r.unsettle()
+		r.expectWriteBack()
 	}
 	if ok && r.behind.Load() && !r.writesFail.Load() {
-		r.unsettle()
+		r.expectWriteBack()
 		r.behind.Store(false)
 		r.log.Info("Redis is back")
 	}
@@ -99,8 +99,8 @@ func (r *replica) send(queue *memory, records []Record) (lacked int, ok bool) {
 		}
 		r.receipts.confirm(batch...)
 		for i, record := range batch {
-			// An Unverified entry may have been pushed out, which is no sign of a loss.
-			if queue.drop(record); newer[i] && record.Kind != Unverified {
+			// An Unconfirmed entry may have been pushed out, which is no sign of a loss.
+			if queue.drop(record); newer[i] && record.Kind != Unconfirmed {
 				r.recent.keep(record.Key, record.Entry)
 				lacked++
 			}

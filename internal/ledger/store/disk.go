@@ -18,7 +18,7 @@ const (
 
 // cacheBounds cover the visitors of the last few seconds. A miss costs only a read of the file.
 var cacheBounds = bounds{
-	entries:    [kinds]int{Revoked: 40_000, Unverified: 8_000, Tokens: 8_000, Used: 8_000, RevokedCookie: 8_000},
+	entries:    [kinds]int{Revoked: 40_000, Unconfirmed: 8_000, Tokens: 8_000, Used: 8_000, RevokedCookie: 8_000},
 	valueBytes: 4e6,
 }
 
@@ -99,7 +99,7 @@ func (d *disk) Read(k Key) Entry {
 	d.caching[k.Hash[0]].Lock()
 	defer d.caching[k.Hash[0]].Unlock()
 	e, ok := d.load(k)
-	if !ok && k.Kind.IsEnd() {
+	if !ok && k.Kind.Revokes() {
 		return NewEntry(FinalVersion, "", time.Minute) // What cannot be read may be a logout.
 	}
 	return e

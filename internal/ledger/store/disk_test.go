@@ -125,16 +125,16 @@ func TestNoLogoutIsForgottenForWantOfMemory(t *testing.T) {
 	journey.Equal(t, "the first logout", d.Read(own).Version, 1)
 }
 
-func TestHearsayIsBoundedOnDisk(t *testing.T) {
+func TestUnconfirmedEntriesAreBoundedOnDisk(t *testing.T) {
 	t.Parallel()
 	d := openDisk(t, t.TempDir(), quiet)
-	d.fill(t, Unverified, maxUnverified, NewEntry(1, "", time.Hour))
-	for _, k := range []Key{numbered(Unverified, -1), {Unverified, [16]byte(bytes.Repeat([]byte{0xff}, 16))}} {
+	d.fill(t, Unconfirmed, maxUnconfirmed, NewEntry(1, "", time.Hour))
+	for _, k := range []Key{numbered(Unconfirmed, -1), {Unconfirmed, [16]byte(bytes.Repeat([]byte{0xff}, 16))}} {
 		d.Write(k, NewEntry(1, "", time.Hour))
 		e, err := d.file.get(k)
 		journey.Equal(t, "the newest is kept", err == nil && e.Version == 1, true)
 	}
-	journey.Equal(t, "entries", d.count(t, Unverified), maxUnverified)
+	journey.Equal(t, "entries", d.count(t, Unconfirmed), maxUnconfirmed)
 }
 
 func TestExpiredEntriesGo(t *testing.T) {
@@ -352,7 +352,7 @@ func TestFileFormat1StillOpens(t *testing.T) {
 	must(t, err)
 	synctest.Test(t, func(t *testing.T) {
 		d := openDisk(t, folderWith(t, raw), quiet)
-		for i, kind := range []Kind{Revoked, Unverified, Tokens, Used, RevokedCookie} {
+		for i, kind := range []Kind{Revoked, Unconfirmed, Tokens, Used, RevokedCookie} {
 			journey.Equal(t, "entry", d.Read(Key{kind, [16]byte{15: 1}}), NewEntry(int64(i+1), "value "+strconv.Itoa(i), time.Hour))
 		}
 	})

@@ -15,8 +15,8 @@ type Kind uint8
 const (
 	// Revoked marks a logout. For a group of sessions, the version is its time.
 	Revoked Kind = iota
-	// Unverified is Revoked on the word of a request that anyone can send.
-	Unverified
+	// Unconfirmed is Revoked on the word of a request that anyone can send.
+	Unconfirmed
 	// Tokens holds a session's newest tokens, sealed, under their generation.
 	// Its hash is that of the session's Revoked.
 	Tokens
@@ -27,13 +27,14 @@ const (
 	kinds
 )
 
-// maxUnverified bounds the one kind that needs no login, in every store. Beyond it, each new entry pushes out another.
-const maxUnverified = 100_000
+// maxUnconfirmed bounds the one kind that needs no login, in every store. Beyond it, each new entry pushes out another.
+const maxUnconfirmed = 100_000
 
-var kindNames = [kinds]string{"ended", "hearsay", "tokens", "used", "retired"}
+// storedNames are the kinds in Redis's keys and the file's buckets. They are part of the format, and cannot follow the code's names.
+var storedNames = [kinds]string{Revoked: "ended", Unconfirmed: "hearsay", Tokens: "tokens", Used: "used", RevokedCookie: "retired"}
 
-// IsEnd reports whether entries of this kind take access away.
-func (k Kind) IsEnd() bool { return k == Revoked || k == Unverified || k == RevokedCookie }
+// Revokes reports whether entries of this kind take access away.
+func (k Kind) Revokes() bool { return k == Revoked || k == Unconfirmed || k == RevokedCookie }
 
 // Entry is what a key holds. The zero Entry is none.
 //

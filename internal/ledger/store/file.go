@@ -85,7 +85,7 @@ func (f *file) update(do func(*bbolt.Tx) error) error {
 
 func (f *file) close() error { return f.guarded(f.db.Close) }
 
-func bucketOf(tx *bbolt.Tx, kind Kind) *bbolt.Bucket { return tx.Bucket([]byte(kindNames[kind])) }
+func bucketOf(tx *bbolt.Tx, kind Kind) *bbolt.Bucket { return tx.Bucket([]byte(storedNames[kind])) }
 
 func (f *file) get(k Key) (Entry, error)  { return f.read(k, decode) }
 func (f *file) head(k Key) (Entry, error) { return f.read(k, decodeHeader) }
@@ -140,7 +140,7 @@ func insert(bucket *bbolt.Bucket, r Record) error {
 }
 
 func makeRoom(bucket *bbolt.Bucket, k Key) error {
-	if k.Kind != Unverified || bucket.Sequence() < maxUnverified {
+	if k.Kind != Unconfirmed || bucket.Sequence() < maxUnconfirmed {
 		return bucket.SetSequence(bucket.Sequence() + 1)
 	}
 	cursor := bucket.Cursor()

@@ -10,7 +10,7 @@ import (
 // askAgainAfter is how soon a permission that has been granted is put to use.
 const askAgainAfter = time.Minute
 
-// follow hears of every end while Redis is up, so that it holds here when Redis is not.
+// follow hears of every revocation while Redis is up, so that it holds here when Redis is not.
 func (r *replica) follow(ctx context.Context) {
 	var warned sync.Once
 	warn := func(err error) {
@@ -30,7 +30,7 @@ func (r *replica) follow(ctx context.Context) {
 	}
 }
 
-// listen lasts for one subscription. It reads the earlier ends after subscribing, so none falls between.
+// listen lasts for one subscription. It reads the earlier revocations after subscribing, so none falls between.
 func (r *replica) listen(ctx context.Context, warn func(error)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -38,7 +38,7 @@ func (r *replica) listen(ctx context.Context, warn func(error)) error {
 	if err != nil {
 		return err
 	}
-	if err := r.remote.Ends(ctx, r.learn); errors.Is(err, ErrForbidden) {
+	if err := r.remote.Revocations(ctx, r.learn); errors.Is(err, ErrForbidden) {
 		warn(err)
 	} else if err != nil {
 		cancel()
@@ -46,6 +46,6 @@ func (r *replica) listen(ctx context.Context, warn func(error)) error {
 		return err
 	}
 	<-over
-	r.unsettle() // This is the first sign of a restart or a failover.
+	r.expectWriteBack() // This is the first sign of a restart or a failover.
 	return nil
 }

@@ -14,7 +14,7 @@ type bounds struct {
 
 // memoryBounds are for what a process may have to go by. Tokens are usually 5 kB, but can be 175 kB.
 var memoryBounds = bounds{
-	entries:    [kinds]int{Revoked: 100_000, Unverified: maxUnverified, Tokens: 8_000, Used: 20_000, RevokedCookie: 50_000},
+	entries:    [kinds]int{Revoked: 100_000, Unconfirmed: maxUnconfirmed, Tokens: 8_000, Used: 20_000, RevokedCookie: 50_000},
 	valueBytes: 48e6,
 }
 
@@ -97,7 +97,7 @@ func (m *memory) clear() {
 
 // records returns all that is held, expired or not, with what matters most first.
 func (m *memory) records() (all []Record) {
-	for _, kind := range [kinds]Kind{Revoked, RevokedCookie, Unverified, Tokens, Used} {
+	for _, kind := range [kinds]Kind{Revoked, RevokedCookie, Unconfirmed, Tokens, Used} {
 		for _, hash := range m.entries[kind].Keys() {
 			if e, ok := m.entries[kind].Peek(hash); ok {
 				all = append(all, Record{Key{kind, hash}, e})

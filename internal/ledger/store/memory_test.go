@@ -15,10 +15,10 @@ import (
 func TestAFloodOfOneKindPushesOutNoOther(t *testing.T) {
 	m, logout := newMemory(memoryBounds), Key{Revoked, digest.Sum("logout")}
 	m.keep(logout, NewEntry(1, "", time.Hour))
-	for range memoryBounds.entries[Unverified] + 10 {
-		m.keep(Key{Unverified, digest.Sum(rand.Text())}, NewEntry(1, "", time.Hour))
+	for range memoryBounds.entries[Unconfirmed] + 10 {
+		m.keep(Key{Unconfirmed, digest.Sum(rand.Text())}, NewEntry(1, "", time.Hour))
 	}
-	journey.Equal(t, "entries", m.entries[Unverified].Len(), memoryBounds.entries[Unverified])
+	journey.Equal(t, "entries", m.entries[Unconfirmed].Len(), memoryBounds.entries[Unconfirmed])
 	journey.Equal(t, "the logout", m.held(logout).Version, 1)
 }
 

@@ -112,7 +112,7 @@ func initialise(path string) error {
 		return err
 	}
 	return errors.Join(f.update(func(tx *bbolt.Tx) error {
-		for _, name := range append(kindNames[:], formatBucket) {
+		for _, name := range append(storedNames[:], formatBucket) {
 			if _, err := tx.CreateBucket([]byte(name)); err != nil {
 				return err
 			}

@@ -1,7 +1,7 @@
 package store
 
 // receiptBounds cover the writes that can be under way at once, and all the tokens in memory.
-var receiptBounds = bounds{entries: [kinds]int{Revoked: 2000, Unverified: 2000, Tokens: 10_000, Used: 2000, RevokedCookie: 2000}}
+var receiptBounds = bounds{entries: [kinds]int{Revoked: 2000, Unconfirmed: 2000, Tokens: 10_000, Used: 2000, RevokedCookie: 2000}}
 
 // receipts know which versions were last written, and which the disk or Redis is known to
 // have. That a write is in no queue proves nothing: it may be on its way, or pushed out.

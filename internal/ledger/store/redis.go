@@ -47,8 +47,8 @@ var (
 // redisBackend is the backend that replicas share.
 type redisBackend struct {
 	client  redis.UniversalClient
-	channel string // where ends are published
-	places  int    // in the ring of unverified entries
+	channel string // where revocations are published
+	places  int    // in the ring of unconfirmed entries
 }
 
 func newRedisBackend(client redis.UniversalClient) redisBackend {
@@ -56,18 +56,18 @@ func newRedisBackend(client redis.UniversalClient) redisBackend {
 	if single, ok := client.(*redis.Client); ok {
 		database = single.Options().DB
 	}
-	return redisBackend{client, redisPrefix + "ends:" + strconv.Itoa(database), maxUnverified}
+	return redisBackend{client, redisPrefix + "ends:" + strconv.Itoa(database), maxUnconfirmed}
 }
 
 func redisKey(k Key) string {
-	return redisPrefix + kindNames[k.Kind] + ":" + hex.EncodeToString(k.Hash[:])
+	return redisPrefix + storedNames[k.Kind] + ":" + hex.EncodeToString(k.Hash[:])
 }
 
 func parseKey(name string) (k Key, ok bool) {
 	kindName, digits, _ := strings.Cut(strings.TrimPrefix(name, redisPrefix), ":")
 	hash, err := hex.DecodeString(digits)
 	for kind := range kinds {
-		if kindNames[kind] == kindName && err == nil && len(hash) == len(k.Hash) {
+		if storedNames[kind] == kindName && err == nil && len(hash) == len(k.Hash) {
 			return Key{kind, [16]byte(hash)}, true
 		}
 	}
@@ -129,7 +129,7 @@ func (r redisBackend) Put(ctx context.Context, records []Record) ([]bool, error)
 	for _, record := range records {
 		text := fmt.Sprintf("%d:%d:%s", record.Version, record.Expires, record.Value)
 		channel := ""
-		if record.Kind.IsEnd() {
+		if record.Kind.Revokes() {
 			channel = r.channel
 		}
 		putScript.Eval(ctx, pipe, []string{redisKey(record.Key)}, record.Version, text, record.lifeLeft(), channel)

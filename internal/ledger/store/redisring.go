@@ -9,12 +9,12 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// In Redis, each new Unverified entry takes the next place in a ring, and the entry that
+// In Redis, each new Unconfirmed entry takes the next place in a ring, and the entry that
 // had that place is deleted. Lists would be shorter, but need more rights than GET, SET and DEL.
 
 const (
 	ringKey = redisPrefix + "ring"
-	// ringLife outlasts every Unverified entry.
+	// ringLife outlasts every Unconfirmed entry.
 	ringLife = 31 * 24 * time.Hour
 )
 
@@ -30,11 +30,11 @@ var (
 		return former`)
 )
 
-// makeRoom gives a place to each Unverified record that was newer than what its key held.
+// makeRoom gives a place to each Unconfirmed record that was newer than what its key held.
 func (r redisBackend) makeRoom(ctx context.Context, records []Record, newer []bool) error {
 	var added []Record
 	for i, record := range records {
-		if newer[i] && record.Kind == Unverified {
+		if newer[i] && record.Kind == Unconfirmed {
 			added = append(added, record)
 		}
 	}
@@ -54,7 +54,7 @@ func (r redisBackend) makeRoom(ctx context.Context, records []Record, newer []bo
 	deletions := r.client.Pipeline()
 	for i, former := range formers {
 		name, _ := former.Text() // A swap that failed has none.
-		if k, ok := parseKey(name); ok && k.Kind == Unverified && k != added[i].Key {
+		if k, ok := parseKey(name); ok && k.Kind == Unconfirmed && k != added[i].Key {
 			deletions.Del(ctx, name)
 		}
 	}

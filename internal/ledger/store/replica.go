@@ -19,9 +19,9 @@ const (
 	ReadLease = 750 * time.Millisecond
 	// remoteTimeout is the longest that Redis can hold up a request.
 	remoteTimeout = 500 * time.Millisecond
-	// settleTime is how long other replicas get to write back what Redis lacks.
+	// writeBackWait is how long other replicas get to write back what Redis lacks.
 	// go-redis may take a second to dial again, and then a probe has to come.
-	settleTime = 2 * time.Second
+	writeBackWait = 2 * time.Second
 )
 
 // replica keeps the ledger in Redis. Its memory is a short cache, what it goes
@@ -47,7 +47,7 @@ type replica struct {
 	// After one failure requests stop trying, and the next probe to succeed lets them again.
 	readsFail, writesFail atomic.Bool
 	behind                atomic.Bool  // from a failure or a loss until all is written back
-	settled               atomic.Int64 // when the others have had their time too, in Unix milliseconds
+	writeBackDue          atomic.Int64 // when the others have had their time too, in Unix milliseconds
 }
 
 // Replicated returns shared state in a backend that other replicas use too, or
@@ -73,11 +73,11 @@ func (r *replica) Saved(k Key) bool { return r.receipts.cover(k, r.known.held(k)
 func (r *replica) Unsaved() bool    { return r.unsaved.len() > 0 }
 
 func (r *replica) Degraded() bool {
-	return r.behind.Load() || time.Now().UnixMilli() < r.settled.Load()
+	return r.behind.Load() || time.Now().UnixMilli() < r.writeBackDue.Load()
 }
 
-// unsettle notes that Redis may lack what another replica is about to write back.
-func (r *replica) unsettle() { r.settled.Store(time.Now().Add(settleTime).UnixMilli()) }
+// expectWriteBack notes that Redis may lack what another replica is about to write back.
+func (r *replica) expectWriteBack() { r.writeBackDue.Store(time.Now().Add(writeBackWait).UnixMilli()) }
 
 // learn takes in what Redis has. Its writer may be gone by the time it is lost.
 func (r *replica) learn(record Record) {
@@ -132,7 +132,7 @@ func (r *replica) Lock(k Key, ttl time.Duration) (unlock func(), ok bool) {
 		count := r.count.Load()
 		intact, err := r.remote.Count(ctx, r.name, count, count)
 		if !intact {
-			r.unsettle()
+			r.expectWriteBack()
 		}
 		return err
 	})

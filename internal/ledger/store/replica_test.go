@@ -65,7 +65,7 @@ func TestARollbackIsWrittenBack(t *testing.T) {
 				one := f.start()
 				restore := f.Snapshot()
 				pass(beforeWrite)
-				keys := []store.Key{write(one, store.Revoked), write(one, store.Unverified), write(one, store.RevokedCookie), write(one, store.Tokens), write(one, store.Used)}
+				keys := []store.Key{write(one, store.Revoked), write(one, store.Unconfirmed), write(one, store.RevokedCookie), write(one, store.Tokens), write(one, store.Used)}
 				pass(afterWrite)
 				for range 3 { // What is written back can be lost again.
 					restore()
@@ -133,7 +133,7 @@ func TestNobodyRefreshesJustAfterALoss(t *testing.T) {
 func TestAnEndHoldsEverywhereThroughALaterOutage(t *testing.T) {
 	withFleet(t, func(t *testing.T, f fleet) {
 		one, running := f.start(), f.start()
-		ends := []store.Key{write(one, store.Revoked), write(one, store.Unverified), write(one, store.RevokedCookie)}
+		ends := []store.Key{write(one, store.Revoked), write(one, store.Unconfirmed), write(one, store.RevokedCookie)}
 		tokens := write(one, store.Tokens)
 		later := f.start()
 		f.Refuses.Store(true)

@@ -12,7 +12,7 @@ const maxLeases = 14_000
 const prefetchRate = 100
 
 // unfetchedBounds cover the requests that are under way. Once a head is pushed out, Redis is asked about its key again.
-var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unverified: 1, Tokens: 4000, Used: 1, RevokedCookie: 1}}
+var unfetchedBounds = bounds{entries: [kinds]int{Revoked: 1, Unconfirmed: 1, Tokens: 4000, Used: 1, RevokedCookie: 1}}
 
 // Sync asks one small question, and a second for tokens that it has not seen.
 func (r *replica) Sync(keys []Key, maxAge time.Duration) {

@@ -23,7 +23,7 @@ type Redis struct {
 	Refuses atomic.Bool
 	// ReadOnly turns down writes, as a Redis does that is out of memory.
 	ReadOnly atomic.Bool
-	// Restricted forbids Subscribe and Ends, as an ACL can.
+	// Restricted forbids Subscribe and Revocations, as an ACL can.
 	Restricted atomic.Bool
 	// Reads counts the calls of Heads, and Fetches those of Get.
 	Reads, Fetches atomic.Int64
@@ -157,7 +157,7 @@ func (r *Redis) Put(ctx context.Context, records []store.Record) (newer []bool, 
 }
 
 func (r *Redis) publish(record store.Record) {
-	if record.Kind.IsEnd() && !r.Restricted.Load() {
+	if record.Kind.Revokes() && !r.Restricted.Load() {
 		for _, heard := range r.subscribers {
 			heard(record)
 		}
@@ -217,11 +217,11 @@ func (r *Redis) Subscribe(ctx context.Context, heard func(store.Record)) (<-chan
 	return over, nil
 }
 
-// Ends implements store.Backend.
-func (r *Redis) Ends(ctx context.Context, found func(store.Record)) error {
+// Revocations implements store.Backend.
+func (r *Redis) Revocations(ctx context.Context, found func(store.Record)) error {
 	return r.follow(ctx, func() {
 		for k, e := range r.entries {
-			if k.Kind.IsEnd() && e.Live() == e {
+			if k.Kind.Revokes() && e.Live() == e {
 				found(store.Record{Key: k, Entry: e})
 			}
 		}

@@ -57,14 +57,14 @@ func (r redisBackend) receive(ctx context.Context, subscription *redis.PubSub, h
 		tested = silent
 		if message, ok := reply.(*redis.Message); ok {
 			name, value, _ := strings.Cut(message.Payload, " ")
-			if k, ok := parseKey(name); ok && k.Kind.IsEnd() {
+			if k, ok := parseKey(name); ok && k.Kind.Revokes() {
 				heard(Record{k, parseEntry(value)})
 			}
 		}
 	}
 }
 
-// beat sends an empty message the way that ends go. Unlike a ping, it does not
+// beat sends an empty message the way that revocations go. Unlike a ping, it does not
 // reach a subscription that is left on a former master.
 func (r redisBackend) beat(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, heartbeat)
@@ -72,7 +72,7 @@ func (r redisBackend) beat(ctx context.Context) error {
 	return r.client.Publish(ctx, r.channel, "").Err()
 }
 
-func (r redisBackend) Ends(ctx context.Context, found func(Record)) error {
+func (r redisBackend) Revocations(ctx context.Context, found func(Record)) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	if cluster, ok := r.client.(*redis.ClusterClient); ok {
@@ -90,7 +90,7 @@ func (r redisBackend) scan(ctx context.Context, master redis.Cmdable, found func
 		}
 		var keys []Key
 		for _, name := range names {
-			if k, ok := parseKey(name); ok && k.Kind.IsEnd() {
+			if k, ok := parseKey(name); ok && k.Kind.Revokes() {
 				keys = append(keys, k)
 			}
 		}
