@@ -33,12 +33,12 @@ linters:
           deny:
             - {pkg: github.com/portner/portner/internal/adoption}
         floor-2:
-          files: ["**/internal/{cached,claims,cms,config,digest,logs,outside,server,telemetry,texts,tracing}/**", "${base-path}/{session,providers}/**", "**/internal/{identity,ledger,rules,seal}/**", "!$test"]
+          files: ["**/internal/{cached,claims,cms,config,digest,dpop,logs,outside,requested,server,telemetry,texts,tracing}/**", "${base-path}/{session,providers}/**", "**/internal/{headers,identity,ledger,rules,seal}/**", "!$test"]
           deny:
             - {pkg: github.com/portner/portner/internal/lifecycle}
             - {pkg: github.com/portner/portner/internal/adoption}
         floor-1:
-          files: ["**/internal/{cached,claims,cms,config,digest,logs,outside,server,telemetry,texts,tracing}/**", "!$test"]
+          files: ["**/internal/{cached,claims,cms,config,digest,dpop,logs,outside,requested,server,telemetry,texts,tracing}/**", "!$test"]
           deny:
             - {pkg: github.com/portner/portner/session}
             - {pkg: github.com/portner/portner/providers}

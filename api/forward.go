@@ -13,6 +13,7 @@ import (
 	"github.com/portner/portner/internal/cached"
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/digest"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/middleware"
 )
 
@@ -60,7 +61,7 @@ func (h *Handlers) SendBack(next echo.HandlerFunc) echo.HandlerFunc {
 		sentBack.Add(key, time.Now())
 		v.Jar.NoteSentBack()
 		c.Response().Header().Set("Cache-Control", "no-store")
-		return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(escapeBytes(v.OriginalURI, "")))
+		return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(requested.Escape(v.OriginalURI, "")))
 	}
 }
 
@@ -108,5 +109,5 @@ func (h *Handlers) tellProxy(c echo.Context, namesPath, sure bool) error {
 // A visitor who has got this far is no longer refused, and asks again.
 func (h *Handlers) Refusal(c echo.Context) error {
 	c.Response().Header().Set("Cache-Control", "no-store")
-	return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(escapeBytes(cmp.Or(middleware.VisitOf(c).OriginalURI, "/"), "")))
+	return c.Redirect(http.StatusTemporaryRedirect, h.Site.URL(requested.Escape(cmp.Or(middleware.VisitOf(c).OriginalURI, "/"), "")))
 }

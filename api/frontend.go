@@ -7,6 +7,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
@@ -35,7 +36,7 @@ func (h *Handlers) toApp(c echo.Context, app config.App, cookieHeader func() str
 		return err
 	}
 	span := h.Site.Outside.Tracer.Frontend(r.Context(), r.Method, app.URL)
-	return h.proxy(c, h.Site.Outside.Transport, below(app.URL, escapedPath(r), r), span, func(out *http.Request) {
+	return h.proxy(c, h.Site.Outside.Transport, below(app.URL, requested.EscapedPath(r.URL), r), span, func(out *http.Request) {
 		h.setForwarded(out, r, app)
 		v.SetIdentity(out.Header)
 		for _, header := range app.Headers {

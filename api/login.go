@@ -9,6 +9,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 	"github.com/portner/portner/session"
@@ -91,12 +92,9 @@ func aimingAt(demands rules.Demands, attempt session.Attempt) session.Attempt {
 
 // reachedAtBaseURL believes anyone's forwarded headers: all they can cause is a redirect to it.
 func (h *Handlers) reachedAtBaseURL(r *http.Request) bool {
-	first := func(name string) string {
-		value, _, _ := strings.Cut(r.Header.Get(name), ",")
-		return strings.TrimSpace(value)
-	}
-	asked := url.URL{Host: cmp.Or(first("X-Forwarded-Host"), r.Host)} // Cookies ignore the port.
-	downgraded := first("X-Forwarded-Proto") == "http" && h.Site.BaseURL.Scheme == "https"
+	scheme, host := requested.InBrowser(r)
+	asked := url.URL{Host: host} // Cookies ignore the port.
+	downgraded := scheme == "http" && h.Site.BaseURL.Scheme == "https"
 	return strings.EqualFold(asked.Hostname(), h.Site.BaseURL.Hostname()) && !downgraded
 }
 

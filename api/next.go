@@ -9,6 +9,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
@@ -53,10 +54,10 @@ func (h *Handlers) holdActionRedirect(r *http.Request, v *middleware.Visit, answ
 // redirectedTo returns each page that Next may have fetched for a target, or nil if it could be any.
 func redirectedTo(target string, r *http.Request) (pages []*url.URL) {
 	switch {
-	case rules.Climbs(escapedPath(r)):
+	case rules.Climbs(requested.EscapedPath(r.URL)):
 		return nil
 	case strings.HasPrefix(target, "."):
-		return []*url.URL{rules.Target(strings.TrimSuffix(escapedPath(r), "/") + "/" + target)}
+		return []*url.URL{rules.Target(strings.TrimSuffix(requested.EscapedPath(r.URL), "/") + "/" + target)}
 	case strings.HasPrefix(target, "/"):
 		// The header leaves out the basePath, with which the request's own path begins.
 		segments := strings.Split(strings.TrimSuffix(path.Clean(r.URL.Path), "/"), "/")

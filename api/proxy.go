@@ -119,15 +119,6 @@ func below(base *url.URL, escapedPath string, r *http.Request) *url.URL {
 	return &target
 }
 
-// escapedPath is the path as the client wrote it. At one stray byte net/url
-// would encode the whole path anew, and turn each %2F into a slash.
-func escapedPath(r *http.Request) string {
-	if r.URL.RawPath == "" {
-		return r.URL.EscapedPath()
-	}
-	return escapeBytes(r.URL.RawPath, "\"#<>?\\^`{|}")
-}
-
 const bufferSize = 32 << 10
 
 type bufferPool struct{ pool sync.Pool }

@@ -2,13 +2,13 @@ package api
 
 import (
 	"cmp"
-	"fmt"
 	"net/url"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
@@ -42,24 +42,10 @@ func localTarget(target string) string {
 			}
 		}
 	}
-	if target = escapeBytes(target, `"\<>`); len(target) > maxReturnTo {
+	if target = requested.Escape(target, `"\<>`); len(target) > maxReturnTo {
 		return ""
 	}
 	return target
-}
-
-// escapeBytes percent-encodes what is not visible ASCII, and the bytes in also.
-// It leaves existing escapes as they are.
-func escapeBytes(text, also string) string {
-	var escaped strings.Builder
-	for _, b := range []byte(text) {
-		if b <= ' ' || b > '~' || strings.IndexByte(also, b) >= 0 {
-			fmt.Fprintf(&escaped, "%%%02X", b)
-		} else {
-			escaped.WriteByte(b)
-		}
-	}
-	return escaped.String()
 }
 
 // landing returns where a visitor goes once logged in.

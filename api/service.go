@@ -10,6 +10,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/middleware"
 )
@@ -70,7 +71,7 @@ func (h *Handlers) Service(c echo.Context) error {
 		if answer.StatusCode == http.StatusUnauthorized {
 			h.Tokens.ForgetRejected(v.User(), v.Service.Name)
 		}
-		mapServiceAddresses(answer.Header, v.Service.URL, target, strings.TrimSuffix(escapedPath(r), v.Service.Rest))
+		mapServiceAddresses(answer.Header, v.Service.URL, target, strings.TrimSuffix(requested.EscapedPath(r.URL), v.Service.Rest))
 		confine(answer.Header)
 		if !v.Jar.Changed() {
 			answer.Header.Set("Cache-Control", "private, no-store")

@@ -6,13 +6,14 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/middleware"
 )
 
 // ServiceByName finds the service that the path names after config.ServicePrefix.
 func ServiceByName(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		v, path := middleware.VisitOf(c), strings.TrimPrefix(escapedPath(c.Request()), config.ServicePrefix)
+		v, path := middleware.VisitOf(c), strings.TrimPrefix(requested.EscapedPath(c.Request().URL), config.ServicePrefix)
 		name, _, _ := strings.Cut(path, "/")
 		service, ok := v.Site.Services[name]
 		if !ok {
@@ -29,7 +30,7 @@ func ServiceByPath(name string) echo.MiddlewareFunc {
 		return func(c echo.Context) error {
 			v := middleware.VisitOf(c)
 			service := v.Site.Services[name]
-			v.Service = &middleware.Service{Service: service, Name: name, Rest: strings.TrimPrefix(escapedPath(c.Request()), service.Path)}
+			v.Service = &middleware.Service{Service: service, Name: name, Rest: strings.TrimPrefix(requested.EscapedPath(c.Request().URL), service.Path)}
 			return next(c)
 		}
 	}

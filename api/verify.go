@@ -8,6 +8,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/middleware"
 )
 
@@ -23,14 +24,16 @@ func (h *Handlers) Verify(c echo.Context) error {
 	if v.Protected {
 		header.Set("X-Portner-Private", "1")
 	}
-	err := h.Access.Admit(c, localTarget(v.ForwardedURI()))
+	uris := requested.ForwardedURIs(r)
+	returnTo := localTarget(cmp.Or(append(uris, "/")...))
+	err := h.Access.Admit(c, returnTo)
 	if err == nil || !v.Protected { // nginx passes a 401 for a public path on to the frontend.
-		err = cmp.Or(h.tellProxy(c, v.NamesPath(), relays(r)), err)
+		err = cmp.Or(h.tellProxy(c, len(uris) > 0, relays(r)), err)
 	}
 	v.SetIdentity(header)
 	header.Set("Cache-Control", "no-store")
 	if err != nil && v.Protected {
-		header.Set("X-Portner-Login", cmp.Or(v.LoginURL, h.Site.LoginURL(localTarget(v.ForwardedURI()))))
+		header.Set("X-Portner-Login", cmp.Or(v.LoginURL, h.Site.LoginURL(returnTo)))
 	}
 	if relays(r) {
 		header.Set("X-Portner-Cookie", v.CookieHeader())

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/middleware"
 )
 
@@ -39,8 +40,8 @@ func (h hosts) siteFor(r *http.Request) http.Handler {
 }
 
 func (h hosts) hostOf(r *http.Request) (host string, forwarded bool) {
-	if list := r.Header["X-Forwarded-Host"]; len(list) > 0 && h.proxies.Sent(r) {
-		return lastHost(list[len(list)-1]), true
+	if host, named := requested.ForwardedHost(r); named && h.proxies.Sent(r) {
+		return host, true
 	}
 	return r.Host, false
 }
@@ -50,7 +51,7 @@ func (h hosts) hostOf(r *http.Request) (host string, forwarded bool) {
 func (h hosts) askedAbout(r *http.Request) string {
 	host, forwarded := h.hostOf(r)
 	name := h.siteName(host)
-	for i, original := range middleware.OriginalHosts(r) {
+	for i, original := range requested.OriginalHosts(r) {
 		if i == 0 && name == "" && !forwarded && h.proxies.Sent(r) {
 			name = h.siteName(original) // The Host is Portner's own address.
 		} else if h.siteName(original) != name {
@@ -82,15 +83,4 @@ func (h hosts) siteName(host string) string {
 		return other
 	}
 	return ""
-}
-
-// lastHost returns the last of a list, since what stands before it may be the client's. But a proxy takes
-// the Host "a.test:1,b.test" for a.test and passes it on whole, and b.test's rules must not then guard a.test.
-func lastHost(list string) string {
-	last := strings.TrimSpace(list[strings.LastIndexByte(list, ',')+1:])
-	firstName, _, hasPort := strings.Cut(list, ":")
-	if lastName, _, _ := strings.Cut(last, ":"); hasPort && !strings.Contains(firstName, ",") && !strings.EqualFold(firstName, lastName) {
-		return ""
-	}
-	return last
 }

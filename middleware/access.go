@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,6 +11,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/providers"
 )
@@ -67,7 +67,7 @@ func (a *Access) readMethods(v *Visit, sent ...string) {
 
 // classify adds a path's demands to those that the visit has.
 func (a *Access) classify(v *Visit, target *url.URL) {
-	v.path = cmp.Or(target.RawPath, target.EscapedPath())
+	v.path = requested.Path(target)
 	if target.RawQuery != "" {
 		if paths, _ := rules.Paths(target); len(paths) > 1 {
 			v.path += "?" + target.RawQuery

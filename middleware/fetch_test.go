@@ -11,6 +11,7 @@ import (
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 	"github.com/portner/portner/internal/testkit/journey"
 )
@@ -111,7 +112,7 @@ func TestWhichURLAProxyAsksAbout(t *testing.T) {
 		"<nil> [a?]":   requestWith("GET", "X-Original-Url: https://a?/admin"),
 		"<nil> [none]": requestWith("GET", "X-Original-Url: https://none/auth/forward"),
 	} {
-		journey.Equal(t, fmt.Sprint(r.Header), fmt.Sprint(originalURL(r, forwardedURIs(r)), " ", OriginalHosts(r)), want)
+		journey.Equal(t, fmt.Sprint(r.Header), fmt.Sprint(originalURL(r, requested.ForwardedURIs(r)), " ", requested.OriginalHosts(r)), want)
 	}
 	for _, uris := range [][]string{nil, {"/a", "/b"}, {"https://a.test/"}, {"/%zz"}} {
 		r := requestWith("GET")

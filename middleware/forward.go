@@ -9,19 +9,17 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/portner/portner/internal/requested"
 	"github.com/portner/portner/internal/rules"
 )
 
-// A proxy names the request that it asks about in one of three headers, and passes on
-// a client's copies of the others. Nobody can tell which is whose, so the rules for all hold.
-
-// maxForwarded leaves room for each header, and one more.
+// maxForwarded leaves room for a URI in each of the three headers that can name one, and one more.
 const maxForwarded = 4
 
 // ClassifyForwarded is Classify for the path that nginx asks about. A site with no rules takes none for /.
 func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		uris := forwardedURIs(c.Request())
+		uris := requested.ForwardedURIs(c.Request())
 		if beyondLimits(uris) {
 			return echo.ErrRequestURITooLong
 		}
@@ -44,7 +42,7 @@ func (a *Access) ClassifyForwarded(next echo.HandlerFunc) echo.HandlerFunc {
 func (a *Access) ClassifyOriginal(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		v, original := VisitOf(c), *c.Request()
-		uris := forwardedURIs(&original)
+		uris := requested.ForwardedURIs(&original)
 		if beyondLimits(uris) {
 			return echo.ErrRequestURITooLong
 		}
@@ -91,15 +89,6 @@ func forwardedMethods(r *http.Request) []string {
 	return methods
 }
 
-func forwardedURIs(r *http.Request) []string {
-	uris := slices.Concat(r.Header["X-Forwarded-Uri"], r.Header["X-Original-Uri"])
-	for _, whole := range r.Header["X-Original-Url"] {
-		_, uri := splitURL(whole)
-		uris = append(uris, uri)
-	}
-	return slices.DeleteFunc(uris, func(uri string) bool { return uri == "" })
-}
-
 func beyondLimits(uris []string) bool {
 	return len(uris) > maxForwarded || slices.ContainsFunc(uris, func(uri string) bool {
 		target, err := url.ParseRequestURI(uri)
@@ -108,36 +97,6 @@ func beyondLimits(uris []string) bool {
 		}
 		return tooLong(target)
 	})
-}
-
-// ForwardedURI is the path and query that a proxy asks about.
-func (v *Visit) ForwardedURI() string { return cmp.Or(append(forwardedURIs(v.request), "/")...) }
-
-// NamesPath reports whether the request says what a proxy asks about.
-func (v *Visit) NamesPath() bool { return len(forwardedURIs(v.request)) > 0 }
-
-// OriginalHosts returns the hosts that X-Original-URL names.
-func OriginalHosts(r *http.Request) (hosts []string) {
-	for _, whole := range r.Header["X-Original-Url"] {
-		if host, _ := splitURL(whole); host != "" {
-			hosts = append(hosts, host)
-		}
-	}
-	return hosts
-}
-
-// splitURL takes apart what nginx has joined: a scheme, the client's Host, and the path and query.
-// A ? or # in that Host would hide the path from a URL parser, so it makes the URI unreadable.
-func splitURL(whole string) (host, uri string) {
-	scheme, rest, ok := strings.Cut(whole, "://")
-	if !ok || strings.Contains(scheme, "/") {
-		return "", whole // Some proxies put only the path there.
-	}
-	host, path, _ := strings.Cut(rest, "/")
-	if strings.ContainsAny(host, "?#") {
-		return host, "?"
-	}
-	return host, "/" + path
 }
 
 // originalURL returns nil unless the first of the URIs is a readable path. A proxy that

@@ -1,10 +1,11 @@
 package rules
 
 import (
-	"cmp"
 	"net/url"
 	"regexp"
 	"strings"
+
+	"github.com/portner/portner/internal/requested"
 )
 
 const (
@@ -31,7 +32,7 @@ func Target(text string) *url.URL {
 func Paths(target *url.URL) (paths []string, fits bool) {
 	size := 0
 	for queue := []*url.URL{target}; len(queue) > 0; queue = queue[1:] {
-		path := cmp.Or(queue[0].RawPath, queue[0].EscapedPath())
+		path := requested.Path(queue[0])
 		if size += len(path); size > MaxPath || len(paths)+len(queue) > maxPaths {
 			return nil, false
 		}
