@@ -45,7 +45,7 @@ func (h *Handlers) Callback(c echo.Context) error {
 		return h.adoptionCallback(c, p)
 	}
 	ctx, v := c.Request().Context(), middleware.VisitOf(c)
-	attempt, found := takeAttempts(v, func(a session.Attempt) bool {
+	attempt, found := takeAttempts(v, func(a session.Attempt) bool { // state ties the callback to this browser (RFC 6749, section 10.12).
 		return a.Provider == p.ID && subtle.ConstantTimeCompare([]byte(a.State()), []byte(c.QueryParam("state"))) == 1
 	})
 	// Keycloak's way of saying "start again" to a login page that was left open.

@@ -94,7 +94,7 @@ func (h *Handlers) hasOwnFrontend(r *http.Request) bool {
 }
 
 // tellProxy answers with the setting headers, as far as a proxy is likely to be the one who asks. At a site with its own
-// frontend anyone can ask, so there no secret is told. Elsewhere it takes sure, since older browsers do not mark a script's request.
+// frontend anyone can ask, so there no secret is told. Elsewhere the caller must be sure that a proxy asks, since older browsers do not mark a script's request.
 func (h *Handlers) tellProxy(c echo.Context, namesPath, sure bool) error {
 	r := c.Request()
 	wanted := slices.DeleteFunc(slices.Clone(h.Site.Headers), func(header config.Header) bool {

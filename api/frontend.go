@@ -40,7 +40,7 @@ func (h *Handlers) toApp(c echo.Context, app config.App, cookieHeader func() str
 		h.setForwarded(out, r, app)
 		v.SetIdentity(out.Header)
 		for _, header := range app.Headers {
-			delete(out.Header, header.Name) // For Authorization, which proxy has left.
+			delete(out.Header, header.Name) // proxy has removed the visitor's copies of all but Authorization.
 		}
 		maps.Copy(out.Header, own)
 		if v.HeadersOnly {

@@ -43,8 +43,8 @@ func (h *Handlers) ownHeaders(v *middleware.Visit, wanted []config.Header) (http
 	return own, nil
 }
 
-// isOursToSet matches the headers that those behind us believe, in any spelling. Those of one app are
-// kept from all, except Authorization, which most apps take from their own callers.
+// isOursToSet matches the headers that those behind us believe, in any spelling. A header that is set for one app
+// is removed for all, except Authorization, which most apps take from their own callers.
 func (h *Handlers) isOursToSet(name string) bool {
 	name = config.FoldHeaderName(name)
 	switch name {

@@ -62,7 +62,7 @@ func (h *Handlers) FrontchannelLogout(c echo.Context) error {
 	}
 	r, v := c.Request(), middleware.VisitOf(c)
 	issuer, sid := c.QueryParam("iss"), c.QueryParam("sid")
-	// Entra sends no iss. The path has named the provider already.
+	// iss must be the provider's (Front-Channel Logout, section 2), but Entra sends none. The path has named the provider already.
 	if issuer != "" && !listener.IsIssuer(issuer) {
 		return errBadLogout
 	}

@@ -46,7 +46,7 @@ func (h *Handlers) chosenToken(c echo.Context) (none apitoken.Token, _ error) {
 	case err == nil:
 		return token, nil
 	case errors.Is(err, apitoken.ErrLogin):
-		if v.Active != nil { // The chooser would send them straight back.
+		if v.Active != nil { // The chooser starts no login for a visitor who has a session.
 			v.LoginURL = h.Site.URL("/auth/login/" + v.Service.Provider + "?" + againParam + "=1")
 		}
 		return none, middleware.ErrLoginRequired

@@ -42,7 +42,7 @@ func (h *Handlers) Refresh(c echo.Context) error {
 
 func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Facts) ([]byte, error) {
 	if s.Meta.MoreUser {
-		return nil, middleware.ErrUnavailable // A script would take what is missing for gone.
+		return nil, middleware.ErrUnavailable // Part of the user is in the ledger, which is out of reach. A script would think that they had lost it.
 	}
 	exposed := h.exposesAccessToken(s)
 	if v.Active == nil || h.Site.IdleTimeout == 0 && h.Site.MaxSessionAge == 0 && !exposed {
@@ -55,7 +55,7 @@ func (h *Handlers) sessionJSON(v *middleware.Visit, s *session.Facts) ([]byte, e
 		if err != nil {
 			return nil, middleware.ErrUnavailable
 		}
-		if tokens.Refresh != "" || time.Now().Before(s.Expires) { // Or the session has outlived its only token.
+		if tokens.Refresh != "" || time.Now().Before(s.Expires) { // With session_lifetime, a session can outlive its only token.
 			view.ExposedToken = tokens.Access
 		}
 	}

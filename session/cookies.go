@@ -96,7 +96,7 @@ func (c *Cookies) writeSession(s *Facts) error {
 		return err
 	}
 	if document.IDToken == "" && !document.Short() {
-		document.IDToken = c.idToken(s) // Its refresh may have been for a request without that cookie, such as the frontend's.
+		document.IDToken = c.idToken(s) // The session may have been refreshed by the frontend's request, which has no ID token cookie.
 	}
 	var idTokenParts []change
 	if document.IDToken != "" {
@@ -114,7 +114,7 @@ func (c *Cookies) writeSession(s *Facts) error {
 		c.Jar.put(part)
 	}
 	c.setType(s.Type)
-	for _, part := range idTokenParts { // Last, where tidy can cut it off.
+	for _, part := range idTokenParts { // Browsers send cookies in this order, and tidy can cut off the last one without copying.
 		c.Jar.put(part)
 	}
 	c.next = &sessionCookie{seal: seal, facts: s}

@@ -23,7 +23,7 @@ func (c *Cookies) noteEnd() {
 	}
 }
 
-// noteLogin leaves the note at a refresh, whose answer may arrive after a logout's.
+// noteLogin removes the note for a new session. A refresh leaves it, since its answer may reach the browser after a logout's.
 func (c *Cookies) noteLogin(s *Facts) {
 	if sent := c.Sent(); sent == nil || sent.Key() != s.Key() {
 		c.Jar.deleteSent(func(name string) bool { return name == c.Jar.names.ended })

@@ -87,11 +87,11 @@ func (f *Facts) WithTokens(tokens Tokens, generation int64) *Facts {
 	held := tokens.Set()
 	next := f.In(Held{TokenSet: held})
 	if !f.Partial() || generation != f.Meta.Generation {
-		next.cookie = nil // A short cookie does stand for its own entry.
+		next.cookie = nil // The cookie no longer says these facts. A short one that gets its own entry's tokens still does.
 	}
 	next.Renewable, next.hasTokens, next.exposed = tokens.Refresh != "", held != TokenSet{}, f.exposed || tokens.Exposed
 	next.Meta.Short, next.Meta.MoreUser, next.Meta.Unsaved, next.Meta.Entry = 0, false, false, nil
-	// Tokens that do not vouch for a grant leave none: it may have been lost since this cookie was written.
+	// The cookie's grants are never kept beside newer tokens: the user may have lost one at that refresh.
 	next.Meta.Grants, next.Meta.Asked, next.Meta.HeaderClaims, next.Meta.FromUserinfo = "", "", "", tokens.FromUserinfo
 	if c := tokens.Claims; c != nil {
 		next.User, next.Meta.Grants, next.Meta.Asked, next.Meta.HeaderClaims = c.User, c.Grants, c.Asked, c.HeaderClaims

@@ -89,7 +89,7 @@ type Meta struct {
 	// Moved is when its tokens were written to the ledger, if that was later than Issued.
 	Moved int64 `json:"moved,omitempty"`
 	// Grants has a digest for each claim value that a rule names and the user has.
-	// Asked is a digest of all that the rules named then.
+	// Asked is a digest of all the values that Grants was checked against. If the rules now name others, a missing grant proves nothing.
 	Grants string `json:"grants,omitempty"`
 	Asked  string `json:"asked,omitempty"`
 	// HeaderClaims has the claims that the setting headers names, as package headers writes them.

@@ -27,7 +27,7 @@ const (
 	patience = 2500 * time.Millisecond
 	// somebodyFor lets the first requests of a page share one answer.
 	somebodyFor = 5 * time.Second
-	// nobodyFor keeps an editor's cookie to two questions a minute.
+	// nobodyFor is for a cookie with no patron behind it, such as a CMS editor's: the CMS is asked about it twice a minute at most.
 	nobodyFor = 31 * time.Second
 )
 
@@ -50,7 +50,9 @@ func New(site *lifecycle.Site, login *lifecycle.Login, logout *lifecycle.Logout)
 // Verify holds an adopted session to the cookies that it came from.
 func (a *Adoption) Verify(v *lifecycle.Visit, state lifecycle.State) lifecycle.State {
 	switch s := state.Newest; {
-	case slices.ContainsFunc(sources(s), v.Jar.RevocationList().Has): // Its login crossed a logout, or the ledger has forgotten.
+	case slices.ContainsFunc(sources(s), v.Jar.RevocationList().Has):
+		// The browser has logged out of a cookie that this session came from. The ledger may not know:
+		// the session can have been made while the logout was under way, or a restart can have emptied it.
 		state.Status, state.Reason = lifecycle.Ended, lifecycle.Revoked
 	case !a.Bound(v, s):
 		state.Status = lifecycle.Unbound
@@ -143,7 +145,8 @@ func (a *Adoption) verify(ctx context.Context, v *lifecycle.Visit, p *lifecycle.
 func (a *Adoption) Finish(ctx context.Context, v *lifecycle.Visit, p *lifecycle.Provider) error {
 	revoked, usable := cookiesOf(v, p).split(func(c http.Cookie) bool { return a.revoked(v, c) })
 	if v.Active != nil && v.Active.Type != p.ID {
-		suspend(v, usable) // Any link can lead here, so a session outranks an outside cookie.
+		// Any link can lead here, and the cookie may be an earlier visitor's. So it must not replace a session.
+		suspend(v, usable)
 		return nil
 	}
 	s, who, err := a.verify(ctx, v, p, usable)

@@ -104,7 +104,8 @@ func (a *Adoption) revokeInLedger(digests []string, login providers.Identity, oc
 	a.site.Ledger.RevokeCookies(digests, digest.Text(occasion, login.Subject, cmp.Or(login.SessionID, login.Tokens.Access)))
 }
 
-// suspend is for a visitor whose login did not take effect, and who may walk away.
+// suspend is for a visitor whose login did not take effect. They may walk away believing
+// themselves logged out, so their cookies must not log in the next person unasked.
 func suspend(v *lifecycle.Visit, c cookies) {
 	v.Jar.RevocationList().Add(c.digests(suspendedDigest)...)
 }

@@ -18,7 +18,7 @@ import (
 func (a *Adoption) AfterLogin(v *lifecycle.Visit, s *session.Facts) {
 	for _, replaced := range v.Cookies.AllSent() {
 		if !lifecycle.SameLogin(replaced, s) {
-			// Both may have come with another Drupal site's.
+			// A cookie that both sessions came with, such as that of another Drupal site on the domain, is spared: revoking it would end the new one too.
 			a.revokeInLedger(notAmong(sources(replaced), sources(s)), lifecycle.IdentityOf(replaced), itsOwnEnded)
 		}
 	}
@@ -60,7 +60,7 @@ func (a *Adoption) BeforeLogout(ctx context.Context, v *lifecycle.Visit, reason 
 		page = a.endWithoutSession(ctx, v, reason)
 	}
 	if record.Revocation != ledger.Revoked {
-		a.revokeInLedger(notAmong(all, sources(sent)), lifecycle.IdentityOf(record.Newest), atItsLogout) // BeforeEnd has the rest.
+		a.revokeInLedger(notAmong(all, sources(sent)), lifecycle.IdentityOf(record.Newest), atItsLogout) // BeforeEnd revokes the session's own.
 	}
 	return page
 }
@@ -71,7 +71,7 @@ func notAmong(digests, others []string) []string {
 
 // endWithoutSession ends an outside login that no active session stands for, and returns its logout page.
 func (a *Adoption) endWithoutSession(ctx context.Context, v *lifecycle.Visit, reason lifecycle.Reason) string {
-	asking, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience) // A hang-up is no outage.
+	asking, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience) // The logout must be finished also if the visitor hangs up.
 	defer cancel()
 	for _, p := range a.adopters {
 		_, open := cookiesOf(v, p).split(func(c http.Cookie) bool { return a.site.Ledger.CookieRevoked(digestOf(c)) })

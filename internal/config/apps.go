@@ -41,7 +41,7 @@ func checkApps(s scope, site *Site) {
 	}
 	for i, app := range site.Apps {
 		if app.Path == "" {
-			continue // That has been said.
+			continue // Its fault has been reported.
 		}
 		if j := slices.IndexFunc(site.Apps[:i], func(other App) bool { return strings.EqualFold(other.Path, app.Path) }); j >= 0 {
 			s.problems.at(app.source, "the app %s has this path too, and case does not count; give each its own", site.Apps[j].Name)

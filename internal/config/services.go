@@ -124,7 +124,7 @@ func checkServiceToken(s scope, service *Service) {
 		s.problems.at(blank, "has no value; give it one, or remove the key")
 	}
 	if service.Token == "" && s.has("token") {
-		return // It is misspelt, which has been said.
+		return // It is misspelt, which has been reported.
 	}
 	if service.LibraryToken && service.Token != "" {
 		s.fail("library_token", "token: %s keeps the library's token from this service; remove one of the two", service.Token)

@@ -15,13 +15,13 @@ import (
 // But clocks differ and step back. So a login notes the recent revocations that it comes
 // after, and any other from within lateLife before it counts as having come after the login.
 
-// followsNone tells a login that came after no recent revocation from one that noted nothing.
+// followsNone is the note of a login that came after no recent revocation. An earlier release's login has no note at all.
 const followsNone = "0"
 
 func (l *Ledger) revokeGroup(k store.Key) {
 	at := time.Now().UnixMilli()
 	if held := l.read(k, 0).Version; held >= at && held < at+lateLife.Milliseconds() {
-		at = held + 1 // Or the earlier one would outrank it.
+		at = held + 1 // The last revocation came from a clock that is ahead, and only a higher version replaces it.
 	}
 	l.store.Write(k, store.NewEntry(at, "", store.RevokedLife))
 }
@@ -32,7 +32,7 @@ func endsSession(group store.Key, at int64, s *session.Facts) bool {
 		return true
 	}
 	for note := range strings.FieldsSeq(s.Meta.Follows) {
-		// A replica that is cut off may know only an older one than the login did.
+		// The login noted this revocation, or a later one that this replica has yet to hear of. Either way it came after.
 		if text, ok := strings.CutPrefix(note, labelOf(group)); ok {
 			if followed, _ := strconv.ParseInt(text, 36, 64); at <= followed {
 				return false

@@ -113,7 +113,7 @@ func (l *Ledger) Began(s *session.Facts) time.Time {
 	for _, k := range keys {
 		version = max(version, l.store.Read(k).Version)
 	}
-	// Once one is known, the rest are not needed, and may be invented.
+	// Once one cookie has an entry, no more are added: a visitor could send any number of invented cookies beside it.
 	known := slices.ContainsFunc(keys, l.holds)
 	for _, k := range keys {
 		if l.store.Read(k).Version < version && (!known || l.holds(k)) {

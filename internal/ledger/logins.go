@@ -8,7 +8,7 @@ import (
 )
 
 // Anyone can send a front-channel logout, with any sid. The ledger notes the
-// real ones, so that no flood of invented ones can push out the end of one.
+// real ones, so that a flood of invented logouts cannot push a real one out.
 
 func (l *Ledger) loginKey(provider, sid string) store.Key {
 	return l.key(store.Used, "known sid", provider, sid)

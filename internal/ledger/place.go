@@ -56,7 +56,7 @@ func (l *Ledger) keep(fresh *session.Facts) (*session.Facts, error) {
 	if kept.Keeping() == session.KeptSafe {
 		return kept, nil
 	}
-	if kept.Meta.Generation == 1 && !l.store.HasPeers() { // Another replica may have finished the same attempt.
+	if kept.Meta.Generation == 1 && !l.store.HasPeers() { // With peers, the entry may be that of a replica which finished the same login.
 		l.erase(fresh)
 	}
 	return nil, ErrNotSaved
@@ -65,13 +65,14 @@ func (l *Ledger) keep(fresh *session.Facts) (*session.Facts, error) {
 // Relocate is Place for a session in use, whose tokens the settings may now want here, or under
 // a newer secret. It returns s itself if they are where they belong, or if their move must wait.
 func (l *Ledger) Relocate(s *session.Facts) *session.Facts {
-	// One that the Next.js app made waits for its first refresh, which goes by its never having had one.
+	// A session that the Next.js app made (Issued is 0) stays in its cookie until its first refresh.
+	// That refresh treats a refused token differently, and knows such a session by its generation of 0.
 	inCookie := l.site.TokensOnServer && s.Keeping() == session.NotKept && s.HasTokens() && s.Meta.Issued != 0
 	stale := s.Keeping() == session.KeptUnderOldSecret && time.Since(time.UnixMilli(s.Meta.Moved)) > resealPause
 	if !inCookie && !stale || l.store.Degraded() || l.store.Unsaved() {
 		return s
 	}
-	// It takes the next generation, which a refresh must not be about to.
+	// The move uses up the next generation. The lock keeps a refresh from choosing the same one.
 	unlock, ok := l.Lock(s, briefLock)
 	if !ok {
 		return s

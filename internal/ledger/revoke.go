@@ -12,15 +12,15 @@ func (l *Ledger) revocation(s *session.Facts, keys []store.Key) Revocation {
 		return Revoked
 	}
 	for i := subjectKey; i < len(keys); i++ {
-		// A group's revocation spares later logins, but none can come from a revoked cookie.
+		// A group's revocation spares later logins. A cookie's spares none: no session may ever come from it again.
 		switch at := l.store.Read(keys[i]).Version; {
 		case at == 0 || !endsSession(keys[i], at, s) && keys[i].Kind != store.RevokedCookie:
 			continue
 		case i < firstGroupKey:
 			return UserRevoked
 		case keys[i].Kind == store.Unconfirmed && s.Meta.Binding == "":
-			// Anyone can crowd out unconfirmed entries, so the session gets one of its own.
-			// An adopted one does not: one outside login can make any number of those.
+			// A flood of invented logouts can push this entry out, so the session gets a lasting one. An adopted
+			// session does not: one outside login can make any number of those, and so fill the ledger.
 			l.markRevoked(s)
 		}
 		return Revoked
@@ -32,10 +32,10 @@ func (l *Ledger) revocation(s *session.Facts, keys []store.Key) Revocation {
 // them, and whether this was the first such call. If they are out of reach they are not erased: call again later.
 func (l *Ledger) Revoke(s *session.Facts) (ended *session.Facts, first bool) {
 	if !s.Partial() {
-		s, _ = s.Opened() // Once it is marked, a second click may erase them.
+		s, _ = s.Opened() // Read the tokens now: once the session is revoked, the second request of a double click may erase them.
 	}
-	// Mark, then read. A refresh writes, then looks for the mark, so one of
-	// the two always sees the tokens that the provider must be told of.
+	// A refresh may be running. It saves its tokens and then looks for a revocation, and here the order
+	// is the opposite. So one of the two always sees the new tokens, and revokes them at the provider.
 	if first = l.markRevoked(s); !s.HasTokens() {
 		return s, first
 	}

@@ -28,7 +28,7 @@ type entryKey struct {
 	version, expires int64
 }
 
-// belongsTo is Facts.Key for an entry.
+// belongsTo compares the user too, since earlier releases could give two users one session id.
 func (e *entryFacts) belongsTo(s *session.Facts) bool {
 	return e.Session == s.Meta.ID && (e.Subject == "" || e.Subject == s.Meta.Subject || s.TakenOver())
 }
@@ -90,12 +90,12 @@ func (l *Ledger) newest(s *session.Facts, k store.Key) (newest *session.Facts, u
 	if s.Partial() {
 		s = l.inVault(s.In, session.KeptSafe)
 	}
-	return s, unreadable && newer // Its own tokens are lost if they do not open.
+	return s, unreadable && newer // An entry of its own generation that does not open is no outage: the vault calls it lost.
 }
 
 // following returns s with the tokens and claims of the entry under k.
 func (l *Ledger) following(s *session.Facts, k store.Key, e *entryFacts) *session.Facts {
-	kept := session.KeptSafe // A short cookie's own entry was saved before the cookie was written, unless it says Unsaved.
+	kept := session.KeptSafe // A short cookie is written only after its entry is saved, or else is marked Unsaved.
 	if !s.Partial() || s.Meta.Unsaved || s.Meta.Generation != e.Generation {
 		kept = l.keeping(s, k)
 	}

@@ -39,8 +39,8 @@ func (v *vault) Open() (session.TokenSet, error) {
 			return tokens, session.ErrOutOfReach
 		}
 		if held < v.of.Meta.Generation {
-			// To take a lock is also to check whether Redis has just gone back in time.
-			// Whoever holds it, be it our own caller, leaves the verdict to the next request.
+			// Redis has older tokens than the cookie names, so it may just have lost writes. Taking a lock
+			// checks for that. If the lock is held, even by our own caller, the next request decides.
 			unlock, ok := v.ledger.Lock(v.of, briefLock)
 			if !ok {
 				return tokens, session.ErrOutOfReach

@@ -47,7 +47,8 @@ func (s *Site) madeBy(p *Provider, made *session.Facts) bool {
 	if made.Meta.Client != "" || p.Client.mark == "" {
 		return made.Meta.Client == p.Client.mark
 	}
-	// An earlier release made it, or the app. Its own token knows best, but an ID token can be deleted from the browser.
+	// An earlier release or the Next.js app made it, and noted no client. Its token names one.
+	// Without a token, which a user can delete from the browser, it goes by the first client that the ledger saw.
 	tokens, _ := made.Tokens()
 	token, clientClaim := tokens.ID, "aud"
 	if made.TakenOver() {
@@ -62,7 +63,7 @@ func (s *Site) madeBy(p *Provider, made *session.Facts) bool {
 	return first == "" || first == p.Client.mark
 }
 
-// withSettings has an Active session from an earlier release say under which settings it counts.
+// withSettings notes today's client and claims in an Active session from an earlier release, so that a later change shows.
 func (s *Site) withSettings(current *session.Facts) *session.Facts {
 	p := s.Provider(current.Type)
 	if current.Meta.Client == p.Client.mark || current.Partial() {

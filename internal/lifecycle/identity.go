@@ -112,7 +112,8 @@ func completeTokens(who providers.Identity, earlier *session.Facts) session.Toke
 		tokens.RefreshExpires = tokens.Expires
 	case !tokens.RefreshExpires.IsZero():
 	case tokens.Refresh == before.Refresh:
-		// The provider's limit stands. Our own, which no provider's can reach, slides.
+		// The same refresh token keeps the end that the provider gave it. An end a whole Lifetime away
+		// was not the provider's but our stand-in for "no limit", and moves on below.
 		if earlier.RefreshExpires.Sub(time.UnixMilli(cmp.Or(earlier.Meta.Started, earlier.Meta.Issued))) < session.Lifetime {
 			tokens.RefreshExpires = earlier.RefreshExpires
 		}

@@ -85,7 +85,7 @@ func (l *Login) Finish(ctx context.Context, v *Visit, p *Provider, attempt sessi
 	if err := l.install(ctx, v, s, attempt.Began); err != nil {
 		return err
 	}
-	// Sending the visitor on would only bring them back here.
+	// If the login is still too weak for the page, going there would start another step-up, in a loop.
 	if !(rules.Level{ACR: strings.Fields(attempt.ACR), MaxAge: attempt.MaxAge}).ReachedBy(s) {
 		v.Log().Warn("the login did not reach the acr or max_age that a rule asks for", "provider", p.ID)
 		return errLevelNotReached

@@ -46,8 +46,8 @@ func (l *Logout) ThisBrowser(ctx context.Context, v *Visit, reason Reason, onwar
 	v.Active = nil
 	v.Cookies.Clear()
 	v.Jar.Attempts().DropAll()
-	// Also for a session that had ended: after a double click, it is the second
-	// request's redirect that the browser follows.
+	// A session that had already ended gets the provider's page too: after a double
+	// click, the browser follows the second request's redirect.
 	if page == "" && len(all) > 0 {
 		if page = l.pageFor(ctx, v, all[0]); page != "" && onward == ToProviderPage && tell[0] != nil {
 			l.Site.afterLogoutPage(all[0], tell[0])

@@ -97,7 +97,8 @@ func (r *Refresh) unrenewed(s *session.Facts) State {
 	switch p := r.site.Provider(s.Type); {
 	case r.site.Ledger.Lookup(s).Revoked(): // By this refresh, or by a logout while we waited.
 		return State{Status: Ended, Reason: Revoked}
-	case p.OutageGrace > 0 && !time.Now().Before(p.graceEnds(s)), r.site.overdue(s): // The first holds while a try hangs.
+	case p.OutageGrace > 0 && !time.Now().Before(p.graceEnds(s)), r.site.overdue(s):
+		// overdue needs a refresh that has failed. outage_grace must also hold while one hangs.
 		return State{Status: Overdue}
 	}
 	return ActiveState(s)
@@ -161,12 +162,12 @@ func (r *Refresh) renew(ctx context.Context, log *slog.Logger, s *session.Facts,
 	}
 	renewed, reviewed, err := r.exchange(ctx, log, s)
 	if t.unreviewed = err == nil && !reviewed; t.unreviewed && t.demanded {
-		r.site.Ledger.NoteDemand(renewed, demandEvery) // So that it counts as failed for one that comes too soon.
+		r.site.Ledger.NoteDemand(renewed, demandEvery) // The claims were not read, so a demand that follows soon must get a failure too.
 	}
 	if err == nil && r.site.Ledger.LookupNow(renewed).Revoked() {
 		revoke := func() { r.site.Background.RevokeAtProvider(ctx, log, r.site.Provider(s.Type), IdentityOf(renewed)) }
 		if ledger.VisitsLogoutPage(s) {
-			r.site.afterLogoutPage(s, revoke) // The logout that overtook this refresh may be on its way there.
+			r.site.afterLogoutPage(s, revoke) // The user logged out during this refresh, and may be on the way to the provider's logout page.
 		} else {
 			revoke()
 		}

@@ -78,20 +78,21 @@ func (s *Site) StateOf(v *Visit, sent *session.Facts) State {
 	p, own := s.Provider(sent.Type), s.ProviderOf(record.Newest) != nil
 	switch renewable := record.Newest.Renewable || record.Newest.Partial(); {
 	case p != nil && !own && !p.Adopts():
-		record.Revocation = ledger.NotRevoked // The ledger has gone by today's client, whose logouts are not this session's.
+		// The provider's id now stands for another issuer or client. The ledger has looked up that one's logouts, which are not this session's.
+		record.Revocation = ledger.NotRevoked
 		return State{Status: Unknown, Record: record}
 	case record.Revoked() || v.Jar.RevocationList().Has(sent.Meta.ID):
 		return State{Ended, Revoked, record}
 	case record.Unreadable:
-		return State{Status: Unknown, Record: record} // Its claims and dates are out of date, and its refresh token is spent.
+		return State{Status: Unknown, Record: record} // A replica with another secret has refreshed it, so the cookie is out of date.
 	case (timeout == Idle || timeout == Expired && renewable) && s.Ledger.Degraded():
 		return State{Status: Unknown, Record: record} // Redis may know of later use, or newer tokens.
 	case timeout != "":
 		return State{Ended, timeout, record}
 	case p == nil:
-		return State{Status: Unknown, Record: record} // It may be the settings that are wrong.
+		return State{Status: Unknown, Record: record} // Its provider has left the settings, perhaps by mistake, so the cookie is kept.
 	case !own:
-		return State{Status: Unbound, Record: record} // Today's provider can be asked about its cookies.
+		return State{Status: Unbound, Record: record} // It was adopted from another CMS than today's, which is asked anew.
 	case record.Newest.Partial() && tokensLost(record.Newest):
 		return State{Ended, TokensLost, record}
 	case s.overdue(record.Newest):

@@ -29,7 +29,7 @@ type Upkeep struct{ Logout *Logout }
 func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 	began, state := time.Now(), v.Site.StateOf(v, v.Cookies.Sent())
 	if state.Reason == Idle || state.Reason == TooOld || state.Reason == TokensLost || state.Revocation == ledger.UserRevoked {
-		// Nobody could know of these before the cookie came, so its tokens are still to be revoked.
+		// Such an end shows only when the cookie comes, so the session's tokens have not been revoked at the provider yet.
 		u.Logout.end(ctx, v, state, state.Reason)
 	}
 	if mode == ReadOnly {
@@ -37,7 +37,7 @@ func (u Upkeep) Run(ctx context.Context, v *Visit, mode Mode) {
 		return
 	}
 
-	// An Overdue session looks logged out, so whoever is using that browser may not be its user.
+	// Use of an Overdue session does not count: it looks logged out, so someone else may be at that browser.
 	if state.Status == Active || state.Status == Unbound {
 		state.Newest = v.Site.recordUse(state.Record, mode)
 	}

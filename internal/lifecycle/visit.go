@@ -83,7 +83,7 @@ func (v *Visit) BeforeSave() {
 	lookup := v.Site.Ledger.Lookup
 	if time.Since(v.cookiesChosen) > slowResponse {
 		if lookup = v.Site.Ledger.LookupNow; v.Active == nil {
-			v.Cookies.Revert() // Deleting them could hit a newer login's. The next request decides again.
+			v.Cookies.Revert() // Another tab may have logged in meanwhile, and would lose its cookies. The next request decides again.
 		}
 	}
 	if v.Active == nil {

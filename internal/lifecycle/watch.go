@@ -98,7 +98,7 @@ func (s *Stream) use(ctx context.Context, state State) {
 	s.Site.recordUse(state.Record, Use)
 	// Under an old secret, a refresh would look to followSession as if the browser's cookie had been sealed anew.
 	if s.Site.due(s.User) && s.secret == s.Site.Secrets[0] {
-		s.Site.Refresh.join(ctx, s.Visit, s.User, false) // To wait for it would put off the next check.
+		s.Site.Refresh.join(ctx, s.Visit, s.User, false) // Not awaited: the stream must still be checked every second.
 	}
 }
 

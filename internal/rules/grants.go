@@ -91,7 +91,8 @@ func (s *Set) AtRefresh(current *session.Facts, read map[string]any) (grants, ch
 			return true
 		}
 		if current.Meta.Asked != s.namedDigest && g.mismatch == "" {
-			// The session now answers neither these rules in full nor its earlier ones, which may come back.
+			// The rules have changed, and a claim that they need was not read. The grants are then complete
+			// for no set of rules, so a missing one must lead to a new login and not to a 403.
 			checkedAgainst = ""
 		}
 		return grantedTo(current)(g)

@@ -50,11 +50,12 @@ func (m *matcher) decidingBothWays(name, rest string) Demands {
 	}
 	byPath := m.deciding(own + rest)
 	if other, _ := m.serviceAt(own + rest); other != name {
-		// A rule for another service must not open this one. Nor must an exact one, which two slashes do not match.
+		// By its own path, this request would lead to another service, whose rule must not open this one. So the
+		// rules for this service's folder hold too. The two slashes leave out an exact rule for the folder itself.
 		byPath = append(byPath, m.deciding(own+"//")...)
 	}
 	both := slices.Concat(byName, byPath)
-	// The other way lies under / too, and that must not outweigh a rule that was written for this one.
+	// If one of the two ways has a rule of its own, a rule for / is dropped, although it covers the other way.
 	if byPath.allBelow() || byName.allBelow(strings.Trim(config.ServicePrefix, "/")) {
 		return slices.DeleteFunc(both, func(rule *Rule) bool { return len(rule.segments) == 0 })
 	}

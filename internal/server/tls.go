@@ -55,7 +55,7 @@ func (r *renewed) follow(ctx context.Context) {
 		}
 		next, err := r.load()
 		if err != nil {
-			// The first may have come between the writes of the two files.
+			// The first try may have come between the writes of the certificate and the key.
 			if failures++; failures == 2 {
 				r.log.Error("the TLS files cannot be used; the last certificate stays", "error", err)
 			}

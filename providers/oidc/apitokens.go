@@ -14,7 +14,7 @@ import (
 	"github.com/portner/portner/providers"
 )
 
-// ClientToken gets the client's own token for an API.
+// ClientToken gets the client's own token for an API (RFC 6749, section 4.4).
 func (p *flow) ClientToken(ctx context.Context, audience string, scopes []string) (providers.Tokens, error) {
 	found, err := p.endpoints(ctx)
 	if err != nil {
@@ -25,7 +25,7 @@ func (p *flow) ClientToken(ctx context.Context, audience string, scopes []string
 	})
 }
 
-// ExchangeToken trades a user's access token for one that is meant for an API (RFC 8693).
+// ExchangeToken trades a user's access token for one that is meant for an API (RFC 8693, section 2.1).
 func (p *flow) ExchangeToken(ctx context.Context, subject providers.Tokens, audience string, scopes []string) (providers.Tokens, error) {
 	found, err := p.endpoints(ctx)
 	if err != nil {

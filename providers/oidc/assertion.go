@@ -14,7 +14,7 @@ import (
 	"github.com/portner/portner/internal/config"
 )
 
-// assertion is private_key_jwt (OpenID Connect Core, section 9), for a call to an endpoint. The library's has a fixed audience and no jti.
+// assertion is private_key_jwt (Core, section 9), for a call to an endpoint. The library's has a fixed audience and no jti.
 func (p *flow) assertion(found metadata, endpoint string) (string, error) {
 	audience := map[string]string{
 		config.AudienceTokenEndpoint: found.Token, config.AudienceEndpoint: endpoint, config.AudienceIssuer: found.Issuer,

@@ -118,6 +118,7 @@ func checkUnbound(claims Claims) error {
 	return nil
 }
 
+// checkAudience is RFC 9068, section 4.
 func (p bearer) checkAudience(claims Claims) error {
 	audiences := claims.Values("aud")
 	if len(audiences) == 0 { // Cognito names only the client.
@@ -134,7 +135,7 @@ func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
 	switch {
 	case err != nil:
 		return nil, err
-	case presented.Expiration == 0:
+	case presented.Expiration == 0: // RFC 9068, section 2.2. VerifyBearer compares it with the clock.
 		return nil, errors.New("it has no exp")
 	case !p.isAccessToken(raw, presented):
 		return nil, errNotAccessToken
@@ -142,12 +143,12 @@ func (p bearer) verifyJWT(ctx context.Context, raw string) (Claims, error) {
 	return presented.all, nil
 }
 
-// isAccessToken tells it from an ID, refresh or logout token under the same key.
+// isAccessToken tells it from an ID, refresh or logout token under the same key (RFC 8725, section 3.12).
 func (p bearer) isAccessToken(raw string, t *token) bool {
 	has := func(name string) bool { return t.all[name] != nil }
 	if signed, err := jose.ParseSignedCompact(raw, []jose.SignatureAlgorithm{t.SignatureAlg}); err == nil {
 		kind, _ := signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
-		if strings.TrimPrefix(strings.ToLower(kind), "application/") == "at+jwt" { // RFC 9068
+		if strings.TrimPrefix(strings.ToLower(kind), "application/") == "at+jwt" { // RFC 9068, section 2.1
 			return true
 		}
 	}

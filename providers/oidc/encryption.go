@@ -8,7 +8,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 )
 
-// What is encrypted is signed first (OpenID Connect Core, section 10.2), so decrypting takes the place of no check.
+// What is encrypted is signed first (Core, section 10.2), so decrypting takes the place of no check.
 
 var (
 	// RSA1_5 is left out, since its padding can be used to decrypt (RFC 8725, section 3.2).
@@ -39,7 +39,7 @@ func (p *flow) decrypt(raw string) (string, error) {
 
 // openIDToken is for a login. It returns the signed token, which is also what a logout's id_token_hint takes.
 func (p *flow) openIDToken(raw string) (string, error) {
-	if p.DecryptionKey != nil && !isEncrypted(raw) { // Section 3.1.3.7, step 1.
+	if p.DecryptionKey != nil && !isEncrypted(raw) { // Core, section 3.1.3.7, step 1.
 		return "", errors.New("ID token: it is not encrypted, although decryption_key is set")
 	}
 	signed, err := p.decrypt(raw)

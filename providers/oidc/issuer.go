@@ -93,7 +93,7 @@ func (i *Issuer) fetchMetadata(ctx context.Context) (found metadata, err error) 
 	if err := answer.Decode(&found); err != nil {
 		return found, err
 	}
-	if !i.is(found.Issuer) {
+	if !i.is(found.Issuer) { // Discovery, section 4.3.
 		return found, fmt.Errorf("discovery: the issuer is %.200q, not %q", found.Issuer, i.url)
 	}
 	found.Introspection = cmp.Or(found.Introspection, found.OldIntrospection)

@@ -20,7 +20,7 @@ var errNoRefetch = errors.New("no known key fits, and too many such tokens have 
 type keySet struct {
 	issuer    *Issuer
 	refetches *rate.Limiter
-	// secret is the only key that HS256 is ever checked with.
+	// secret is the only key that HS256 is ever checked with (Core, section 10.1), so a public key can never pass for one.
 	secret string
 }
 
@@ -36,7 +36,7 @@ func (s keySet) VerifySignature(ctx context.Context, jws *jose.JSONWebSignature)
 	if err == nil {
 		return payload, nil
 	}
-	// A new key can come under an old kid, so any failure may mean a rotation.
+	// A new key can come under an old kid, so any failure may mean a rotation (Core, section 10.1.1).
 	if s.refetches.Tokens() < 1 {
 		return nil, unavailable(errNoRefetch) // Not a refusal, or junk could have a good token turned down.
 	}

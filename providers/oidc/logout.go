@@ -44,7 +44,7 @@ func (p *flow) revokeToken(ctx context.Context, found metadata, tokens providers
 	c := call{name: "revocation", url: found.Revocation, params: url.Values{"token": {tokens.Refresh}, "token_type_hint": {"refresh_token"}}}
 	c.proofKey = tokens.ProofKey // RFC 9449 asks for no proof here, but some providers do.
 	answer, err := p.send(ctx, found, c)
-	if err != nil || answer.Status == http.StatusOK { // RFC 7009: the body does not count.
+	if err != nil || answer.Status == http.StatusOK { // RFC 7009, section 2.2: the body does not count.
 		return err
 	}
 	_, err = claimsIn(c.name, answer)
@@ -79,6 +79,7 @@ func (p *flow) endByHint(ctx context.Context, address string) error {
 	return unavailable(err)
 }
 
+// LogoutURL is RP-Initiated Logout, section 2, unless the settings have a URL of their own.
 func (p *flow) LogoutURL(ctx context.Context, identity providers.Identity, returnURL string) (string, error) {
 	switch {
 	case p.LogoutByServer || p.LogoutTemplate == config.NoLogoutURL:
@@ -112,6 +113,7 @@ func (p openID) IsIssuer(issuer string) bool {
 	return found.Issuer == "" || found.mayHaveIssued(issuer)
 }
 
+// VerifyLogoutToken is Back-Channel Logout, section 2.6. The caller looks for a replay of its jti.
 func (p openID) VerifyLogoutToken(ctx context.Context, raw string) (providers.LogoutNotice, error) {
 	raw, err := p.decrypt(raw)
 	if err != nil {
@@ -127,6 +129,7 @@ func (p openID) VerifyLogoutToken(ctx context.Context, raw string) (providers.Lo
 	return providers.LogoutNotice{ID: presented.JWTID, Subject: presented.Subject, SessionID: presented.all.Text("sid")}, nil
 }
 
+// checkLogoutClaims is Back-Channel Logout, section 2.4.
 func checkLogoutClaims(t *token) error {
 	events, _ := t.all["events"].(map[string]any)
 	_, isLogout := events[logoutEvent].(map[string]any)

@@ -128,7 +128,7 @@ func (p *flow) refreshedIDToken(ctx context.Context, found metadata, who *provid
 		p.Log.Warn("nothing is taken from a refresh's ID token", "provider", p.ID, "error", err)
 		return nil, nil
 	}
-	if unverified, _, err := parse(who.Tokens.ID); err == nil && !sameUser(who.Subject, unverified.Subject) {
+	if unverified, _, err := parse(who.Tokens.ID); err == nil && !sameUser(who.Subject, unverified.Subject) { // Core, section 12.2.
 		return nil, fmt.Errorf("ID token: %w", errOtherUser)
 	}
 	id, err := p.verifyIDToken(ctx, found, who.Tokens.ID, who.Tokens.Access)

@@ -82,6 +82,7 @@ func claimsIn(call string, answer outside.Answer) (claims Claims, err error) {
 	return nil, newRejection(call, answer.Status, claims)
 }
 
+// authenticate is RFC 6749, section 2.3.1, which has Basic escape its two parts, or else RFC 7523, section 2.2.
 func (p *flow) authenticate(ctx context.Context, found metadata, header http.Header, c call) (err error) {
 	secret, params := p.ClientSecret, c.params
 	if secret == "" && p.FetchSecret != nil {

@@ -12,6 +12,7 @@ import (
 // tokenTimeout is generous: giving up on a refresh can lose its new token.
 const tokenTimeout = 10 * time.Second
 
+// requestTokens reads a token endpoint's answer (RFC 6749, section 5.1).
 func (p *flow) requestTokens(ctx context.Context, found metadata, c call) (providers.Tokens, error) {
 	c.timeout = tokenTimeout
 	answer, err := p.post(ctx, found, c)

@@ -35,7 +35,7 @@ func (p *flow) userinfoOf(ctx context.Context, found metadata, subject string, t
 	if err != nil {
 		return nil, err
 	}
-	if userinfo.Text("sub") != subject {
+	if userinfo.Text("sub") != subject { // Core, section 5.3.2.
 		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
 	}
 	return userinfo, nil
@@ -53,7 +53,7 @@ func (p *flow) userinfoAtRefresh(ctx context.Context, found metadata, subject st
 		return nil, err
 	case named == "":
 		return nil, errors.New("userinfo: the answer names nobody")
-	case !sameUser(subject, named):
+	case !sameUser(subject, named): // Core, section 5.3.2.
 		return nil, fmt.Errorf("userinfo: %w", errOtherUser)
 	}
 	return userinfo, nil
@@ -81,7 +81,7 @@ func (p *flow) userinfo(ctx context.Context, found metadata, tokens providers.To
 	return claimsIn("userinfo", answer)
 }
 
-// userinfoJWT reads one that is signed, encrypted or both (OpenID Connect Core, section 5.3.2).
+// userinfoJWT reads one that is signed, encrypted or both (Core, section 5.3.2).
 func (p *flow) userinfoJWT(ctx context.Context, found metadata, raw string) (claims Claims, err error) {
 	if raw, err = p.decrypt(raw); err != nil {
 		return nil, err
@@ -93,7 +93,7 @@ func (p *flow) userinfoJWT(ctx context.Context, found metadata, raw string) (cla
 	return p.verifyUserinfo(ctx, found, raw)
 }
 
-// verifyUserinfo reads one that is a signed JWT. Its iss, aud and exp are optional.
+// verifyUserinfo reads one that is a signed JWT. Its iss, aud and exp are checked if it has them (Core, sections 5.3.2 and 5.3.4).
 func (p *flow) verifyUserinfo(ctx context.Context, found metadata, raw string) (Claims, error) {
 	signed, payload, err := parse(raw)
 	switch {

@@ -53,6 +53,7 @@ func (t *token) GetIssuedAt() time.Time {
 	return t.IssuedAt.AsTime().Add(-clockSlack)
 }
 
+// checkNotBefore is RFC 7519, section 4.1.5.
 func (t *token) checkNotBefore() error {
 	if time.Until(t.NotBefore.AsTime()) > clockSlack {
 		return fmt.Errorf("the token is not valid yet: %w", errClock)
@@ -71,7 +72,8 @@ func (p *flow) loginKeys() keySet {
 	return keySet{issuer: p.Issuer, refetches: p.Issuer.loginRefetches, secret: p.ClientSecret}
 }
 
-// verifyIDToken leaves the nonce to its callers, since a refresh may or may not repeat it.
+// verifyIDToken is Core, section 3.1.3.7: iss (step 2), aud and azp (3 to 5), the signature and its algorithm
+// (6 to 8), exp (9) and iat (10). It leaves the nonce to its callers, since a refresh need not repeat it.
 func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessToken string) (*token, error) {
 	// The library would take a payload of null for a nil token, and crash.
 	unverified, _, err := parse(raw)
@@ -90,6 +92,7 @@ func (p *flow) verifyIDToken(ctx context.Context, found metadata, raw, accessTok
 	if alg == jose.HS256 {
 		alg = jose.RS256 // The same hash, under a name that the library knows.
 	}
+	// at_hash ties the access token to it (Core, section 3.1.3.8).
 	if err := cmp.Or(verified.checkNotBefore(), rp.VerifyAccessToken(accessToken, verified.all.Text("at_hash"), alg), p.checkTenant(verified.all)); err != nil {
 		return nil, fmt.Errorf("ID token: %w", err)
 	}
@@ -102,6 +105,7 @@ func (p *flow) verifyPresented(ctx context.Context, raw string, algs []string) (
 	return p.verifyIssued(ctx, raw, algs, keySet{issuer: p.Issuer, refetches: p.Issuer.publicRefetches, secret: p.ClientSecret})
 }
 
+// verifyIssued checks iss, and a signature by one of algs and no other (RFC 8725, sections 3.1 and 3.8).
 func (p *flow) verifyIssued(ctx context.Context, raw string, algs []string, keys keySet) (*token, error) {
 	presented, payload, err := parse(raw)
 	if err != nil {

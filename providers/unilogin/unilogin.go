@@ -91,7 +91,7 @@ func (s Schools) Admit(ctx context.Context, id string) error {
 		return fmt.Errorf("%w: %w", providers.ErrUnavailable, err)
 	}
 	if ours == 0 {
-		// A login is refused, but a slip in the CMS must not log every pupil out.
+		// With no municipality a login is refused. At a refresh that counts as an outage, so that a slip in the CMS does not log every pupil out.
 		return fmt.Errorf("%w: %w: the site has no municipality", &providers.Refusal{Reason: "municipality"}, providers.ErrUnavailable)
 	}
 	if institution.Municipality != ours {

@@ -18,7 +18,7 @@ type Backend interface {
 	// Lock returns ErrLocked while another holder has neither unlocked nor run out of ttl.
 	Lock(ctx context.Context, k Key, ttl time.Duration) (unlock func(), err error)
 	// Count raises a replica's counter on every shard. A shard that has less than
-	// from has lost writes. It is left as it is, so that a lost answer hides nothing.
+	// from has lost writes. It is left as it is, so that the next call finds the loss too if this answer never arrives.
 	Count(ctx context.Context, replica string, from, to int64) (intact bool, err error)
 
 	// Subscribe passes on the revocations that are put from now on. It closes over once

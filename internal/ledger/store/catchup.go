@@ -73,10 +73,11 @@ func (r *replica) countTo(count int64) bool {
 }
 
 func (r *replica) outdated(record Record) bool {
-	// Replicas hear of a session's end, but not that its tokens were erased. At first its logout may be waiting for them.
-	end := r.known.held(Key{Revoked, record.Hash})
+	// A revoked session's tokens are not written back: another replica has erased them, and erasures are not
+	// published. But for TokenPatience they are, since its logout may be waiting to revoke them at the provider.
+	revoked := r.known.held(Key{Revoked, record.Hash})
 	erased := record.Kind == Tokens && record.Version < FinalVersion &&
-		end.Version == FinalVersion && time.Until(time.UnixMilli(end.Expires)) < RevokedLife-TokenPatience
+		revoked.Version == FinalVersion && time.Until(time.UnixMilli(revoked.Expires)) < RevokedLife-TokenPatience
 	return erased || record.Live().Version == 0 || record.Version < r.known.held(record.Key).Version
 }
 

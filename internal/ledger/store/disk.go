@@ -61,7 +61,7 @@ func (d *disk) Saved(k Key) bool {
 	if d.receipts.expected(k) {
 		return d.receipts.cover(k, held)
 	}
-	// The file shows a write before it is synced, so the queue has the last word.
+	// bbolt shows a write before it is synced. It leaves the queue only after, so one that is queued is not saved.
 	e, err := d.file.head(k)
 	return err == nil && e.Live().Version >= max(held.Version, 1) && !d.queued(k)
 }
@@ -85,7 +85,7 @@ func (d *disk) Head(k Key) Entry {
 	if e, err := d.file.head(k); err == nil {
 		return e.Live()
 	}
-	return d.Read(k) // It knows what to make of a failure.
+	return d.Read(k) // Read handles the failure.
 }
 
 func (d *disk) Read(k Key) Entry {
@@ -100,7 +100,7 @@ func (d *disk) Read(k Key) Entry {
 	defer d.caching[k.Hash[0]].Unlock()
 	e, ok := d.load(k)
 	if !ok && k.Kind.Revokes() {
-		return NewEntry(FinalVersion, "", time.Minute) // What cannot be read may be a logout.
+		return NewEntry(FinalVersion, "", time.Minute) // The entry that cannot be read may be a logout, so it counts as one.
 	}
 	return e
 }
@@ -142,7 +142,7 @@ func (d *disk) queue(k Key, e Entry) (newer, queued bool) {
 		d.unsaved.keep(k, e)
 	case d.Saved(k):
 		return false, false
-	default: // What outranks e may itself be on its way, or have been pushed out of the queue.
+	default: // The key holds a newer entry that is not saved yet. The caller must wait for that one, so it is queued again.
 		d.unsaved.keep(k, held)
 	}
 	return newer, true

@@ -46,6 +46,6 @@ func (r *replica) listen(ctx context.Context, warn func(error)) error {
 		return err
 	}
 	<-over
-	r.expectWriteBack() // This is the first sign of a restart or a failover.
+	r.expectWriteBack() // A broken subscription is the first sign that Redis has restarted or failed over.
 	return nil
 }

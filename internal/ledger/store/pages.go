@@ -15,8 +15,9 @@ const (
 	maxKeySize = uint32(len(Key{}.Hash)) // the buckets' names are shorter
 )
 
-// pages finds the damage that bbolt's own check believes or crashes on. It reads the
-// file and not bbolt's map, where a damaged offset can land in other memory.
+// pages finds the damage that bbolt's own Tx.Check cannot be trusted with. That runs in a goroutine where
+// nothing can recover: a damaged key offset faults the process, and a loop of pages overflows its stack. And it
+// accepts a branch key that is too low. So this reads the file, not bbolt's map, where an offset can land in other memory.
 type pages struct {
 	tx   *bbolt.Tx
 	file io.ReaderAt

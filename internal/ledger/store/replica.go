@@ -47,7 +47,7 @@ type replica struct {
 	// After one failure requests stop trying, and the next probe to succeed lets them again.
 	readsFail, writesFail atomic.Bool
 	behind                atomic.Bool  // from a failure or a loss until all is written back
-	writeBackDue          atomic.Int64 // when the others have had their time too, in Unix milliseconds
+	writeBackDue          atomic.Int64 // when other replicas have had time to write back too, in Unix milliseconds
 }
 
 // Replicated returns shared state in a backend that other replicas use too, or
@@ -79,7 +79,7 @@ func (r *replica) Degraded() bool {
 // expectWriteBack notes that Redis may lack what another replica is about to write back.
 func (r *replica) expectWriteBack() { r.writeBackDue.Store(time.Now().Add(writeBackWait).UnixMilli()) }
 
-// learn takes in what Redis has. Its writer may be gone by the time it is lost.
+// learn takes in what Redis has. It counts as recent here too: should Redis lose it, the replica that wrote it may be gone.
 func (r *replica) learn(record Record) {
 	if r.known.keep(record.Key, record.Live()) {
 		r.recent.keep(record.Key, record.Entry)
@@ -91,7 +91,7 @@ func (r *replica) Write(k Key, e Entry) bool {
 	if r.known.keep(k, e) {
 		return r.put(k, e)
 	}
-	// What outranks e may itself be on its way, or have been pushed out of the queue.
+	// The key holds a newer entry. If Redis is not known to have that one, the caller must not go on without sending it.
 	if held := r.known.held(k); held.Version > 0 && !r.Saved(k) && !r.outdated(Record{k, held}) {
 		r.put(k, held)
 	}

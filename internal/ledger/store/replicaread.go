@@ -48,7 +48,7 @@ func (r *replica) leased(keys []Key, since time.Duration) bool {
 func (r *replica) noteHead(head Record) (unfetched bool) {
 	known := r.known.held(head.Key)
 	if known.Version > head.Version {
-		r.recent.keep(head.Key, known) // Lost, evicted, or still on its way.
+		r.recent.keep(head.Key, known) // Redis has lost or evicted it, or the write is still on its way. It is sent again.
 	}
 	if head.Version > 0 {
 		r.receipts.confirm(head)
