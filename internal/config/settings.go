@@ -167,7 +167,7 @@ func (p *Provider) settings() []setting {
 		bind("claims", &p.Claims, scope.words, "Claims to add to the session's `user`, the login hook and the identity token"),
 		bind("expose_token", &p.ExposeToken, scope.flag, "Give scripts its access token"),
 		bind("session_lifetime", &p.SessionLifetime, scope.duration, "Such as `8h`, at most `168h`. How long a login with no refresh token lasts. Default: as long as its access token"),
-		bind("outage_grace", &p.OutageGrace, readOutageGrace, "Such as `15m`. How long past its access token's expiry a session is served [while refreshes fail](providers.md#refresh). Default: an hour if the provider's error may be a refusal, else no limit"),
+		bind("outage_grace", &p.OutageGrace, readOutageGrace, "Such as `15m`. How long past its access token's expiry a session is served [while refreshes fail](outages.md#a-provider). Default: an hour if the provider's error may be a refusal, else no limit"),
 		bind("assertion_audience", &p.AssertionAudience, scope.choice, "Whom a `private_key_jwt` is addressed to; `endpoint` is the one being called").oneOf(AudienceTokenEndpoint, AudienceEndpoint, AudienceIssuer).byDefault(AudienceTokenEndpoint).only(oidc, oauth2),
 		bind("logout_url", &p.LogoutTemplate, readLogoutURL, "Where the browser goes at logout, with `{client_id}`, `{return_url}` and (for `oidc`) `{id_token}` filled in; or `none`. Default: discovery's `end_session_endpoint`").only(oidc, oauth2),
 
@@ -179,7 +179,7 @@ func (p *Provider) settings() []setting {
 		bind("par", &p.PAR, scope.flag, "Push the request also if the provider does not demand it").only(oidc),
 		bind("dpop", &p.DPoP, scope.flag, "[Bind its tokens](fapi.md) to a key of Portner's").only(oidc),
 		bind("signed_request", &p.SignedRequest, scope.flag, "Send the request as a JWT, signed with `private_key`").only(oidc),
-		bind("decryption_key", &p.DecryptionKey, readPrivateKey, "An RSA or EC key that opens encrypted ID tokens, userinfo and logout tokens. A plain ID token is then refused").orFile().only(oidc),
+		bind("decryption_key", &p.DecryptionKey, readPrivateKey, "An RSA or EC key that opens encrypted ID tokens, userinfo and logout tokens. A plain ID token then fails the login").orFile().only(oidc),
 		bind("profile", &p.FAPI2, chosen("fapi2"), "[All that FAPI 2.0 asks](fapi.md) of a client. It needs `private_key`").oneOf("fapi2").only(oidc),
 		bind("response_mode", &p.FormPost, chosen("form_post"), "How the provider's answer comes back").oneOf("query", "form_post").byDefault("query").only(oidc),
 		bind("tenants", &p.Tenants, readTenants, "The tenant ids that get in, or `[any]`. Required where discovery's issuer has `{tenantid}`").only(oidc),

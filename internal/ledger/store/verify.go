@@ -10,7 +10,9 @@ import (
 
 var errMisfit = fmt.Errorf("%w: its pages do not fit together", errDamaged)
 
-// verify reads a whole file, and changes nothing.
+// verify reads a whole file, and changes nothing. Two kinds of damage get past it. Damage to the first two pages
+// can look like a write that was cut off, so that bbolt undoes the last one. And a bucket that
+// has come to contain itself is walked until memory runs out.
 func verify(path string) error {
 	info, err := os.Stat(path)
 	if err != nil {
