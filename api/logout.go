@@ -36,6 +36,7 @@ func (h *Handlers) Logout(c echo.Context) error {
 //
 // A browser puts the last page in its back/forward cache only once the next has
 // arrived, so no header on a redirect can remove it. A page in between can.
+// With scripts off, Back onto that page after it was cut short runs the logout again, for whoever is there.
 func (h *Handlers) leave(c echo.Context, providerPage string) error {
 	next := cmp.Or(providerPage, h.Site.URL(h.Site.Paths.AfterLogout))
 	if !middleware.OpensPage(c.Request()) {

@@ -69,7 +69,7 @@ type patientBody struct {
 	patience
 
 	// active is set when the user has sent data.
-	active atomic.Bool
+	active *atomic.Bool
 
 	mu   sync.Mutex
 	left bool

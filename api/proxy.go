@@ -35,11 +35,11 @@ func (h *Handlers) proxy(c echo.Context, transport http.RoundTripper, target *ur
 	r, v, response := c.Request(), middleware.VisitOf(c), c.Response()
 	// Echo's writer would take a 103 for the final status, so the proxy gets the one below it.
 	w := newPatientWriter(response.Writer, r)
-	upload := &patientBody{patience: w.patience}
+	upload := &patientBody{patience: w.patience, active: &v.SentData}
 	defer upload.leave()
 	cut := func() {}
 	if !v.HeadersOnly {
-		ctx, stop := v.Watch(r.Context(), &upload.active)
+		ctx, stop := v.Watch(r.Context())
 		defer stop()
 		r, cut = r.WithContext(ctx), stop
 	}
@@ -72,7 +72,7 @@ func (h *Handlers) proxy(c echo.Context, transport http.RoundTripper, target *ur
 			maps.Copy(w.Header(), ownHeaders)
 			v.Save(w)
 			finish(answer)
-			countMessages(answer, &upload.active)
+			countMessages(answer, &v.SentData)
 			if isEndless(r, answer) {
 				server.CloseAtShutdown(r.Context(), cut)
 			}

@@ -3,16 +3,15 @@ package middleware
 import (
 	"context"
 	"slices"
-	"sync/atomic"
 
 	"github.com/portner/portner/internal/config"
 	"github.com/portner/portner/internal/lifecycle"
 	"github.com/portner/portner/internal/rules"
 )
 
-// Watch returns a context that is cancelled once the visitor would no longer be let in. Whoever sets active counts that as use.
-func (v *Visit) Watch(ctx context.Context, active *atomic.Bool) (watched context.Context, stop func()) {
-	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt, InUse: active}.Watch(ctx)
+// Watch returns a context that is cancelled once the visitor would no longer be let in.
+func (v *Visit) Watch(ctx context.Context) (watched context.Context, stop func()) {
+	return lifecycle.Stream{Visit: &v.Visit, User: v.User(), BearerToken: v.bearerToken, DemandsAt: v.demandsAt, InUse: &v.SentData}.Watch(ctx)
 }
 
 // demandsAt classifies the request again, under other settings.

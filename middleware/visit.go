@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gorilla/sessions"
 	"github.com/labstack/echo/v4"
@@ -35,6 +36,8 @@ type Visit struct {
 	App string
 	// OriginalURI is the path and query that /auth/forward is asked about, if they are known.
 	OriginalURI string
+	// SentData is set whenever the user sends more of an upload, or a WebSocket's message. Watch counts that as use.
+	SentData atomic.Bool
 
 	request *http.Request
 	stored  *sessions.Session
