@@ -15,7 +15,7 @@ import (
 const (
 	shortVersion = 1
 	placeholder  = "-"
-	// shortCookies is the most that a Cookie header with the short form should come to.
+	// shortCookies is the most that a Cookie header with the short form should come to. A pupil of some 30 schools passes it.
 	shortCookies = 1499
 	// sealOverhead is what a seal adds to its text in base64, with the most padding.
 	sealOverhead = 245

@@ -13,6 +13,8 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/portner/portner/internal/config"
+	"github.com/portner/portner/internal/dpop"
+	"github.com/portner/portner/internal/headers"
 	"github.com/portner/portner/internal/ledger/store"
 	"github.com/portner/portner/internal/testkit/journey"
 	"github.com/portner/portner/session"
@@ -99,6 +101,19 @@ func TestAShortCookieThatSpeaksForItsEntryStillOpens(t *testing.T) {
 				`"user":{"name":"Åse"},"accessToken":"access","access_token":"access","refresh_token":"refresh","portner":{"v":1,"id":"summed up","site":"go.test",`+
 				`"client":"client","sub":"4711","gen":1,"started":1,"issued":946684800000,"grants":"granted","asked":"asked","from_userinfo":"groups"}}`)
 		})
+	})
+}
+
+func TestAKeyAndAHeadersClaimsStillOpen(t *testing.T) {
+	withFixture(t, "format-1-dpop-headers.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
+		groups := config.Header{Texts: []string{"", ""}, Placeholders: []string{"groups"}}
+		for _, form := range []string{"whole", "short"} {
+			exchange(jar, cookies[form], func(c *session.Cookies) {
+				s := ledger.Lookup(c.Sent()).Newest
+				journey.Equal(t, form, headers.Value(groups, s, "")+" "+tokensOf(s).ProofKey, "desk,a%2Cb proof-key")
+				journey.Equal(t, "the key that follows", dpop.Key(tokensOf(s).ProofKey).Thumbprint(), "nII_PYh6N1ZrvDTCKUWftYHhtOyrOofjz2WzTXLG2aM")
+			})
+		}
 	})
 }
 
