@@ -216,7 +216,7 @@ func (r *Refresh) exchange(ctx context.Context, log *slog.Logger, s *session.Fac
 		return next, !renewed.Unreviewed, err
 	case !errors.Is(err, providers.ErrEnded):
 		return nil, false, err
-	case renewed.Tokens == providers.Tokens{}:
+	case renewed.Tokens == providers.Tokens{}: // The provider issued nothing: it turned down the refresh token.
 		next, err = r.refused(log, s, err)
 		return next, false, err
 	}

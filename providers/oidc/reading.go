@@ -28,8 +28,9 @@ type reading struct {
 	// unrenewedIDToken is the earlier one, if that is a source and no new one came.
 	unrenewedIDToken Claims
 	onlyUserinfo     bool
-	// outage is the error of a source that gave no usable answer, and refusal that of a userinfo that does not accept the token.
-	outage, refusal error
+	// outage is the error of a source that gave no usable answer, and userinfoDenial
+	// that of a userinfo that does not accept the token. Neither ends the session.
+	outage, userinfoDenial error
 }
 
 func newReading(followed []string, login *Login) *reading {
@@ -50,7 +51,7 @@ func (r *reading) consult(sources []string, ask func(source string) statement) {
 		said := ask(source)
 		switch {
 		case errors.Is(said.err, errNotForUserinfo):
-			r.refusal = said.err
+			r.userinfoDenial = said.err
 		case said.err != nil:
 			r.outage = said.err
 		case said.now == nil && source == config.FromIDToken:
@@ -81,7 +82,7 @@ func (r *reading) take(source Claims, names []string) []string {
 
 func (r *reading) takeToken(token statement) {
 	names := r.open
-	if r.refusal != nil {
+	if r.userinfoDenial != nil {
 		// Userinfo was put first, perhaps because this token repeats old values. So the token cannot stand in for it.
 		names = without(names, among(r.fromUserinfo))
 	}
@@ -114,7 +115,7 @@ func (r *reading) evidenceOn(name string) evidence {
 		ofLogin: slices.Contains(loginClaims, name), inSource: settled && !left, leftUserinfo: left,
 		inUnrenewedIDToken: r.unrenewedIDToken.has(name), lastFromUserinfo: slices.Contains(r.fromUserinfo, name),
 
-		outage: r.outage != nil, userinfoRefuses: r.refusal != nil, onlyUserinfo: r.onlyUserinfo,
+		outage: r.outage != nil, userinfoRefuses: r.userinfoDenial != nil, onlyUserinfo: r.onlyUserinfo,
 		newToken: len(r.newTokens) > 0, tokenDroppedAClaim: r.tokenDroppedAClaim(),
 	}
 }

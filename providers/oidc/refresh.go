@@ -25,6 +25,7 @@ func (p *flow) Refresh(ctx context.Context, identity providers.Identity) (provid
 
 // RefreshIdentity is Refresh, and also returns the claims that could be read
 // anew, each under its whole name. One that has gone is there as nil.
+// With ErrEnded it returns tokens only if the provider issued some and the user was then turned down, so that those can be revoked.
 func (p *flow) RefreshIdentity(ctx context.Context, identity providers.Identity) (providers.Identity, error) {
 	found, err := p.endpoints(ctx)
 	if err != nil {

@@ -46,7 +46,7 @@ func (p *flow) reviewClaims(ctx context.Context, found metadata, login *Login, e
 	return r.judge(&login.Identity, p.Require)
 }
 
-// judge gives each claim its fate. It fails with a refusal, or else with why a claim could not be read.
+// judge gives each claim its fate. A *providers.Refusal ends the session; any other error only says why a claim could not be read.
 func (r *reading) judge(who *providers.Identity, require map[string][]string) error {
 	byFate := map[fate][]string{}
 	for _, name := range r.followed {
@@ -78,7 +78,7 @@ func (r *reading) judge(who *providers.Identity, require map[string][]string) er
 	if !r.onlyUserinfo && len(requireOf(withheld, keptUnread)) == 0 {
 		return nil // Entra's userinfo refuses at every refresh, which is worth a warning only if require went unchecked.
 	}
-	return r.refusal
+	return r.userinfoDenial
 }
 
 // claimsOf reads a token that the session has kept, and so needs no verifying. It is nil for what is no JWT.
