@@ -7,7 +7,7 @@ type Mismatch string
 
 // The mismatches.
 const (
-	Missing         Mismatch = "the claim is missing; check the provider's scopes and claims_from"
+	Missing         Mismatch = "the claim is missing; if the user should have it, check the provider's scopes and claims_from"
 	Different       Mismatch = "the claim has another value"
 	UnverifiedEmail Mismatch = "the provider says that the address is not verified"
 	LeadingSlash    Mismatch = "the claim has the value with a leading slash, as Keycloak writes groups; write it so in require"

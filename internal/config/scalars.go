@@ -56,6 +56,7 @@ func (s scope) duration(key string) time.Duration {
 	duration, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", "")))
 	if err != nil || duration < 0 {
 		s.fail(key, "%q needs a number with s, m or h, such as 30m", text)
+		return 0
 	}
 	return duration
 }

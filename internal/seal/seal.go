@@ -28,7 +28,7 @@ func (c Codec) Derive(site, purpose string) Codec {
 	return derived
 }
 
-// Seal returns a seal that opens for ttl.
+// Seal returns a seal that opens for ttl, and a minute more for clocks that differ.
 func (c Codec) Seal(value any, ttl time.Duration) (string, error) {
 	var plaintext bytes.Buffer
 	encoder := json.NewEncoder(&plaintext)

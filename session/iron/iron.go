@@ -30,7 +30,8 @@ const (
 	// Suffix ends every seal, and occurs nowhere else in it.
 	Suffix = "~2"
 
-	keySize    = 32
+	keySize = 32
+	// clockSlack is how long past its expiry a seal still opens, as in iron-session.
 	clockSlack = time.Minute
 )
 
