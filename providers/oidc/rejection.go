@@ -35,7 +35,7 @@ const (
 	unclear culprit = iota
 	// theGrant is the code or refresh token.
 	theGrant
-	// theClient is our id, our credentials, or what we are registered for.
+	// theClient is our id, our credentials, our DPoP proof, or what we are registered for.
 	theClient
 	// grantOrClient is a bare 400, which Glewlwyd gives for both.
 	grantOrClient
@@ -45,12 +45,13 @@ const (
 
 // Few providers keep to RFC 6749's codes, so these look for the words that they use.
 var (
-	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$`)
-	clientWords = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client`)
+	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$|dpop`)
+	clientWords = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client|dpop proof`)
 	limitWords  = regexp.MustCompile(`(?i)rate.?limit|too.?many|slow.?down|throttl|quota|try again later`)
 	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
 	grantCode   = regexp.MustCompile(`(?i)grant|token|code|^(login|consent|interaction|mfa)_required$`)
 	grantWords  = regexp.MustCompile(`(?i)refresh.?token`)
+	dpopWords   = regexp.MustCompile(`(?i)[ _]dpop[ _]`)
 	offWords    = regexp.MustCompile(`(?i)(exchange|feature).*(not (enabled|supported)|disabled)|client (is )?not (allowed|within)`)
 	oauthCode   = regexp.MustCompile(`^[a-z]+(_[a-z]+)+$`)
 	genericCode = regexp.MustCompile(`(?i)^(\d*|true|bad.?request|forbidden|access denied|.*(blocked|rejected))$`)
@@ -66,8 +67,7 @@ func newRejection(call string, status int, body Claims) *rejection {
 	code := first("error", "error.code", "error.type", "errorCode", "code")
 	words := code + " " + first("error_description", "error.message", "errorSummary", "message", "detail")
 	r := &rejection{call: call, status: status, exchangeIsOff: offWords.MatchString(words)}
-	aboutProof := strings.Contains(strings.ToLower(words), "dpop") // Keycloak calls a proof from a wrong clock an invalid_request.
-	if aboutProof {
+	if dpopWords.MatchString(words) {
 		r.hint = "; see the setting dpop"
 	} else if strings.Contains(strings.ToLower(words), "request object") {
 		r.hint = "; see the setting signed_request"
@@ -81,11 +81,12 @@ func newRejection(call string, status int, body Claims) *rejection {
 	switch {
 	case code == "invalid_grant":
 		r.blames = theGrant
-	case clientCode.MatchString(code), clientWords.MatchString(words), aboutProof:
+	case clientCode.MatchString(code), clientWords.MatchString(words):
 		r.blames = theClient
 	case !denied && !aboutTheRequest, limitWords.MatchString(words), passingCode.MatchString(code):
 	case grantCode.MatchString(code), grantWords.MatchString(words), status == http.StatusForbidden && code == "access_denied":
 		r.blames = theGrant
+	case dpopWords.MatchString(words): // Keycloak calls each fault in a proof an invalid_request.
 	case status == http.StatusUnauthorized:
 		r.blames = theClient
 	case denied:
