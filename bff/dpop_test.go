@@ -110,6 +110,11 @@ func (r *rig) demandDPoP(broker *standin.Broker) *binder {
 	return b
 }
 
+func (r *rig) setDPoP(on bool) {
+	settings, _ := os.ReadFile(r.options.ConfigFile)
+	r.configure(strings.Replace(string(settings), fmt.Sprint("dpop: ", !on), fmt.Sprint("dpop: ", on), 1))
+}
+
 func TestBoundTokensFromLoginToService(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		broker, _ := r.withAPIs("dpop: true", "require: {groups: desk}")
@@ -162,9 +167,8 @@ func TestTurningDPoPOnAndOffLogsNobodyOut(t *testing.T) {
 		broker, _ := r.withAPIs("dpop: false")
 		b := r.loggedIn(staff, "staff")
 		r.demandDPoP(broker)
-		for _, change := range [][2]string{{"false", "true"}, {"true", "false"}} {
-			settings, _ := os.ReadFile(r.options.ConfigFile)
-			r.configure(strings.Replace(string(settings), "dpop: "+change[0], "dpop: "+change[1], 1))
+		for _, on := range []bool{true, false} {
+			r.setDPoP(on)
 			time.Sleep(untilDue)
 			seen(t, b.Get("/user"))
 		}
@@ -175,11 +179,25 @@ func TestDPoPThatIsOnBeforeTheProviderHasItLogsNobodyOut(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		r.withAPIs("dpop: false")
 		b := r.loggedIn(staff, "staff")
-		settings, _ := os.ReadFile(r.options.ConfigFile)
-		r.configure(strings.Replace(string(settings), "dpop: false", "dpop: true", 1))
+		r.setDPoP(true)
 		time.Sleep(untilDue)
 		b.Is(staff)
 		contains(t, r.log.String(), "come back unbound")
+	})
+}
+
+func TestARefreshTokenThatAloneIsBoundKeepsItsKey(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		broker, _ := r.withAPIs("dpop: false")
+		b := r.loggedIn(staff, "staff")
+		r.demandDPoP(broker).unbound.Store(true)
+		r.net.Serve("https://echo.test", http.HandlerFunc(echoRequest))
+		for _, on := range []bool{true, true, false, false} {
+			r.setDPoP(on)
+			time.Sleep(untilDue)
+			contains(t, b.Get("/user").Body, "Bearer ")
+		}
+		equal(t, "refreshes", broker.Tally().Refreshes, 4)
 	})
 }
 

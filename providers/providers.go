@@ -72,8 +72,9 @@ type Identity struct {
 type Tokens struct {
 	Access, Refresh, ID     string
 	Expires, RefreshExpires time.Time
-	// ProofKey, if set, is what Access is bound to by DPoP. Only the built-in providers set it.
-	ProofKey string
+	// ProofKey, if set, is what Access and Refresh are bound to by DPoP, and RefreshKey
+	// what Refresh alone may be. Only the built-in providers set them.
+	ProofKey, RefreshKey string
 }
 
 // A provider fails in three ways: a *Refusal, ErrEnded or ErrUnavailable. Any

@@ -27,7 +27,7 @@ func TestSessionsOfAnySizesFollowEachOther(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		store, jar := NewStore(site, NewCache()), &journey.Jar{}
 		for _, size := range rapid.SliceOfN(rapid.IntRange(0, 11_000), 1, 5).Draw(t, "sizes") {
-			tokens := TokenSet{strings.Repeat("a", size), "refresh", strings.Repeat("i", 11_001-size), "k"}
+			tokens := TokenSet{strings.Repeat("a", size), "refresh", strings.Repeat("i", 11_001-size), "k", ""}
 			s := new(testSession("id").facts()).In(Held{TokenSet: tokens})
 			s.User = map[string]any{"name": rapid.StringN(0, 20, 60).Draw(t, "name")}
 			for _, line := range exchange(store, jar.Header(site.BaseURL), func(c *Cookies) { _ = c.Set(s) }) {

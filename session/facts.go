@@ -58,6 +58,7 @@ type Tokens struct {
 	Refresh        string    `json:"refresh,omitempty"`
 	ID             string    `json:"id,omitempty"`
 	ProofKey       string    `json:"dpop_key,omitempty"`
+	RefreshKey     string    `json:"dpop_refresh_key,omitempty"`
 	Issued         time.Time `json:"issued"`
 	Expires        time.Time `json:"expires"`
 	RefreshExpires time.Time `json:"refresh_expires"`
@@ -71,7 +72,7 @@ type Tokens struct {
 }
 
 // Set returns the tokens themselves.
-func (t *Tokens) Set() TokenSet { return TokenSet{t.Access, t.Refresh, t.ID, t.ProofKey} }
+func (t *Tokens) Set() TokenSet { return TokenSet{t.Access, t.Refresh, t.ID, t.ProofKey, t.RefreshKey} }
 
 // Claims is the part of a session that follows the provider's claims.
 type Claims struct {
@@ -108,7 +109,7 @@ func (f *Facts) WithTokens(tokens Tokens, generation int64) *Facts {
 func (f *Facts) ForLedger() (Tokens, error) {
 	tokens, err := f.Tokens()
 	return Tokens{
-		Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID, ProofKey: tokens.ProofKey, Exposed: f.exposed,
+		Access: tokens.Access, Refresh: tokens.Refresh, ID: tokens.ID, ProofKey: tokens.ProofKey, RefreshKey: tokens.RefreshKey, Exposed: f.exposed,
 		Issued: time.UnixMilli(f.Meta.Issued).UTC(), Expires: f.Expires, RefreshExpires: f.RefreshExpires, Moved: f.Meta.Moved, FixedEnd: f.Meta.FixedEnd,
 		FromUserinfo: f.Meta.FromUserinfo,
 		Claims:       &Claims{User: f.User, Grants: f.Meta.Grants, Asked: f.Meta.Asked, Chosen: f.Meta.Chosen, HeaderClaims: f.Meta.HeaderClaims},

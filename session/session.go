@@ -52,6 +52,7 @@ type Session struct {
 	AccessToken  string `json:"access_token,omitempty"`
 	RefreshToken string `json:"refresh_token,omitempty"`
 	ProofKey     string `json:"dpop_key,omitempty"`
+	RefreshKey   string `json:"dpop_refresh_key,omitempty"`
 	Meta         Meta   `json:"portner"`
 	// Placeholder is in a short cookie for the first release, which takes it for a refresh token, and so
 	// looks for the tokens to revoke at a logout. Go ignores the key's case; a frontend's JavaScript does not.
@@ -125,11 +126,14 @@ func (s *Session) facts() Facts {
 }
 
 func (s *Session) tokenSet() TokenSet {
-	return TokenSet{s.AccessToken, s.RefreshToken, s.IDToken, s.ProofKey}
+	return TokenSet{s.AccessToken, s.RefreshToken, s.IDToken, s.ProofKey, s.RefreshKey}
 }
 
 func (f *Facts) document(tokens TokenSet) *Session {
-	s := &Session{Public: f.Public, Meta: f.Meta, AccessToken: tokens.Access, RefreshToken: tokens.Refresh, IDToken: tokens.ID, ProofKey: tokens.ProofKey}
+	s := &Session{
+		Public: f.Public, Meta: f.Meta,
+		AccessToken: tokens.Access, RefreshToken: tokens.Refresh, IDToken: tokens.ID, ProofKey: tokens.ProofKey, RefreshKey: tokens.RefreshKey,
+	}
 	if f.exposed {
 		s.ExposedToken = tokens.Access
 	}

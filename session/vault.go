@@ -5,8 +5,8 @@ import "errors"
 // TokenSet is a session's tokens. Only a refresh, a logout, a service and a script that may have them ask for it.
 type TokenSet struct {
 	Access, Refresh, ID string
-	// ProofKey is empty unless they are bound by DPoP.
-	ProofKey string
+	// ProofKey is empty unless they are bound by DPoP, and RefreshKey unless Refresh alone may be.
+	ProofKey, RefreshKey string
 }
 
 // Vault is where a session's tokens are: its cookies, the ledger, or memory while a request is using them.

@@ -117,6 +117,16 @@ func TestAKeyAndAHeadersClaimsStillOpen(t *testing.T) {
 	})
 }
 
+func TestARefreshTokensKeyStillOpens(t *testing.T) {
+	withFixture(t, "format-1-dpop-refresh.json", func(t *testing.T, cookies map[string]string, jar *session.Store, ledger *Ledger) {
+		for _, form := range []string{"whole", "short"} {
+			exchange(jar, cookies[form], func(c *session.Cookies) {
+				journey.Equal(t, form, tokensOf(ledger.Lookup(c.Sent()).Newest).RefreshKey, "refresh-key")
+			})
+		}
+	})
+}
+
 // documentOf is a session as a whole cookie would have it.
 func documentOf(s *session.Facts) string {
 	entry, _ := s.ForLedger()

@@ -52,7 +52,7 @@ func (l *Ledger) open(entry store.Entry) (*entryFacts, session.TokenSet) {
 		e.Subject = claims.Text(claims.Unverified(e.ID)["sub"])
 	}
 	tokens := e.Set()
-	e.Access, e.Refresh, e.ID, e.ProofKey, e.renewable = "", "", "", "", e.Refresh != ""
+	e.Access, e.Refresh, e.ID, e.ProofKey, e.RefreshKey, e.renewable = "", "", "", "", "", e.Refresh != ""
 	return e, tokens
 }
 

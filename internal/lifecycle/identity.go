@@ -95,11 +95,9 @@ func completeTokens(who providers.Identity, earlier *session.Facts) session.Toke
 	issued, now := who.Tokens, time.Now()
 	before, _ := earlier.Tokens()
 	tokens := session.Tokens{
-		Access:   cmp.Or(issued.Access, before.Access),
-		Refresh:  cmp.Or(issued.Refresh, before.Refresh),
-		ID:       cmp.Or(issued.ID, before.ID),
-		ProofKey: issued.ProofKey,
-		Issued:   now, Expires: issued.Expires, RefreshExpires: issued.RefreshExpires,
+		Access: cmp.Or(issued.Access, before.Access), Refresh: cmp.Or(issued.Refresh, before.Refresh), ID: cmp.Or(issued.ID, before.ID),
+		ProofKey: issued.ProofKey, RefreshKey: issued.RefreshKey,
+		Issued: now, Expires: issued.Expires, RefreshExpires: issued.RefreshExpires,
 		FromUserinfo: strings.Join(who.FromUserinfo, "\n"),
 	}
 	if tokens.Expires.IsZero() {
@@ -136,7 +134,7 @@ func IdentityOf(s *session.Facts) providers.Identity {
 		Subject: s.Meta.Subject, SessionID: s.Meta.ProviderSession,
 		Name: s.Text("name"), Username: s.Text("username"), Email: s.Text("email"),
 		Tokens: providers.Tokens{
-			Access: cmp.Or(tokens.Access, s.PatronToken), Refresh: tokens.Refresh, ID: tokens.ID, ProofKey: tokens.ProofKey,
+			Access: cmp.Or(tokens.Access, s.PatronToken), Refresh: tokens.Refresh, ID: tokens.ID, ProofKey: tokens.ProofKey, RefreshKey: tokens.RefreshKey,
 			Expires: s.Expires, RefreshExpires: s.RefreshExpires,
 		},
 	}

@@ -1,6 +1,7 @@
 package oidc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,17 +26,24 @@ func (p *flow) proofKeyAt(attempt providers.Attempt) string {
 // proofKeyAfter returns the key for the tokens that follow earlier ones. Those that
 // are bound keep theirs, also if dpop has been turned off, or the provider would refuse them.
 func (p *flow) proofKeyAfter(earlier providers.Tokens) string {
-	if p.DPoP && earlier.ProofKey == "" {
+	key := refreshKey(earlier)
+	if p.DPoP && key == "" {
 		return string(dpop.NewKey())
 	}
-	return earlier.ProofKey
+	return key
 }
 
-// bind notes the key in tokens that were asked for with one. RFC 9449, section 5: token_type says whether they are bound.
+// refreshKey returns the key to which a refresh token may be bound, or "".
+func refreshKey(tokens providers.Tokens) string { return cmp.Or(tokens.ProofKey, tokens.RefreshKey) }
+
+// bind notes the key in tokens that were asked for with one. RFC 9449, section 5: token_type says
+// whether the access token is bound, but a public client's refresh token can be bound either way.
 func (p *flow) bind(tokens *providers.Tokens, answer Claims, key string) error {
 	if strings.EqualFold(answer.Text("token_type"), "DPoP") {
 		tokens.ProofKey = key
-	} else if p.DPoP {
+		return nil
+	}
+	if tokens.RefreshKey = key; p.DPoP {
 		return errUnbound
 	}
 	return nil

@@ -42,7 +42,7 @@ func (p *flow) Revoke(ctx context.Context, identity providers.Identity) error {
 
 func (p *flow) revokeToken(ctx context.Context, found metadata, tokens providers.Tokens) error {
 	c := call{name: "revocation", url: found.Revocation, params: url.Values{"token": {tokens.Refresh}, "token_type_hint": {"refresh_token"}}}
-	c.proofKey = tokens.ProofKey // RFC 9449 asks for no proof here, but some providers do.
+	c.proofKey = refreshKey(tokens) // RFC 9449 asks for no proof here, but some providers do.
 	answer, err := p.send(ctx, found, c)
 	if err != nil || answer.Status == http.StatusOK { // RFC 7009, section 2.2: the body does not count.
 		return err
