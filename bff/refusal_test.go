@@ -47,7 +47,7 @@ func TestWhichAnswersToARefreshEndTheSession(t *testing.T) {
 		"Entra":                      {400, `{"error":"interaction_required"}`, true},
 		"Auth0":                      {403, `{"error":"invalid_grant"}`, true},
 		"a blocked user":             {403, `{"error":"access_denied"}`, true},
-		"a sentence":                 {400, `{"error":"bad token eyJhbGciOiJSUzI1NiJ9"}`, true},
+		"a sentence":                 {400, `{"error":"bad token eyJhbGciOiJSUzI1NiJ9.dPoP"}`, true},
 		"a 401 that names it":        {401, `{"detail":"Token is blacklisted","code":"token_not_valid"}`, true},
 		"a timed-out session":        {400, `{"error":"invalid_request","error_description":"Session idle timeout"}`, true},
 		"a quoted token":             {401, `{"error":"invalid_token","error_description":"Expired: eyJ4dPoPq7"}`, true},
