@@ -155,6 +155,7 @@ func TestASessionThatOutlivesItsToken(t *testing.T) {
 func TestARefusedExchangeEndsNoSession(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		broker, _ := r.withAPIs()
+		edit(broker, "discovery", set("grant_types_supported", []string{"authorization_code", "urn:ietf:params:oauth:grant-type:token-exchange"}))
 		b := r.loggedIn(staff, "guest")
 		for range 3 {
 			failsWith(t, b.Get("/salaries"), http.StatusForbidden, "token_refused")

@@ -104,6 +104,20 @@ func TestWhoeverTheHookRefusesCannotUseATokenInstead(t *testing.T) {
 	}, withHook...)
 }
 
+func TestATokenThatTellsOfALoginNeedsAScope(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		rules := r.withStaff("accept_bearer: {audience: api}").Rules()
+		for _, sign := range []string{"auth_time", "acr", "amr", "sid"} {
+			claims := standin.Object{"iss": rules.Issuer, "aud": "api", "sub": "ann", "exp": time.Now().Unix() + 60}
+			equal(t, "without "+sign, r.asBearer(rules.Sign(claims)).Status, http.StatusOK)
+			claims[sign] = standin.Object{"auth_time": time.Now().Unix(), "acr": "1", "amr": []string{"pwd"}, "sid": "s"}[sign]
+			equal(t, sign, r.asBearer(rules.Sign(claims)).Status, http.StatusUnauthorized)
+			claims["scope"] = "orders"
+			equal(t, sign+" and a scope", r.asBearer(rules.Sign(claims)).Status, http.StatusOK)
+		}
+	})
+}
+
 func TestAMachinesTokenCountsAsItsClient(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		broker := r.withRules(`rules: [{path: /, access: login}, {path: /orders, require: {scope: "orders:read"}}, {path: /own, require: {sub: billing}}]`, "accept_bearer: {audience: portner}")

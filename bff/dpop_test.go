@@ -172,6 +172,7 @@ func TestTurningDPoPOnAndOffLogsNobodyOut(t *testing.T) {
 			time.Sleep(untilDue)
 			seen(t, b.Get("/user"))
 		}
+		lacks(t, r.browser().Get("/auth/login/staff").Location(), "dpop_jkt")
 	})
 }
 

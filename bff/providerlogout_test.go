@@ -150,6 +150,20 @@ func TestJunkCannotHaveALogoutUnderANewKeyRefused(t *testing.T) {
 	})
 }
 
+func TestALogoutUnderANewKeyIsNotRefusedWhileTheKeysAreOutOfReach(t *testing.T) {
+	runOnce(t, func(t *testing.T, r *rig) {
+		b := r.pupil()
+		r.Broker.Adjust(func(rules *standin.Rules) { rules.Key, rules.KeyID = standin.SpareKey(), "key-2" })
+		token := r.Broker.Rules().Sign(logoutClaims(r.Broker))
+		answerAt(r.broker, "/keys", http.StatusBadGateway, "")
+		equal(t, "at first", r.backchannel(token), http.StatusServiceUnavailable)
+		r.broker.Up()
+		time.Sleep(10 * time.Second)
+		equal(t, "tried again", r.backchannel(token), http.StatusOK)
+		b.Is(anonymous)
+	})
+}
+
 func TestJunkCannotHaveABearerTokenUnderANewKeyRefused(t *testing.T) {
 	runOnce(t, func(t *testing.T, r *rig) {
 		broker := r.withStaff("accept_bearer: {audience: portner}")

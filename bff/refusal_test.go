@@ -88,6 +88,21 @@ func TestWhichAnswersToARefreshEndTheSession(t *testing.T) {
 	})
 }
 
+func TestAVagueRefusalCountsIfTheProviderKnowsOurClient(t *testing.T) {
+	runOnce(t, func(_ *testing.T, r *rig) {
+		b := r.pupil()
+		r.broker.Intercept(func(w http.ResponseWriter, request *http.Request) bool {
+			refresh := request.PostFormValue("grant_type") == "refresh_token"
+			if refresh {
+				http.Error(w, `{"error":"Bad Request"}`, http.StatusBadRequest)
+			}
+			return refresh
+		})
+		time.Sleep(untilDue)
+		b.Is(anonymous)
+	})
+}
+
 func TestABareRefusalEndsNothingIfOurSecretIsWrong(t *testing.T) {
 	run(t, func(t *testing.T, r *rig) {
 		b, next, sent := r.pupil(), r.pupil(), 0

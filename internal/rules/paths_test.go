@@ -139,7 +139,7 @@ func TestAStarIsOneWholeSegment(t *testing.T) {
 		"/shops/1/admin": "/shops/*/admin", "/shops/B%C3%B8ger/admin/x.png": "/shops/*/admin", "/shops/[id]/admin": "/shops/*/admin",
 		"/shops/own/admin": "/shops/*/admin /shops/own/*", "/shops/own/x": "/shops/own/*", "/shops/own/": "/shops",
 		"/shops/admin": "/shops", "/shops/1/2/admin": "/shops", "/shops/1/administer": "/shops",
-		"/shops/1/ADMIN": "/shops/*/admin /shops", "/shops/1/admin.rsc": "/shops/*/admin /shops",
+		"/shops/1/admin#x": "/shops/*/admin", "/shops/1/ADMIN": "/shops/*/admin /shops", "/shops/1/admin.rsc": "/shops/*/admin /shops",
 		"/shops//admin": "/shops/*/admin /shops", "/shops/a%2Fb/%61dmin": "/shops/*/admin /shops",
 		"/shops/own/index.html": "/shops/own/* /shops", "/shops/own/x%2F": "/shops/own/* /shops", "/star/x": "", "/star/*": "/star/%2A",
 	} {
