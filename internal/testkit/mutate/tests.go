@@ -69,7 +69,7 @@ func buildTests(ctx context.Context, scratch, overlay string, targets []*target)
 func (p program) run(ctx context.Context, fault int, args ...string) (string, error) {
 	command := exec.CommandContext(ctx, p.path, args...)
 	command.Dir, command.WaitDelay = p.dir, time.Second
-	command.Env = append(os.Environ(), fmt.Sprint("MUTATE_FAULT=", fault), "GOMAXPROCS=1", "GOGC=400", "TMPDIR="+filepath.Dir(p.path))
+	command.Env = append(os.Environ(), fmt.Sprint("MUTATE_FAULT=", fault), "GOMAXPROCS=1", "GOGC=400", "RAPID_NOFAILFILE=true", "TMPDIR="+filepath.Dir(p.path))
 	output, err := command.CombinedOutput()
 	return string(output), err
 }
