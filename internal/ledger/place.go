@@ -36,8 +36,8 @@ func (l *Ledger) Place(fresh *session.Facts, cookies *session.Store) (*session.F
 }
 
 func (l *Ledger) keep(fresh *session.Facts) (*session.Facts, error) {
-	tokens, _ := fresh.ForLedger() // A new session holds its tokens.
-	if encoded, _ := json.Marshal(tokens); len(encoded) > maxKept {
+	tokens, _ := fresh.ForLedger()                                  // A new session holds its tokens.
+	if encoded, _ := json.Marshal(tokens); len(encoded) > maxKept { //nolint:gosec // Only its length is used.
 		return nil, fmt.Errorf("the session is too large: its tokens and claims come to %d bytes, and the limit is %d", len(encoded), maxKept)
 	}
 	var (
