@@ -18,7 +18,8 @@ tasks:
 
   test:
     desc: Run the tests that need only Go, with the race detector
-    cmd: go test -race ./...
+    # Go 1.26's detector can crash when two threads fire timers of one synctest bubble at once. It finds races on one thread too.
+    cmd: go test -race -cpu 1 -timeout 20m ./...
 
   fuzz:
     desc: Fuzz each parser for ten seconds
