@@ -53,6 +53,7 @@ func TestWhichAnswersToARefreshEndTheSession(t *testing.T) {
 		"a quoted token":             {401, `{"error":"invalid_token","error_description":"Expired: eyJ4dPoPq7"}`, true},
 		"a bound token":              {400, `{"error":"invalid_request","error_description":"The DPoP refresh token is revoked"}`, true},
 		"our proof":                  {400, `{"error":"invalid_request","error_description":"DPoP HTTP URL mismatch"}`, false},
+		"a demand for a proof":       {400, `{"error":"dpop_required"}`, false},
 		"our secret":                 {400, `{"error":"invalid_client"}`, false},
 		"our secret at GitHub":       {200, `{"error":"incorrect_client_credentials"}`, false},
 		"our secret at Auth0":        {401, `{"error":"access_denied","error_description":"Unauthorized"}`, false},

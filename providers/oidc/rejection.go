@@ -45,7 +45,7 @@ const (
 
 // Few providers keep to RFC 6749's codes, so these look for the words that they use.
 var (
-	clientCode  = regexp.MustCompile(`(?i)^\w*client\w*$|^unsupported_grant_type$|^invalid_scope$|_dpop_`)
+	clientCode  = regexp.MustCompile(`(?i)^\w*(client|dpop)\w*$|^unsupported_grant_type$|^invalid_scope$`)
 	clientWords = regexp.MustCompile(`(?i)client[ _-]?(id|secret|assertion|auth|credential)|(invalid|unknown) client|dpop proof`)
 	limitWords  = regexp.MustCompile(`(?i)rate.?limit|too.?many|slow.?down|throttl|quota|try again later`)
 	passingCode = regexp.MustCompile(`(?i)temporar|unavailable|server.?error|internal|time.?out`)
