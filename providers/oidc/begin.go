@@ -55,7 +55,7 @@ func (p *flow) Begin(ctx context.Context, attempt providers.Attempt) (string, er
 			return "", err
 		}
 	}
-	if p.PAR || found.RequiresPAR {
+	if found.RequiresPAR {
 		if params, err = p.push(ctx, found, params, key); err != nil {
 			return "", err
 		}

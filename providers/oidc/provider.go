@@ -95,6 +95,7 @@ func (p *flow) endpoints(ctx context.Context) (metadata, error) {
 	if err == nil && len(p.Tenants) == 0 && strings.Contains(found.Issuer, tenantPlaceholder) {
 		err = errNoTenants
 	}
-	found.Introspection, found.SendsIssuer = cmp.Or(p.IntrospectionURL, found.Introspection), found.SendsIssuer || p.FAPI2
+	found.Introspection = cmp.Or(p.IntrospectionURL, found.Introspection)
+	found.RequiresPAR, found.SendsIssuer = found.RequiresPAR || p.PAR, found.SendsIssuer || p.FAPI2
 	return found, err
 }

@@ -33,7 +33,7 @@ func (p *flow) signedRequest(found metadata, params url.Values) (url.Values, err
 		return nil, fmt.Errorf("signing the request: %w", err)
 	}
 	outer := url.Values{"client_id": {p.ClientID}, "request": {request}}
-	if !p.PAR && !found.RequiresPAR { // Core, section 6.1, wants these in the URL too.
+	if !found.RequiresPAR { // Core, section 6.1, wants these in the URL too.
 		outer["response_type"], outer["scope"] = params["response_type"], params["scope"]
 	}
 	return outer, nil
