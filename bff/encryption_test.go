@@ -62,27 +62,25 @@ func TestEncryptedTokens(t *testing.T) {
 }
 
 func TestAPlainIDTokenAtARefreshIsStillJudged(t *testing.T) {
-	for claim, value := range map[string]any{"sub": "sub-guest", "groups": []string{"none"}} {
-		t.Run(claim, func(t *testing.T) {
-			runOnce(t, func(_ *testing.T, r *rig) {
-				broker := r.withStaff("decryption_key: ${KEY}", "claims_from: [id_token]", "require: {groups: desk}")
-				sign := broker.Rules().Sign
-				issue := func(forge func(standin.Object) string) {
-					broker.Adjust(func(r *standin.Rules) {
-						r.Forge = func(claims standin.Object) string { claims["groups"] = []string{"desk"}; return forge(claims) }
-					})
-				}
-				issue(func(claims standin.Object) string {
-					return encrypted(sign(claims), jose.RSA_OAEP_256, standin.ClientKey().Public())
-				})
-				b := r.loggedIn(staff, "staff")
-				issue(sign)
-				time.Sleep(untilDue)
-				b.Is(staff)
-				issue(func(claims standin.Object) string { claims[claim] = value; return sign(claims) })
-				time.Sleep(untilDue)
-				b.Is(anonymous)
-			}, "KEY="+standin.PrivatePEM(standin.ClientKey()))
+	eachOnce(t, map[string]func(standin.Object){
+		"sub": set("sub", "sub-guest"), "groups": set("groups", []string{"none"}),
+	}, func(_ *testing.T, r *rig, change func(standin.Object)) {
+		broker := r.withStaff("decryption_key: ${KEY}", "claims_from: [id_token]", "require: {groups: desk}")
+		sign := broker.Rules().Sign
+		issue := func(forge func(standin.Object) string) {
+			broker.Adjust(func(r *standin.Rules) {
+				r.Forge = func(claims standin.Object) string { claims["groups"] = []string{"desk"}; return forge(claims) }
+			})
+		}
+		issue(func(claims standin.Object) string {
+			return encrypted(sign(claims), jose.RSA_OAEP_256, standin.ClientKey().Public())
 		})
-	}
+		b := r.loggedIn(staff, "staff")
+		issue(sign)
+		time.Sleep(untilDue)
+		b.Is(staff)
+		issue(func(claims standin.Object) string { change(claims); return sign(claims) })
+		time.Sleep(untilDue)
+		b.Is(anonymous)
+	}, "KEY="+standin.PrivatePEM(standin.ClientKey()))
 }

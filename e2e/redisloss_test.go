@@ -12,7 +12,7 @@ import (
 	"github.com/portner/portner/internal/testkit/journey"
 )
 
-// ends counts the logouts that a server holds.
+// revocations counts the logouts that a server holds.
 func (p *process) revocations(t testing.TB) int {
 	return strings.Count(p.ask(t, "keys", "portner:1:ended:*"), "portner:")
 }
